@@ -1,0 +1,179 @@
+//! Functions, methods, and the operators of a mode.
+
+use proc_macro2::Ident;
+
+use super::names::{Meaning, Origin};
+use super::types::{Nature, Type};
+use super::{Checker, unknown};
+use crate::diagnostic::{list, nearest, spelling, suggest_or_list};
+use crate::plan::{Id, Labelled, Value};
+use crate::syntax::{Expr, ExprKind};
+use crate::vocabulary::{COMMON_OPERATORS, FUNCTIONS, KINDS, METHODS, OSCILLATOR, Quantity};
+
+impl Checker<'_> {
+    pub(super) fn call(&mut self, function: &Ident, arguments: &[Expr]) -> (Value, Type) {
+        let word = spelling(function);
+        let message = if FUNCTIONS.contains(&word.as_str()) {
+            match arguments {
+                [argument] => return self.function(word, argument),
+                _ => format!("`{word}` takes one argument"),
+            }
+        } else if METHODS.contains(&word.as_str()) || is_built_in_operator(&word) {
+            format!("`{word}` is a method: write `x.{word}(..)`")
+        } else if self.symbol(function).is_some() || self.local(function).is_some() || word == "i" {
+            format!("`{word}` is not a function; a product is written `{word} * (..)`")
+        } else {
+            let help = suggest_or_list(&word, "the functions are", &[FUNCTIONS, &["sum"]].concat());
+            format!("unknown function `{word}`; {help}")
+        };
+        self.invalid(function, message)
+    }
+
+    pub(super) fn method(
+        &mut self,
+        receiver: &Expr,
+        method: &Ident,
+        arguments: &[Expr],
+    ) -> (Value, Type) {
+        let word = spelling(method);
+        match (word.as_str(), arguments) {
+            ("dag", []) => {
+                let (value, found) = self.expression(receiver);
+                (Value::Adjoint(Box::new(value)), found)
+            }
+            ("pow", [exponent]) => self.power(receiver, exponent),
+            ("pow", _) => self.invalid(method, "`pow` takes the exponent, as in `.pow(2)`"),
+            (name, []) if FUNCTIONS.contains(&name) => self.function(word, receiver),
+            (name, _) if name == "dag" || FUNCTIONS.contains(&name) => {
+                self.invalid(method, format!("`.{word}()` takes no arguments"))
+            }
+            _ => self.mode_operator(receiver, method, arguments).unwrap_or_else(unknown),
+        }
+    }
+
+    fn function(&mut self, function: String, argument: &Expr) -> (Value, Type) {
+        let label = format!("the argument of `{function}`");
+        let (value, found) = if function == "sqrt" {
+            let (value, mut found) = self.scalar(argument, &label);
+            found.raise(0.5);
+            (value, found)
+        } else {
+            let (value, found) = self.expression(argument);
+            self.require_dimension(argument, &found, Quantity::Number, &label);
+            (value, Type { power_of_time: Some(0.0), ..found })
+        };
+        (Value::Function(function, Box::new(value)), found)
+    }
+
+    fn power(&mut self, base: &Expr, exponent: &Expr) -> (Value, Type) {
+        let (value, mut found) = self.expression(base);
+        let errors_before = self.errors.len();
+        let label = "the exponent of `pow`";
+        let (count, count_found) = self.whole_number(exponent, 0, label);
+        self.counted.extend(count_found.sources);
+        if self.errors.len() > errors_before {
+            return unknown();
+        }
+        if found.nature == Nature::Real {
+            found.nature = count_found.nature;
+        }
+        match exponent.as_literal() {
+            Some(literal) => found.raise(literal),
+            None if found.power_of_time.is_some_and(|power| power != 0.0) => {
+                return self.invalid(
+                    exponent.place,
+                    "the base has a dimension, so the exponent must be a literal",
+                );
+            }
+            None => {}
+        }
+        (
+            Value::Power(Box::new(value), Box::new(Labelled { value: count, label: label.into() })),
+            found,
+        )
+    }
+
+    fn mode_operator(
+        &mut self,
+        receiver: &Expr,
+        operator: &Ident,
+        arguments: &[Expr],
+    ) -> Option<(Value, Type)> {
+        let word = spelling(operator);
+        if !is_built_in_operator(&word) && !self.may_be_mode(receiver) {
+            let help = suggest_or_list(&word, "an expression has", &[METHODS, FUNCTIONS].concat());
+            return Some(self.invalid(operator, format!("unknown method `{word}`; {help}")));
+        }
+        let (id, mode) =
+            self.mode_symbol(receiver, &format!("`.{word}()` is an operator of a mode"))?;
+        let name = self.mode_name(receiver, id)?;
+        if !COMMON_OPERATORS.contains(&word.as_str()) {
+            self.require_operator(id, mode.origin, operator)?;
+        }
+        let value = match (word.as_str(), arguments) {
+            ("ket_bra", [ket, bra]) => {
+                let levels = [ket, bra].map(|level| self.count(level, 0, "a level of `ket_bra`"));
+                Value::KetBra(name, Box::new(levels))
+            }
+            ("ket_bra", _) => {
+                return Some(
+                    self.invalid(operator, "`ket_bra` takes two levels, as in `.ket_bra(0, 1)`"),
+                );
+            }
+            (_, []) => Value::Operator(name, word),
+            _ => return Some(self.invalid(operator, format!("`.{word}()` takes no arguments"))),
+        };
+        Some((value, self.type_of(id)))
+    }
+
+    fn may_be_mode(&self, expr: &Expr) -> bool {
+        match &expr.without_parentheses().kind {
+            ExprKind::Name(name) | ExprKind::Member(name, _) => {
+                self.symbol(name).is_none_or(|id| {
+                    let symbol = &self.symbols[id.0];
+                    symbol.ambiguous || matches!(symbol.meaning, Meaning::Mode(_))
+                })
+            }
+            _ => false,
+        }
+    }
+
+    fn require_operator(&mut self, mode: Id, origin: Origin, operator: &Ident) -> Option<()> {
+        let kind = match origin {
+            Origin::BuiltIn(kind) => kind,
+            Origin::Normal => &OSCILLATOR,
+            Origin::User(_) => {
+                let kind = self.plan.user_kinds.iter_mut().find(|kind| kind.mode == mode)?;
+                kind.operators.push(operator.clone());
+                return Some(());
+            }
+            Origin::Unknown => return None,
+        };
+        let word = spelling(operator);
+        if kind.operators.contains(&word.as_str()) {
+            return Some(());
+        }
+        let operators = [kind.operators, COMMON_OPERATORS, METHODS].concat();
+        let meant = match word.as_str() {
+            "dagger" | "adjoint" => Some("dag"),
+            "n" | "number" => Some("num").filter(|_| !kind.operators.contains(&"charge")),
+            // The operator of another kind is no misspelling, however near.
+            _ if is_built_in_operator(&word) => None,
+            _ => nearest(&word, operators.iter().chain(FUNCTIONS).copied()),
+        };
+        let help = meant.map_or_else(
+            || format!("it has {}", list(&operators)),
+            |meant| format!("did you mean `{meant}`?"),
+        );
+        let name = self.symbols[mode.0].name;
+        self.fail_once(
+            operator,
+            format!("the {} `{name}` has no operator `{word}`; {help}", kind.name),
+        );
+        None
+    }
+}
+
+fn is_built_in_operator(word: &str) -> bool {
+    COMMON_OPERATORS.contains(&word) || KINDS.iter().any(|kind| kind.operators.contains(&word))
+}

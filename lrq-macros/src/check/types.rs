@@ -1,0 +1,184 @@
+//! What is known of an expression before it runs, and the places that demand something of it.
+
+use std::collections::BTreeSet;
+
+use super::Checker;
+use super::names::Meaning;
+use crate::diagnostic::{Place, list, spelling};
+use crate::plan::{Id, Labelled, Value};
+use crate::syntax::{Expr, ExprKind};
+use crate::vocabulary::Quantity;
+
+/// Ordered so that a combination has the greater nature of its parts.
+#[derive(Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
+pub enum Nature {
+    Real,
+    Complex,
+    Operator,
+    /// Follows an error, and fits anywhere.
+    Unknown,
+}
+
+#[derive(Clone)]
+pub struct Type {
+    pub nature: Nature,
+    /// `None` fits any dimension: a literal zero, or the result of an error.
+    pub power_of_time: Option<f64>,
+    /// The parameters, `let`s and modes it is made of, looking through `let`s.
+    pub sources: BTreeSet<Id>,
+}
+
+impl Type {
+    pub const UNKNOWN: Type = Type::new(Nature::Unknown, None);
+    pub const NUMBER: Type = Type::new(Nature::Real, Some(0.0));
+
+    pub const fn new(nature: Nature, power_of_time: Option<f64>) -> Type {
+        Type { nature, power_of_time, sources: BTreeSet::new() }
+    }
+
+    pub fn with_source(mut self, source: Id) -> Type {
+        self.sources.insert(source);
+        self
+    }
+
+    /// Takes in another part of the same expression, leaving the dimension to the caller.
+    pub fn absorb(&mut self, other: Type) {
+        self.nature = self.nature.max(other.nature);
+        self.sources.extend(other.sources);
+    }
+
+    pub fn raise(&mut self, exponent: f64) {
+        self.power_of_time = self.power_of_time.map(|power| power * exponent);
+    }
+}
+
+pub fn describe_dimension(power_of_time: f64) -> String {
+    match power_of_time {
+        0.0 => "a pure number".into(),
+        -1.0 => "a frequency".into(),
+        1.0 => "a time".into(),
+        power if power < 0.0 => format!("a frequency to the power {}", -power),
+        power => format!("a time to the power {power}"),
+    }
+}
+
+impl Checker<'_> {
+    /// A scalar that must be real, which in general shows only at run time.
+    pub(super) fn real(&mut self, expr: &Expr, quantity: Quantity, label: &str) -> Labelled {
+        let (value, found) = self.scalar(expr, label);
+        self.require_dimension(expr, &found, quantity, label);
+        Labelled { value, label: label.into() }
+    }
+
+    pub(super) fn real_or_zero(
+        &mut self,
+        expr: Option<&Expr>,
+        quantity: Quantity,
+        label: &str,
+    ) -> Labelled {
+        match expr {
+            Some(expr) => self.real(expr, quantity, label),
+            None => Labelled { value: Value::ZERO, label: label.into() },
+        }
+    }
+
+    /// A whole number, whose parameters become `usize` if their defaults are integers.
+    pub(super) fn count(&mut self, expr: &Expr, least: u8, label: &str) -> Labelled {
+        let (value, found) = self.whole_number(expr, least, label);
+        self.counted.extend(found.sources);
+        Labelled { value, label: label.into() }
+    }
+
+    pub(super) fn whole_number(&mut self, expr: &Expr, least: u8, label: &str) -> (Value, Type) {
+        let (value, found) = self.scalar(expr, label);
+        self.require_dimension(expr, &found, Quantity::Number, label);
+        if expr
+            .as_literal()
+            .is_some_and(|number| number.fract() != 0.0 || number < f64::from(least))
+        {
+            self.fail(expr.place, format!("{label} must be a whole number, at least {least}"));
+        }
+        (value, found)
+    }
+
+    pub(super) fn scalar(&mut self, expr: &Expr, label: &str) -> (Value, Type) {
+        let (value, found) = self.expression(expr);
+        if found.nature == Nature::Operator {
+            return self
+                .invalid(expr.place, format!("{label} must be a scalar, but this is an operator"));
+        }
+        (value, found)
+    }
+
+    pub(super) fn operator(&mut self, expr: &Expr, quantity: Quantity, label: &str) -> Value {
+        let (value, found) = self.expression(expr);
+        if found.nature < Nature::Operator {
+            self.fail(expr.place, format!("{label} must act on a mode, but this is a scalar"));
+        } else {
+            self.require_dimension(expr, &found, quantity, label);
+        }
+        value
+    }
+
+    pub(super) fn require_dimension(
+        &mut self,
+        expr: &Expr,
+        found: &Type,
+        quantity: Quantity,
+        label: &str,
+    ) {
+        let (wanted, example) = match quantity {
+            Quantity::Number => (0.0, ""),
+            Quantity::Frequency => (-1.0, "MHz"),
+            Quantity::Time => (1.0, "us"),
+            Quantity::Unchecked => return,
+        };
+        let Some(power) = found.power_of_time.filter(|power| *power != wanted) else {
+            return;
+        };
+        let (wanted, actual) = (describe_dimension(wanted), describe_dimension(power));
+        let mut message =
+            format!("{label} must have the dimension of {wanted}, but this has that of {actual}");
+        if power == 0.0 && expr.as_literal().is_some() {
+            message += &format!("; add a unit, as in `{expr} {example}`");
+        } else if power == 0.0 {
+            message += &self.unitless_parameters(found);
+        } else if power == 1.0 && quantity == Quantity::Frequency {
+            message += "; the rate of a lifetime `t` is `1 / t`";
+        }
+        self.dimension_error(expr.place, &found.sources, message);
+    }
+
+    /// One wrong unit shows wherever its parameter is used, so each name is blamed only once.
+    pub(super) fn dimension_error(
+        &mut self,
+        place: Place,
+        sources: &BTreeSet<Id>,
+        message: String,
+    ) {
+        if self.plan.dimensionless || !self.blamed.is_disjoint(sources) {
+            return;
+        }
+        let is_scalar = |id: &&Id| !matches!(self.symbols[id.0].meaning, Meaning::Mode(_));
+        self.blamed.extend(sources.iter().filter(is_scalar));
+        self.fail(place, message);
+    }
+
+    /// A remark on the parameters that may have lost their unit, or nothing.
+    pub(super) fn unitless_parameters(&self, found: &Type) -> String {
+        let symbols = found.sources.iter().map(|id| &self.symbols[id.0]);
+        let names: Vec<_> = symbols
+            .filter(|symbol| matches!(symbol.meaning, Meaning::Parameter(default) if default.as_literal().is_some()))
+            .map(|symbol| spelling(symbol.name))
+            .collect();
+        if names.is_empty() {
+            String::new()
+        } else {
+            format!("; `params` gives no unit to {}", list(&names))
+        }
+    }
+}
+
+pub fn is_integer_literal(expr: &Expr) -> bool {
+    matches!(&expr.without_parentheses().kind, ExprKind::Number(number) if number.is_integer && number.unit.is_none())
+}

@@ -1,0 +1,196 @@
+//! The checked device: names resolved, shorthands spelt out, definitions in order of dependence.
+
+use proc_macro2::{Ident, TokenStream};
+
+use crate::syntax::{Factor, Sign, Term};
+use crate::vocabulary::{Kind, Unit};
+
+/// A variable of the generated code. The user's names never become variables, so none can clash.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Id(pub usize);
+
+#[derive(Default)]
+pub struct Plan {
+    pub dimensionless: bool,
+    pub parameters: Vec<Parameter>,
+    pub handles: Vec<Handle>,
+    /// Each uses only those before it.
+    pub definitions: Vec<Definition>,
+    pub user_kinds: Vec<UserKind>,
+    pub steps: Vec<Step>,
+}
+
+pub struct Parameter {
+    pub id: Id,
+    pub name: Ident,
+    pub doc: String,
+    /// The default, as written.
+    pub default: String,
+    pub power_of_time: f64,
+    pub is_count: bool,
+}
+
+pub struct Handle {
+    pub constant: Ident,
+    pub name: String,
+    pub doc: String,
+    pub role: Role,
+    pub is_array: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Role {
+    Mode,
+    Drive,
+    Observable,
+}
+
+impl Role {
+    pub fn noun(self) -> &'static str {
+        match self {
+            Role::Mode => "mode",
+            Role::Drive => "drive",
+            Role::Observable => "observable",
+        }
+    }
+}
+
+pub enum Definition {
+    Parameter {
+        id: Id,
+        default: Value,
+    },
+    /// Only a real `let` can be part of a default.
+    Let {
+        id: Id,
+        value: Value,
+        is_real: bool,
+    },
+    Length {
+        id: Id,
+        value: Value,
+    },
+}
+
+/// The type of a mode that is not built in.
+pub struct UserKind {
+    pub mode: Id,
+    pub path: TokenStream,
+    pub name: Ident,
+    /// The operators asked of it, which only the compiler can check.
+    pub operators: Vec<Ident>,
+}
+
+/// One call on the `Declaration`, or a part of the scaffolding around such calls.
+pub enum Step {
+    Mode {
+        family: Family,
+        kind: KindType,
+        fields: Vec<(Ident, FieldValue)>,
+        levels: Option<Labelled>,
+    },
+    NormalModes {
+        oscillators: Vec<Family>,
+        modes: Vec<(Family, Labelled)>,
+    },
+    Coupling {
+        source: String,
+        value: Value,
+    },
+    Drive {
+        family: Family,
+        operator: Value,
+        carrier: Labelled,
+        phase: Labelled,
+    },
+    Dissipator {
+        source: String,
+        rate: Labelled,
+        operator: Value,
+    },
+    Coherence {
+        family: Family,
+        t1: Option<Labelled>,
+        t2: Option<Labelled>,
+    },
+    Thermal {
+        source: String,
+        rate: Labelled,
+        occupation: Labelled,
+        operator: Value,
+    },
+    Frame {
+        family: Family,
+        frequency: Labelled,
+    },
+    DefaultFrame(Labelled),
+    Observable {
+        family: Family,
+        value: Value,
+    },
+    Let {
+        id: Id,
+        value: Value,
+    },
+    For {
+        range: Range,
+        steps: Vec<Step>,
+    },
+}
+
+pub enum KindType {
+    BuiltIn(&'static Kind),
+    User { mode: Id, name: Ident },
+}
+
+pub enum FieldValue {
+    One(Labelled),
+    List(Vec<Labelled>),
+}
+
+/// What a step applies to.
+pub enum Family {
+    One(Name),
+    EveryMember { array: String, length: Id, index: Id },
+}
+
+/// The name of a mode, drive or observable at run time.
+pub enum Name {
+    Plain(String),
+    Member { array: String, length: Id, index: Box<Labelled> },
+}
+
+pub struct Range {
+    pub index: Id,
+    pub start: Value,
+    pub end: Value,
+}
+
+/// A value that must turn out real or whole, and what to call it if it does not.
+pub struct Labelled {
+    pub value: Value,
+    pub label: String,
+}
+
+pub enum Value {
+    Number(f64, Option<&'static Unit>),
+    Pi,
+    ImaginaryUnit,
+    Variable(Id),
+    Index(Id),
+    Lowering(Name),
+    Operator(Name, String),
+    KetBra(Name, Box<[Labelled; 2]>),
+    Negated(Box<Value>),
+    Sum(Box<Value>, Vec<(Sign, Term<Value>)>),
+    Product(Box<Value>, Vec<(Factor, Value)>),
+    Adjoint(Box<Value>),
+    Function(String, Box<Value>),
+    Power(Box<Value>, Box<Labelled>),
+    Series(Box<Range>, Box<Value>),
+}
+
+impl Value {
+    /// Also stands in for a faulty value, since a plan with errors is expanded without its values.
+    pub const ZERO: Value = Value::Number(0.0, None);
+}
