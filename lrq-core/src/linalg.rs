@@ -1,0 +1,30 @@
+//! Dense Hermitian eigenproblems.
+
+use faer::{MatRef, Side};
+use nalgebra::DMatrix;
+use num_complex::Complex64 as C64;
+
+use crate::error::{Error, Result};
+
+/// Eigenvalues in ascending order, and their eigenvectors as columns.
+pub(crate) fn eigh(matrix: &DMatrix<C64>) -> Result<(Vec<f64>, DMatrix<C64>)> {
+    let size = matrix.nrows();
+    // The solver's convergence tests are absolute, and a device may be scaled in Hz or in GHz.
+    let scale = matrix.iter().map(|z| z.l1_norm()).fold(f64::MIN_POSITIVE, f64::max);
+    if !scale.is_finite() || matrix.iter().any(|z| z.is_nan()) {
+        return Err(Error::Numerical("a matrix to diagonalise is not finite".into()));
+    }
+    let failed = |_| Error::Numerical(format!("a {size} × {size} eigenproblem did not converge"));
+    let matrix = matrix.map(|z| z / scale);
+    if matrix.iter().all(|z| z.im == 0.0) {
+        let real = matrix.map(|z| z.re);
+        let view = MatRef::from_column_major_slice(real.as_slice(), size, size);
+        let eigen = view.self_adjoint_eigen(Side::Lower).map_err(failed)?;
+        let values = (0..size).map(|k| eigen.S()[k] * scale).collect();
+        return Ok((values, DMatrix::from_fn(size, size, |r, c| eigen.U()[(r, c)].into())));
+    }
+    let view = MatRef::from_column_major_slice(matrix.as_slice(), size, size);
+    let eigen = view.self_adjoint_eigen(Side::Lower).map_err(failed)?;
+    let values = (0..size).map(|k| eigen.S()[k].re * scale).collect();
+    Ok((values, DMatrix::from_fn(size, size, |r, c| eigen.U()[(r, c)])))
+}

@@ -1,0 +1,123 @@
+//! Superconducting circuits, diagonalised numerically.
+
+use std::f64::consts::TAU;
+
+use nalgebra::DMatrix;
+use num_complex::Complex64 as C64;
+
+use super::{Eigenbasis, ModeKind};
+use crate::error::{Error, Result, finite, non_negative, positive};
+use crate::linalg::eigh;
+
+/// The largest basis in which a circuit is diagonalised.
+const MAX_BASIS: usize = 1000;
+
+/// H = 4 E_C (n − n_g)² − E_J cos φ, with operators `charge` (n) and `cos_phase` (cos φ).
+///
+/// The levels' phases make ⟨k|n|k+1⟩ real and positive.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Transmon {
+    /// The charging energy E_C, in rad/ns.
+    pub ec: f64,
+    /// The Josephson energy E_J, in rad/ns.
+    pub ej: f64,
+    /// The offset charge n_g, in Cooper pairs.
+    pub ng: f64,
+}
+
+impl ModeKind for Transmon {
+    const OPERATORS: &'static [&'static str] = &["charge", "cos_phase"];
+
+    fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
+        let ec = positive("the transmon's ec", self.ec)?;
+        let ej = non_negative("the transmon's ej", self.ej)?;
+        let ng = finite("the transmon's ng", self.ng)?;
+        let spread = (ej / (8.0 * ec)).powf(0.25);
+        let guess = 2.0 * (6.0 * spread + 6.0) + levels as f64;
+        diagonalise("transmon", levels, guess as usize, |size| {
+            // Charge states alternate about n_g, so the basis ends where the wave functions do.
+            let n = |k: usize| ng.round() + (k.div_ceil(2) as f64) * if k % 2 == 0 { -1.0 } else { 1.0 };
+            let matrix = |f: &dyn Fn(f64, f64) -> f64| {
+                DMatrix::from_fn(size, size, |r, c| C64::from(f(n(r), n(c))))
+            };
+            let charge = matrix(&|r, c| if r == c { r } else { 0.0 });
+            let cos_phase = matrix(&|r, c| if (r - c).abs() == 1.0 { 0.5 } else { 0.0 });
+            let kinetic = matrix(&|r, c| if r == c { 4.0 * ec * (r - ng).powi(2) } else { 0.0 });
+            Ok((kinetic - &cos_phase * C64::from(ej), [charge, cos_phase]))
+        })
+    }
+}
+
+/// H = 4 E_C n² + E_L φ²/2 − E_J cos(φ − 2π flux), with operators `charge` (n) and `phase` (φ).
+///
+/// The levels' phases make ⟨k|n|k+1⟩ real and positive.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Fluxonium {
+    /// The charging energy E_C, in rad/ns.
+    pub ec: f64,
+    /// The inductive energy E_L, in rad/ns.
+    pub el: f64,
+    /// The Josephson energy E_J, in rad/ns.
+    pub ej: f64,
+    /// The external flux, in flux quanta.
+    pub flux: f64,
+}
+
+impl ModeKind for Fluxonium {
+    const OPERATORS: &'static [&'static str] = &["charge", "phase"];
+
+    fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
+        let ec = positive("the fluxonium's ec", self.ec)?;
+        let el = positive("the fluxonium's el", self.el)?;
+        let ej = non_negative("the fluxonium's ej", self.ej)?;
+        let flux = finite("the fluxonium's flux", self.flux)?;
+        let phase_zpf = (2.0 * ec / el).powf(0.25);
+        diagonalise("fluxonium", levels, 100 + 2 * levels, |size| {
+            let a = DMatrix::from_fn(size, size, |r, c| {
+                C64::from(if c == r + 1 { (c as f64).sqrt() } else { 0.0 })
+            });
+            let phase = (a.adjoint() + &a) * C64::from(phase_zpf);
+            let charge = (a.adjoint() - &a) * (C64::I / (2.0 * phase_zpf));
+            // cos(φ − θ) is the real part of e^{−iθ} D(i φ_zpf), whose elements are known exactly.
+            let shift = crate::algebra::displacement_matrix(C64::I * phase_zpf, size, size);
+            let hamiltonian = DMatrix::from_fn(size, size, |r, c| {
+                let linear = if r == c { (8.0 * ec * el).sqrt() * r as f64 } else { 0.0 };
+                C64::from(linear - ej * (shift[(r, c)] * C64::cis(-TAU * flux)).re)
+            });
+            Ok((hamiltonian, [charge, phase]))
+        })
+    }
+}
+
+/// Diagonalises `build(size)` = (H, [charge, another operator]), doubling the basis from `size`
+/// until its last states no longer matter to the lowest `levels` eigenstates.
+fn diagonalise(
+    kind: &str,
+    levels: usize,
+    mut size: usize,
+    build: impl Fn(usize) -> Result<(DMatrix<C64>, [DMatrix<C64>; 2])>,
+) -> Result<Eigenbasis> {
+    while size <= MAX_BASIS {
+        let (hamiltonian, operators) = build(size)?;
+        let (energies, vectors) = eigh(&hamiltonian)?;
+        let mut kept = vectors.columns(0, levels).into_owned();
+        if kept.rows(size - 4, 4).norm() > 1e-7 {
+            size += size / 2;
+            continue;
+        }
+        for k in 1..levels {
+            let element = kept.column(k - 1).dotc(&(&operators[0] * kept.column(k)));
+            kept.column_mut(k).apply(|z| *z *= C64::cis(-element.arg()));
+        }
+        let project = |operator: DMatrix<C64>| (kept.adjoint() * operator * &kept).hermitian_part();
+        return Ok(Eigenbasis {
+            energies: energies[..levels].iter().map(|energy| energy - energies[0]).collect(),
+            operators: operators.map(project).into(),
+        });
+    }
+    Err(Error::too_large(
+        format_args!("the basis for {levels} levels of this {kind}"),
+        format_args!("it needs more than {MAX_BASIS} states"),
+        "Check the units and the ratios of its energies, or keep fewer levels",
+    ))
+}

@@ -1,0 +1,101 @@
+//! Envelopes: the complex amplitude Ω(t) of a drive, in rad/ns, against time in ns.
+
+mod sampled;
+mod shapes;
+mod spline;
+mod stepwise;
+
+use std::sync::Arc;
+
+use num_complex::Complex64 as C64;
+
+pub use sampled::Sampled;
+pub use shapes::{Constant, Drag, Gaussian, Square};
+pub use spline::Spline;
+pub use stepwise::Stepwise;
+
+use crate::error::{Result, require};
+
+/// How many points the default [`Envelope::breakpoints`] looks at.
+const SCAN_POINTS: usize = 20_000;
+
+/// The complex envelope Ω(t) of a drive, which adds Re[Ω(t) e^{−i(ωt+φ)}] · O to the Hamiltonian.
+///
+/// Any closure `Fn(f64) -> C64` is one.
+pub trait Envelope: Send + Sync + 'static {
+    /// Ω at `time` (ns), in rad/ns.
+    fn value(&self, time: f64) -> C64;
+
+    /// Times at which the integrator must stop: every jump or kink, and enough points around each
+    /// feature that no step can pass over it unseen. Those outside 0 to `end` are ignored.
+    ///
+    /// The default samples the envelope, and finds every feature wider than `end` / 20,000.
+    fn breakpoints(&self, end: f64) -> Vec<f64> {
+        let grid = crate::units::linspace(0.0, end, SCAN_POINTS + 1);
+        landmarks(&grid, |time| self.value(time))
+    }
+
+    /// Checks the envelope's parameters before a run.
+    fn validate(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl<F: Fn(f64) -> C64 + Send + Sync + 'static> Envelope for F {
+    fn value(&self, time: f64) -> C64 {
+        self(time)
+    }
+}
+
+impl Envelope for Arc<dyn Envelope> {
+    fn value(&self, time: f64) -> C64 {
+        (**self).value(time)
+    }
+
+    fn breakpoints(&self, end: f64) -> Vec<f64> {
+        (**self).breakpoints(end)
+    }
+
+    fn validate(&self) -> Result<()> {
+        (**self).validate()
+    }
+}
+
+/// The pairs of neighbouring `times` that bracket each move of `value` by a quarter of its range.
+pub(crate) fn landmarks(times: &[f64], value: impl Fn(f64) -> C64) -> Vec<f64> {
+    let values: Vec<C64> = times.iter().map(|&time| value(time)).collect();
+    let Some(&first) = values.first() else { return Vec::new() };
+    let range = values.iter().map(|z| (z - first).norm_sqr()).fold(0.0, f64::max);
+    let (mut marked, mut marks) = (first, Vec::new());
+    for k in 1..values.len() {
+        // A weak pulse beside a strong one is caught as it leaves a flat stretch.
+        let departs = values[k] != values[k - 1] && (k < 2 || values[k - 1] == values[k - 2]);
+        if departs || (values[k] - marked).norm_sqr() > range / 16.0 {
+            marks.extend([times[k - 1], times[k]]);
+            marked = values[k];
+        }
+    }
+    marks.dedup();
+    marks
+}
+
+/// The edge s(x) = 1/(1 + e^{−x/σ}); for σ = 0, a step that is on from x = 0.
+fn edge(x: f64, sigma: f64) -> f64 {
+    if sigma == 0.0 { f64::from(x >= 0.0) } else { 1.0 / (1.0 + (-x / sigma).exp()) }
+}
+
+/// Stops that resolve an [`edge`] at `time`.
+fn edge_breakpoints(time: f64, sigma: f64) -> impl Iterator<Item = f64> {
+    [-12.0, -4.0, 0.0, 4.0, 12.0].into_iter().map(move |widths| time + widths * sigma)
+}
+
+fn check_amplitude(what: &str, amplitude: C64) -> Result<()> {
+    require(amplitude.is_finite(), what, amplitude, "finite").map(drop)
+}
+
+/// Checks that a pulse's `start` and `end` are finite and in order.
+fn check_window(shape: &str, start: f64, end: f64) -> Result<()> {
+    crate::error::finite(format_args!("the start of the {shape} pulse"), start)?;
+    let (what, allowed) = (format!("the end of the {shape} pulse"), format!("finite and after its start, {start}"));
+    require(end.is_finite() && end > start, what, end, allowed).map(drop)
+}

@@ -1,0 +1,50 @@
+//! Smooth envelopes from a few coefficients.
+
+use num_complex::Complex64 as C64;
+
+use super::{Envelope, check_amplitude, check_window};
+use crate::error::{Result, require};
+
+/// Ω(t) = Σ_k c_k B_k(t), with B_k the uniform quadratic B-splines that fit between start and end.
+///
+/// Ω and its slope are continuous and vanish at both ends, and |Ω| never exceeds the largest |c_k|.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Spline {
+    coefficients: Vec<C64>,
+    start: f64,
+    end: f64,
+}
+
+impl Spline {
+    /// The spline with `coefficients` (rad/ns) from `start` to `end` (ns).
+    pub fn new(coefficients: impl IntoIterator<Item = impl Into<C64>>, start: f64, end: f64) -> Self {
+        Self { coefficients: coefficients.into_iter().map(Into::into).collect(), start, end }
+    }
+
+    fn intervals(&self) -> usize {
+        self.coefficients.len() + 2
+    }
+}
+
+impl Envelope for Spline {
+    fn value(&self, time: f64) -> C64 {
+        if !(self.start..self.end).contains(&time) {
+            return C64::ZERO;
+        }
+        let position = (time - self.start) / (self.end - self.start) * self.intervals() as f64;
+        let (interval, x) = (position as usize, position.fract());
+        let c = |back: usize| self.coefficients.get(interval.wrapping_sub(back)).copied().unwrap_or_default();
+        c(0) * (0.5 * x * x) + c(1) * (0.5 + x * (1.0 - x)) + c(2) * (0.5 * (1.0 - x) * (1.0 - x))
+    }
+
+    fn breakpoints(&self, _: f64) -> Vec<f64> {
+        crate::units::linspace(self.start, self.end, self.intervals() + 1)
+    }
+
+    fn validate(&self) -> Result<()> {
+        let count = self.coefficients.len();
+        require(count > 0, "the number of spline coefficients", count, "at least 1")?;
+        self.coefficients.iter().try_for_each(|&c| check_amplitude("a spline coefficient", c))?;
+        check_window("spline", self.start, self.end)
+    }
+}
