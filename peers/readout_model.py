@@ -79,7 +79,7 @@ class Readout:
         )
         self.f_lowering = sum(x * c for x, c in zip(self.u, self.modes, strict=True))
         self.f_raising = sum(x * c.T for x, c in zip(self.v, self.modes, strict=True))
-        self.f = self.f_lowering + self.f_raising
+        self.f: Operator = self.f_lowering + self.f_raising
         lower, upper, level = np.indices(levels).reshape(3, -1)
         self.level = level
         self.excitations = lower + upper + level

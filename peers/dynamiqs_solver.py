@@ -1,0 +1,52 @@
+"""One readout trajectory with dynamiqs's LowRank method."""
+
+import time
+from typing import Any
+
+import dynamiqs as dq
+import jax
+import numpy as np
+
+from peers.drive_frame import DriveFrame, Term, Terms
+from peers.readout_model import Complex, Real
+
+
+def solve(frame: DriveFrame, state: str, times: Real, method: Any) -> tuple[Complex, float]:
+    """β at `times`, and the seconds that it took once compiled."""
+    model = frame.model
+
+    def field(ket: Any) -> Any:
+        result = dq.mesolve(
+            _time_dependent(frame.hamiltonian()),
+            [_time_dependent(jump) for jump in frame.jumps()],
+            ket,
+            times,
+            exp_ops=[_diagonals([(1.0, model.f)])],
+            method=method,
+            save_states=False,
+            progress_meter=False,
+        )
+        return result.expects[0]
+
+    compiled = jax.jit(field).lower(model.ket(state)).compile()
+    start = time.perf_counter()
+    beta = np.array(compiled(model.ket(state)), dtype=np.complex128)
+    seconds = time.perf_counter() - start
+    if frame.path is not None:
+        alpha = np.array([frame.path(t)[0] for t in times])
+        beta += alpha @ model.u + alpha.conj() @ model.v
+    return beta, seconds
+
+
+def _time_dependent(terms: Terms) -> Any:
+    return dq.timecallable(lambda t: _diagonals(terms(t)))
+
+
+def _diagonals(terms: list[Term]) -> Any:
+    """The sum of the terms in dynamiqs's sparse layout."""
+    diagonals: dict[int, Any] = {}
+    for coefficient, operator in terms:
+        for offset in operator.todia().offsets.tolist():
+            diagonal = coefficient * operator.diagonal(offset).astype(np.complex128)
+            diagonals[offset] = diagonals.get(offset, 0) + diagonal
+    return dq.sparsedia_from_dict(dict(sorted(diagonals.items())))
