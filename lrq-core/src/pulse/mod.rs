@@ -1,6 +1,7 @@
 //! Envelopes: the complex amplitude Ω(t) of a drive, in rad/ns, against time in ns.
 
 mod sampled;
+mod shape;
 mod shapes;
 mod spline;
 mod stepwise;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 use num_complex::Complex64 as C64;
 
 pub use sampled::Sampled;
+pub use shape::PulseShape;
 pub use shapes::{Constant, Drag, Gaussian, Square};
 pub use spline::Spline;
 pub use stepwise::Stepwise;
