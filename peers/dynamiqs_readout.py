@@ -1,6 +1,8 @@
 """Simulate the readout with dynamiqs's LowRank method, and print one JSON object.
 
-Without --state, g and e run side by side, each in a process of its own on one core.
+Without --state, g and e run side by side, each in a process of its own on one core. Check
+`top_levels_g` and `top_levels_e` before trusting a run: with --displace, a state that strays from
+its mean field fills the top levels and gives a wrong β.
 """
 
 import argparse
@@ -76,7 +78,7 @@ def run_state(args: argparse.Namespace, pulse: Pulse) -> Record:
         key=jax.random.key(0),
     )
     times = np.linspace(0, args.duration, args.samples, dtype=np.float64)
-    beta, seconds = solve(frame, args.state, times, method)
+    beta, top_levels, seconds = solve(frame, args.state, times, method)
     switches = ["displace", "nearest_charge", "static_jump"]
     settings = [
         f"rank {args.rank}, levels {tuple(args.levels)}, {args.method}, {args.linear_solver}",
@@ -89,6 +91,7 @@ def run_state(args: argparse.Namespace, pulse: Pulse) -> Record:
         "seconds": seconds,
         "times": times.tolist(),
         f"beta_{args.state}": encode(beta),
+        f"top_levels_{args.state}": dict(zip(args.levels._fields, top_levels, strict=True)),
     }
 
 

@@ -47,9 +47,9 @@ def main() -> None:
     add = parser.add_argument
     add("--levels", type=arguments.levels, default=arguments.BENCHMARK_LEVELS, metavar="L,U,Q")
     add("--duration", type=arguments.positive, default=0.25, help="in ns")
-    add("--method", choices=["tsit5", "vern7", "vern9", "dop853", "adams"], default="tsit5")
+    add("--method", choices=["tsit5", "vern7", "vern9", "dop853", "adams"], default="vern7")
     add("--rtol", type=arguments.positive, default=1e-6)
-    add("--atol", type=arguments.positive, default=1e-8)
+    add("--atol", type=arguments.positive, default=1e-7)
     args = parser.parse_args()
 
     model = Readout(args.levels)
