@@ -6,6 +6,10 @@ use num_complex::Complex64 as C64;
 
 use crate::error::{Error, Result};
 
+pub(crate) fn to_nalgebra(matrix: MatRef<'_, C64>) -> DMatrix<C64> {
+    DMatrix::from_fn(matrix.nrows(), matrix.ncols(), |r, c| matrix[(r, c)])
+}
+
 /// Eigenvalues in ascending order, and their eigenvectors as columns.
 pub(crate) fn eigh(matrix: &DMatrix<C64>) -> Result<(Vec<f64>, DMatrix<C64>)> {
     let size = matrix.nrows();
@@ -26,5 +30,5 @@ pub(crate) fn eigh(matrix: &DMatrix<C64>) -> Result<(Vec<f64>, DMatrix<C64>)> {
     let view = MatRef::from_column_major_slice(matrix.as_slice(), size, size);
     let eigen = view.self_adjoint_eigen(Side::Lower).map_err(failed)?;
     let values = (0..size).map(|k| eigen.S()[k].re * scale).collect();
-    Ok((values, DMatrix::from_fn(size, size, |r, c| eigen.U()[(r, c)])))
+    Ok((values, to_nalgebra(eigen.U())))
 }

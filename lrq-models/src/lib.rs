@@ -1,1 +1,3 @@
-//! lrq.
+//! Stock devices and protocols, each written with `device!` and the public API of lrq-core.
+
+pub mod readout;

@@ -128,7 +128,9 @@ impl Expr {
     fn new(node: Node) -> Self {
         let below = match &node {
             Node::Sum(parts) | Node::Product(parts) => parts.iter().map(|part| part.depth).max(),
-            Node::Dagger(inner) | Node::Power(inner, _) | Node::Apply(_, inner) => Some(inner.depth),
+            Node::Dagger(inner) | Node::Power(inner, _) | Node::Apply(_, inner) => {
+                Some(inner.depth)
+            }
             _ => None,
         };
         Self::with_depth(node, below.unwrap_or(0) + 1)

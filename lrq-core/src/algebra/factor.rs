@@ -146,7 +146,8 @@ pub(crate) fn displacement_matrix(alpha: C64, rows: usize, columns: usize) -> DM
         let d = distance as f64;
         let below = C64::cis(d * alpha.arg());
         let above = below.conj() * if distance % 2 == 0 { 1.0 } else { -1.0 };
-        let (mut previous, mut value) = (0.0, (0.5 * (d * x.ln() - x - libm::lgamma(d + 1.0))).exp());
+        let (mut previous, mut value) =
+            (0.0, (0.5 * (d * x.ln() - x - libm::lgamma(d + 1.0))).exp());
         for k in 0..rows.min(columns) {
             if let Some(element) = matrix.get_mut((k + distance, k)) {
                 *element = below * value;

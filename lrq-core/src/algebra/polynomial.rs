@@ -48,7 +48,8 @@ impl Monomial {
 
     /// The product with every factor cut to its mode's levels; `None` if it vanishes there.
     pub fn truncated(&self, levels: &[usize]) -> Option<Self> {
-        let cut = |(mode, factor): &(usize, Factor)| Some((*mode, factor.truncated(levels[*mode])?));
+        let cut =
+            |(mode, factor): &(usize, Factor)| Some((*mode, factor.truncated(levels[*mode])?));
         self.0.iter().map(cut).collect::<Option<_>>().map(Self)
     }
 
@@ -58,7 +59,9 @@ impl Monomial {
         for (mode, factor) in &right.0 {
             let local = self.factor(*mode).times(factor);
             let extend = |(weight, monomial): &(f64, Self)| {
-                let with = |(w, factor): &(f64, Factor)| (weight * w, monomial.with(*mode, factor.clone()));
+                let with = |(w, factor): &(f64, Factor)| {
+                    (weight * w, monomial.with(*mode, factor.clone()))
+                };
                 local.iter().map(with).collect::<Vec<_>>()
             };
             products = products.iter().flat_map(extend).collect();
@@ -158,7 +161,8 @@ impl Polynomial {
                 && *owner == mode
             {
                 for k in factor.columns_within(levels) {
-                    matrix[(k.saturating_add_signed(factor.offset()), k)] += weight * factor.element(k);
+                    matrix[(k.saturating_add_signed(factor.offset()), k)] +=
+                        weight * factor.element(k);
                 }
             }
         }
@@ -171,10 +175,6 @@ impl Polynomial {
 
     pub fn len(&self) -> usize {
         self.0.len()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
     }
 
     pub fn weight(&self, monomial: &Monomial) -> C64 {

@@ -56,7 +56,9 @@ impl NormalModes {
         if stiffness[0] <= 1e-14 * stiffness[2 * n - 1] {
             return Ok(None);
         }
-        let scaled = |power: f64| DMatrix::from_fn(2 * n, 2 * n, |r, c| axes[(r, c)] * stiffness[c].powf(power));
+        let scaled = |power: f64| {
+            DMatrix::from_fn(2 * n, 2 * n, |r, c| axes[(r, c)] * stiffness[c].powf(power))
+        };
         let root = scaled(0.5);
         let mut signed = root.clone();
         signed.rows_mut(n, n).neg_mut();

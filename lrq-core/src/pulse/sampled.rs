@@ -17,7 +17,10 @@ pub struct Sampled {
 
 impl Sampled {
     /// The envelope through `values` (rad/ns) at ascending `times` (ns).
-    pub fn new(times: impl Into<Vec<f64>>, values: impl IntoIterator<Item = impl Into<C64>>) -> Self {
+    pub fn new(
+        times: impl Into<Vec<f64>>,
+        values: impl IntoIterator<Item = impl Into<C64>>,
+    ) -> Self {
         Self { times: times.into(), values: values.into_iter().map(Into::into).collect() }
     }
 

@@ -60,7 +60,10 @@ impl Envelope for Square {
     }
 
     fn breakpoints(&self, _: f64) -> Vec<f64> {
-        [self.start, self.end].into_iter().flat_map(|time| edge_breakpoints(time, self.sigma)).collect()
+        [self.start, self.end]
+            .into_iter()
+            .flat_map(|time| edge_breakpoints(time, self.sigma))
+            .collect()
     }
 
     fn validate(&self) -> Result<()> {

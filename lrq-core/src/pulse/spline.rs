@@ -17,7 +17,11 @@ pub struct Spline {
 
 impl Spline {
     /// The spline with `coefficients` (rad/ns) from `start` to `end` (ns).
-    pub fn new(coefficients: impl IntoIterator<Item = impl Into<C64>>, start: f64, end: f64) -> Self {
+    pub fn new(
+        coefficients: impl IntoIterator<Item = impl Into<C64>>,
+        start: f64,
+        end: f64,
+    ) -> Self {
         Self { coefficients: coefficients.into_iter().map(Into::into).collect(), start, end }
     }
 
@@ -33,7 +37,9 @@ impl Envelope for Spline {
         }
         let position = (time - self.start) / (self.end - self.start) * self.intervals() as f64;
         let (interval, x) = (position as usize, position.fract());
-        let c = |back: usize| self.coefficients.get(interval.wrapping_sub(back)).copied().unwrap_or_default();
+        let c = |back: usize| {
+            self.coefficients.get(interval.wrapping_sub(back)).copied().unwrap_or_default()
+        };
         c(0) * (0.5 * x * x) + c(1) * (0.5 + x * (1.0 - x)) + c(2) * (0.5 * (1.0 - x) * (1.0 - x))
     }
 

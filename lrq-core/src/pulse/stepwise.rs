@@ -43,9 +43,12 @@ impl Envelope for Stepwise {
     fn value(&self, time: f64) -> C64 {
         let count = self.heights.len();
         let position = |time: f64| (time - self.start) / (self.end - self.start) * count as f64;
-        let first = (position(time - EDGE_REACH * self.sigma) as usize).min(count).saturating_sub(1);
+        let first =
+            (position(time - EDGE_REACH * self.sigma) as usize).min(count).saturating_sub(1);
         let last = (position(time + EDGE_REACH * self.sigma) as usize).saturating_add(1).min(count);
-        let step = |k: usize| (self.height(k + 1) - self.height(k)) * edge(time - self.edge_time(k), self.sigma);
+        let step = |k: usize| {
+            (self.height(k + 1) - self.height(k)) * edge(time - self.edge_time(k), self.sigma)
+        };
         self.height(first) + (first..=last).map(step).sum::<C64>()
     }
 
@@ -60,7 +63,9 @@ impl Envelope for Stepwise {
     fn validate(&self) -> Result<()> {
         let count = self.heights.len();
         require(count > 0, "the number of steps in the stepwise pulse", count, "at least 1")?;
-        self.heights.iter().try_for_each(|&h| check_amplitude("a height of the stepwise pulse", h))?;
+        self.heights
+            .iter()
+            .try_for_each(|&h| check_amplitude("a height of the stepwise pulse", h))?;
         non_negative("the stepwise pulse's ramp", self.sigma)?;
         check_window("stepwise", self.start, self.end)
     }

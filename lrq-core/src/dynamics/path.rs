@@ -1,0 +1,100 @@
+//! Continuous paths that follow a mean value from one long step to the next.
+
+use num_complex::Complex64 as C64;
+
+use super::turn;
+
+/// The share of a prediction's miss that goes into the velocity; less than 1 damps fast wiggles.
+const VELOCITY_GAIN: f64 = 0.7;
+/// The weight of the newest step in the running averages.
+const RECENCY: f64 = 0.3;
+
+/// The displacement α(t) of each mode and the shift μ(t) of each jump operator, where there is one.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Paths {
+    pub modes: Vec<Option<Path>>,
+    pub jumps: Vec<Option<Path>>,
+}
+
+/// z(t) = (z₀ + v (t − t₀)) e^{−iδ(t − t₀)} in the frame: a straight line while turning freely.
+///
+/// Any path gives an exact transformation. A good one only makes the run cheaper.
+#[derive(Clone, Debug)]
+pub(crate) struct Path {
+    frame: f64,
+    detuning: f64,
+    origin: f64,
+    value: C64,
+    slope: C64,
+    /// The mean as last measured, and its estimated velocity.
+    mean: C64,
+    velocity: C64,
+    /// Running averages of |mean − prediction|² and |mean|².
+    miss: f64,
+    size: f64,
+}
+
+impl Path {
+    /// A path from `start` at t = 0 that turns at `frequency`, in a frame that turns at `frame`.
+    pub fn new(frequency: f64, frame: f64, start: C64) -> Self {
+        Self {
+            frame,
+            detuning: frequency - frame,
+            origin: 0.0,
+            value: start,
+            slope: C64::ZERO,
+            mean: start,
+            velocity: C64::ZERO,
+            miss: 0.0,
+            size: start.norm_sqr(),
+        }
+    }
+
+    /// z in the frame at the last measurement.
+    pub fn value(&self) -> C64 {
+        self.value
+    }
+
+    /// z in the laboratory, and the part of dz/dt that is not its free turning.
+    pub fn in_laboratory(&self, time: f64) -> (C64, C64) {
+        if self.value == C64::ZERO && self.slope == C64::ZERO {
+            return (C64::ZERO, C64::ZERO);
+        }
+        let elapsed = time - self.origin;
+        let rotation = turn(self.frame, time) * turn(self.detuning, elapsed);
+        ((self.value + self.slope * elapsed) * rotation, self.slope * rotation)
+    }
+
+    /// An amplitude in the laboratory at `time`, as seen in this path's frame.
+    pub fn to_frame(&self, amplitude: C64, time: f64) -> C64 {
+        amplitude * turn(self.frame, time).conj()
+    }
+
+    /// Takes note that at `time` the mean lies `offset` (in the frame) from the path.
+    /// Steps shorter than `pace` count for less, so that they do not amplify wiggles.
+    pub fn measure(&mut self, time: f64, offset: C64, pace: f64) {
+        let elapsed = time - self.origin;
+        let rotation = turn(self.detuning, elapsed);
+        self.value = (self.value + self.slope * elapsed) * rotation;
+        let mean = self.value + offset;
+        let miss = mean - (self.mean + self.velocity * elapsed) * rotation;
+        self.velocity = self.velocity * rotation + miss * (VELOCITY_GAIN / elapsed.max(pace));
+        self.miss += RECENCY * (miss.norm_sqr() - self.miss);
+        self.size += RECENCY * (mean.norm_sqr() - self.size);
+        (self.origin, self.mean) = (time, mean);
+    }
+
+    /// Whether the mean is above `negligible` (squared) and moves smoothly enough to be predicted.
+    pub fn is_worth_following(&self, negligible: f64) -> bool {
+        self.size > negligible && self.miss < 0.5 * self.size
+    }
+
+    /// Aims at where the mean will be after `horizon`, or at zero if not to `follow` it.
+    pub fn steer(&mut self, horizon: f64, follow: bool) {
+        self.slope = if follow {
+            self.velocity + (self.mean - self.value) / horizon
+        } else {
+            -self.value / horizon
+        };
+    }
+}

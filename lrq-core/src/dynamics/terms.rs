@@ -1,0 +1,180 @@
+//! The master equation as terms whose coefficients are products of time-dependent signals.
+//!
+//! With a → a + α(t) in the displaced modes, each jump operator is L₀ + c(t), c being its scalar
+//! part. Jumping with L₀ − μ(t) instead gives the same master equation if the no-jump generator is
+//!
+//! K = −iH(a + α) − Σ (α̇ a† − h.c.) + Σ [−½ L₀†L₀ + ½ (c* L₀ − h.c.) + μ* L₀ − ½ |μ|²].
+
+use num_complex::Complex64 as C64;
+
+use super::{Paths, Pulses};
+use crate::algebra::{Factor, Monomial, Polynomial};
+use crate::model::Model;
+
+/// A function of time, in the laboratory.
+#[derive(Clone, Copy)]
+pub(super) enum Signal {
+    /// Ω e^{−iωt} of a drive.
+    Drive(usize),
+    /// α of a mode.
+    Displacement(usize),
+    /// α̇ + iωα of a mode. Its free turning cancels against ω a†a, so neither is ever formed.
+    Drift(usize),
+    /// μ of a jump operator.
+    Shift(usize),
+}
+
+impl Signal {
+    /// Its place in the table of signals; its conjugate comes next.
+    pub fn index(self, model: &Model) -> usize {
+        let (drives, modes) = (model.drives.len(), model.modes.len());
+        2 * match self {
+            Self::Drive(drive) => drive,
+            Self::Displacement(mode) => drives + mode,
+            Self::Drift(mode) => drives + modes + mode,
+            Self::Shift(jump) => drives + 2 * modes + jump,
+        }
+    }
+
+    pub fn table_size(model: &Model) -> usize {
+        Self::Shift(model.jumps.len()).index(model)
+    }
+}
+
+/// `weight` · Π `signals` · `monomial`.
+#[derive(Clone, Debug)]
+pub(super) struct Term {
+    pub weight: C64,
+    pub signals: Vec<usize>,
+    pub monomial: Monomial,
+}
+
+impl Term {
+    fn new(weight: f64, signals: &[usize], monomial: Monomial) -> Self {
+        Self { weight: weight.into(), signals: signals.into(), monomial }
+    }
+
+    fn dagger(&self) -> Self {
+        let signals = self.signals.iter().map(|signal| signal ^ 1).collect();
+        Self { weight: self.weight.conj(), signals, monomial: self.monomial.dagger() }
+    }
+
+    fn scaled(&self, weight: C64, signals: &[usize]) -> Self {
+        Self {
+            weight: self.weight * weight,
+            signals: [&self.signals, signals].concat(),
+            monomial: self.monomial.clone(),
+        }
+    }
+}
+
+pub(super) struct Terms {
+    /// The one-mode energies, which the interaction picture takes.
+    pub diagonal: Polynomial,
+    /// K without the diagonal and without −½ L₀†L₀, which depends on the truncation.
+    coherent: Vec<Term>,
+    /// Each L₀ − μ.
+    pub jumps: Vec<Vec<Term>>,
+}
+
+impl Terms {
+    pub fn new(model: &Model, pulses: &Pulses, paths: &Paths) -> Self {
+        let is_displaced = |mode: usize| matches!(paths.modes.get(mode), Some(Some(_)));
+        let displace = |operator: &Polynomial| displace(model, operator, is_displaced);
+        let is_harmonic = |monomial: &Monomial| matches!(monomial.factors(), [(_, Factor::NUMBER)]);
+        let mut diagonal = model.hamiltonian.filtered(|monomial, _| is_harmonic(monomial));
+        let mut coherent = Vec::new();
+        for term in displace(&model.hamiltonian.filtered(|monomial, _| !is_harmonic(monomial))) {
+            match term.monomial.factors() {
+                [(_, factor)] if factor.offset() == 0 && term.signals.is_empty() => {
+                    diagonal.add_term(term.monomial, term.weight);
+                }
+                _ => coherent.push(term.scaled(-C64::I, &[])),
+            }
+        }
+        // Adds X − X†, as −iH always is.
+        let mut add_skew =
+            |term: Term| coherent.extend([term.dagger().scaled(-C64::ONE, &[]), term]);
+        for (index, drive) in
+            model.drives.iter().enumerate().filter(|(index, _)| pulses[*index].is_some())
+        {
+            let (weight, signal) =
+                (-C64::I * C64::cis(-drive.phase) / 2.0, Signal::Drive(index).index(model));
+            displace(&drive.operator)
+                .iter()
+                .for_each(|term| add_skew(term.scaled(weight, &[signal])));
+        }
+        for mode in (0..model.modes.len()).filter(|&mode| is_displaced(mode)) {
+            add_skew(Term::new(
+                -1.0,
+                &[Signal::Drift(mode).index(model)],
+                Monomial::single(mode, Factor::RAISE),
+            ));
+        }
+        let mut jumps = Vec::new();
+        for jump in &model.jumps {
+            let (scalars, operators): (Vec<_>, Vec<_>) =
+                displace(jump).into_iter().partition(|term| term.monomial.is_identity());
+            for scalar in scalars.iter().map(Term::dagger) {
+                operators
+                    .iter()
+                    .for_each(|term| add_skew(term.scaled(scalar.weight / 2.0, &scalar.signals)));
+            }
+            jumps.push(operators);
+        }
+        // A scalar in H is a global phase.
+        coherent.retain(|term| !term.monomial.is_identity());
+        for (index, jump) in jumps.iter_mut().enumerate() {
+            if matches!(paths.jumps.get(index), Some(Some(_))) {
+                let shift = Signal::Shift(index).index(model);
+                coherent.extend(jump.iter().map(|term| term.scaled(C64::ONE, &[shift + 1])));
+                coherent.push(Term::new(-0.5, &[shift, shift + 1], Monomial::default()));
+                jump.push(Term::new(-1.0, &[shift], Monomial::default()));
+            }
+        }
+        Self { diagonal, coherent, jumps }
+    }
+
+    /// K at the given truncation. L†L is the product of the truncated L, or the trace would leak.
+    pub fn generator(&self, levels: &[usize]) -> Vec<Term> {
+        let mut generator = self.coherent.clone();
+        for jump in &self.jumps {
+            let operators = jump.iter().filter(|term| !term.monomial.is_identity());
+            let truncate = |term: &Term| {
+                Some(Term { monomial: term.monomial.truncated(levels)?, ..term.clone() })
+            };
+            let truncated: Vec<Term> = operators.filter_map(truncate).collect();
+            for left in truncated.iter().map(Term::dagger) {
+                for right in &truncated {
+                    for (count, monomial) in left.monomial.times(&right.monomial) {
+                        let weight = left.weight * right.weight * (-0.5 * count);
+                        generator.push(Term {
+                            weight,
+                            signals: [&left.signals[..], &right.signals].concat(),
+                            monomial,
+                        });
+                    }
+                }
+            }
+        }
+        generator
+    }
+}
+
+fn displace(
+    model: &Model,
+    operator: &Polynomial,
+    is_displaced: impl Fn(usize) -> bool,
+) -> Vec<Term> {
+    let mut terms = Vec::new();
+    for (monomial, weight) in operator.terms() {
+        for (count, powers, monomial) in monomial.displaced(&is_displaced) {
+            let signals = powers.into_iter().flat_map(|(mode, conjugates, plain)| {
+                let alpha = Signal::Displacement(mode).index(model);
+                std::iter::repeat_n(alpha + 1, conjugates).chain(std::iter::repeat_n(alpha, plain))
+            });
+            terms.push(Term { weight: weight * count, signals: signals.collect(), monomial });
+        }
+    }
+    terms
+}

@@ -1,0 +1,162 @@
+//! Weighted sums of blocks, as a Runge–Kutta stage needs them.
+
+use std::ops::Range;
+
+use pulp::{Simd, WithSimd};
+
+use super::{Block, CHUNK, Complex, arch};
+
+/// The most terms in a sum.
+const MAX_TERMS: usize = 10;
+
+/// Which elements of a block count.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Shape {
+    /// All. Phases multiply rows.
+    Columns,
+    /// The chunks on and below the diagonal of a Hermitian matrix. Phases P act as P ρ P†.
+    Triangle,
+}
+
+impl Shape {
+    #[inline(always)]
+    fn first_row(self, column: usize) -> usize {
+        if self == Self::Triangle { column / CHUNK * CHUNK } else { 0 }
+    }
+}
+
+/// Σ w_k B_k over blocks of one shape, not yet evaluated.
+#[derive(Clone, Copy)]
+pub(crate) struct Sum<'a> {
+    terms: [(f64, &'a Block); MAX_TERMS],
+    count: usize,
+}
+
+impl<'a> Sum<'a> {
+    pub fn of(block: &'a Block) -> Self {
+        Self { terms: [(1.0, block); MAX_TERMS], count: 1 }
+    }
+
+    /// The sum of no terms, in the shape of `block`.
+    pub fn empty(block: &'a Block) -> Self {
+        Self { count: 0, ..Self::of(block) }
+    }
+
+    pub fn columns(&self) -> usize {
+        self.terms[0].1.columns()
+    }
+
+    /// Adds `scale` · `weights[k]` · `blocks[k]` for each non-zero weight.
+    pub fn plus(mut self, scale: f64, weights: &[f64], blocks: &'a [Block]) -> Self {
+        for (weight, block) in weights.iter().zip(blocks).filter(|(weight, _)| **weight != 0.0) {
+            self.terms[self.count] = (scale * weight, block);
+            self.count += 1;
+        }
+        self
+    }
+
+    /// Writes `columns` of the sum, times the first column of `phases`, to `output`.
+    pub fn write(&self, columns: Range<usize>, shape: Shape, phases: &Block, output: &mut [f64]) {
+        arch().dispatch(Evaluate { sum: self, columns, shape, target: Some((phases, output)) });
+    }
+
+    /// Σ |element|² over `columns` of the sum.
+    pub fn norm_sqr(&self, columns: Range<usize>, shape: Shape) -> f64 {
+        arch().dispatch(Evaluate { sum: self, columns, shape, target: None })
+    }
+}
+
+struct Evaluate<'a> {
+    sum: &'a Sum<'a>,
+    columns: Range<usize>,
+    shape: Shape,
+    target: Option<(&'a Block, &'a mut [f64])>,
+}
+
+impl WithSimd for Evaluate<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        match self.sum.count {
+            0 => self.run::<S, 0>(simd),
+            1 => self.run::<S, 1>(simd),
+            2 => self.run::<S, 2>(simd),
+            3 => self.run::<S, 3>(simd),
+            4 => self.run::<S, 4>(simd),
+            5 => self.run::<S, 5>(simd),
+            6 => self.run::<S, 6>(simd),
+            7 => self.run::<S, 7>(simd),
+            8 => self.run::<S, 8>(simd),
+            9 => self.run::<S, 9>(simd),
+            _ => self.run::<S, MAX_TERMS>(simd),
+        }
+    }
+}
+
+impl Evaluate<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const TERMS: usize>(mut self, simd: S) -> f64 {
+        let plane = self.sum.terms[0].1.plane();
+        let zero = simd.splat_f64s(0.0);
+        let mut weights = [zero; TERMS];
+        for (weight, term) in weights.iter_mut().zip(&self.sum.terms) {
+            *weight = simd.splat_f64s(term.0);
+        }
+        let mut squares = Complex::<S> { re: zero, im: zero };
+        for column in self.columns.clone() {
+            let first = self.shape.first_row(column);
+            let count = (plane - first) / S::F64_LANES;
+            let mut inputs: [[&[S::f64s]; 2]; TERMS] = [[&[]; 2]; TERMS];
+            for (input, term) in inputs.iter_mut().zip(&self.sum.terms) {
+                let (re, im) = term.1.column(column);
+                *input = [vectors::<S>(re, first, count), vectors::<S>(im, first, count)];
+            }
+            let Some((phases, output)) = &mut self.target else {
+                for k in 0..count {
+                    let z = total(simd, &weights, &inputs, k);
+                    squares.re = simd.mul_add_e_f64s(z.re, z.re, squares.re);
+                    squares.im = simd.mul_add_e_f64s(z.im, z.im, squares.im);
+                }
+                continue;
+            };
+            let (phase_re, phase_im) = phases.column(0);
+            let (phase_re, phase_im) =
+                (vectors::<S>(phase_re, first, count), vectors::<S>(phase_im, first, count));
+            let (re, im) = output[2 * plane * (column - self.columns.start)..][..2 * plane]
+                .split_at_mut(plane);
+            let re = &mut S::as_mut_simd_f64s(&mut re[first..]).0[..count];
+            let im = &mut S::as_mut_simd_f64s(&mut im[first..]).0[..count];
+            let right = (self.shape == Shape::Triangle).then(|| phases.get(column, 0));
+            for k in 0..count {
+                let mut z = total(simd, &weights, &inputs, k)
+                    .times(simd, Complex { re: phase_re[k], im: phase_im[k] });
+                if let Some(right) = right {
+                    z = Complex::splat(simd, right).conj_times(simd, z);
+                }
+                (re[k], im[k]) = (z.re, z.im);
+            }
+        }
+        simd.reduce_sum_f64s(simd.add_f64s(squares.re, squares.im))
+    }
+}
+
+#[inline(always)]
+fn vectors<S: Simd>(plane: &[f64], first: usize, count: usize) -> &[S::f64s] {
+    &S::as_simd_f64s(&plane[first..]).0[..count]
+}
+
+#[inline(always)]
+fn total<S: Simd, const TERMS: usize>(
+    simd: S,
+    weights: &[S::f64s; TERMS],
+    inputs: &[[&[S::f64s]; 2]; TERMS],
+    k: usize,
+) -> Complex<S> {
+    let mut sum = Complex::splat(simd, crate::C64::ZERO);
+    for (weight, [re, im]) in weights.iter().zip(inputs) {
+        sum.re = simd.mul_add_e_f64s(*weight, re[k], sum.re);
+        sum.im = simd.mul_add_e_f64s(*weight, im[k], sum.im);
+    }
+    sum
+}

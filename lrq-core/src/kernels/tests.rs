@@ -1,0 +1,156 @@
+//! Every kernel against nalgebra, on every instruction set of this machine and at awkward sizes.
+
+use std::cell::Cell;
+
+use nalgebra::{DMatrix, DVector};
+use pulp::Arch;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::*;
+use crate::C64;
+
+thread_local!(static FORCED: Cell<Option<Arch>> = const { Cell::new(None) });
+
+pub(super) fn arch() -> Arch {
+    FORCED.get().unwrap_or_default()
+}
+
+struct Random(Xoshiro256PlusPlus);
+
+impl Random {
+    fn matrix(&mut self, rows: usize, columns: usize) -> DMatrix<C64> {
+        DMatrix::from_fn(rows, columns, |_, _| {
+            C64::new(self.0.random_range(-1.0..1.0), self.0.random_range(-1.0..1.0))
+        })
+    }
+
+    /// A scattered operator with one time-dependent part, packed and dense.
+    fn operator(&mut self, size: usize) -> (Bands, DMatrix<C64>) {
+        let mut sparse = || self.matrix(size, size).map(|z| if z.re > 0.6 { z } else { C64::ZERO });
+        let parts = [(None, sparse()), (Some(0), sparse())];
+        let diagonal = |offset: isize| {
+            let elements = |matrix: &DMatrix<C64>| {
+                let element =
+                    |row: usize| matrix.get((row, row.wrapping_add_signed(-offset))).copied();
+                (0..size).map(|row| element(row).unwrap_or_default()).collect()
+            };
+            Diagonal {
+                offset,
+                parts: parts.iter().map(|(slot, matrix)| (*slot, elements(matrix))).collect(),
+            }
+        };
+        let mut bands = Bands::pack(size, (1 - size as isize..size as isize).map(diagonal));
+        let coefficient = C64::new(0.3, -1.7);
+        bands.update(&[coefficient]);
+        (bands, &parts[0].1 + &parts[1].1 * coefficient)
+    }
+}
+
+fn for_each_case(check: impl Fn(&mut Random, usize, usize)) {
+    let mut instruction_sets = vec![Arch::Scalar, Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    instruction_sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    let mut random = Random(Xoshiro256PlusPlus::seed_from_u64(1));
+    for arch in instruction_sets {
+        FORCED.set(Some(arch));
+        for (rows, columns) in [(1, 1), (2, 3), (7, 2), (8, 5), (9, 4), (17, 9), (63, 7), (256, 6)]
+        {
+            check(&mut random, rows, columns);
+        }
+    }
+}
+
+#[track_caller]
+fn assert_close(found: &DMatrix<C64>, expected: &DMatrix<C64>) {
+    assert!(
+        (found - expected).norm() <= 1e-13 * (1.0 + expected.norm()),
+        "{found} is not {expected}"
+    );
+}
+
+#[test]
+fn banded_products() {
+    for_each_case(|random, rows, columns| {
+        let (bands, dense) = random.operator(rows);
+        let (x, phases) = (random.matrix(rows, columns), random.matrix(rows, 1));
+        let (input, mut output) = (Block::from_matrix(&x), Block::zeros(rows, columns));
+        bands.apply(&input, 0..columns, 0, Finish::Store, output.all_mut());
+        bands.apply(&input, 0..columns, 0, Finish::Add, output.all_mut());
+        assert_close(&output.to_matrix(), &(&dense * &x * C64::from(2.0)));
+        bands.apply(
+            &input,
+            0..columns,
+            0,
+            Finish::Unphase(&Block::from_matrix(&phases)),
+            output.all_mut(),
+        );
+        assert_close(
+            &output.to_matrix(),
+            &(DMatrix::from_diagonal(&phases.column(0)).adjoint() * dense * x),
+        );
+    });
+}
+
+#[test]
+fn weighted_sums() {
+    for_each_case(|random, rows, columns| {
+        let matrices: Vec<_> = (0..columns).map(|_| random.matrix(rows, 2)).collect();
+        let blocks: Vec<_> = matrices.iter().map(Block::from_matrix).collect();
+        let weights: Vec<f64> = (0..columns).map(|k| k as f64 - 1.0).collect();
+        let sum = Sum::of(&blocks[0]).plus(0.5, &weights, &blocks);
+        let expected = matrices
+            .iter()
+            .zip(&weights)
+            .fold(matrices[0].clone(), |sum, (m, w)| sum + m * C64::from(w / 2.0));
+        let (phases, mut output) = (random.matrix(rows, 1), Block::zeros(rows, 2));
+        sum.write(0..2, Shape::Columns, &Block::from_matrix(&phases), output.all_mut());
+        assert_close(&output.to_matrix(), &(DMatrix::from_diagonal(&phases.column(0)) * &expected));
+        assert!((sum.norm_sqr(0..2, Shape::Columns) / expected.norm_squared() - 1.0).abs() < 1e-13);
+    });
+}
+
+#[test]
+fn hermitian_kernels() {
+    for_each_case(|random, size, _| {
+        let rho = random.matrix(size, size).hermitian_part();
+        let phases = random.matrix(size, 1).map(|z| z / z.norm());
+        let (p, phases) = (DMatrix::from_diagonal(&phases.column(0)), Block::from_matrix(&phases));
+        let (block, mut turned) = (Block::from_matrix(&rho), Block::zeros(size, size));
+        Sum::of(&block).write(0..size, Shape::Triangle, &phases, turned.all_mut());
+        mirror(&mut turned);
+        assert_close(&turned.to_matrix(), &(&p * &rho * p.adjoint()));
+        unphase_triangle(&phases, 0, turned.all_mut());
+        mirror(&mut turned);
+        assert_close(&turned.to_matrix(), &rho);
+        let (bands, dense) = random.operator(size);
+        (0..size).for_each(|column| gather(&block, &bands, column, 0, turned.column_mut(column)));
+        assert_close(&turned.to_matrix(), &(rho * dense.adjoint()));
+    });
+}
+
+#[test]
+fn dense_products() {
+    for_each_case(|random, rows, columns| {
+        let (a, b) = (random.matrix(rows, columns), random.matrix(rows, 3));
+        let (left, mut right) = (Block::from_matrix(&a), Block::from_matrix(&b));
+        let mut dense = Dense::default();
+        let overlap = dense.overlap(left.all(), right.all(), left.plane());
+        dense.mix(left.all(), left.plane(), overlap.as_ref(), faer::Accum::Add, right.all_mut());
+        assert_close(&right.to_matrix(), &(&a * (a.adjoint() * &b) + b));
+    });
+}
+
+#[test]
+fn kronecker_products() {
+    for_each_case(|random, rows, columns| {
+        let [a, b, c] = [rows, columns, 3]
+            .map(|size| DVector::from_column_slice(random.matrix(size, 1).as_slice()));
+        let mut block = Block::zeros(3 * rows * columns, 1);
+        block.set_kronecker([a.as_slice(), b.as_slice(), c.as_slice()].into_iter());
+        assert_close(
+            &block.to_matrix(),
+            &DMatrix::from_column_slice(block.rows(), 1, c.kronecker(&b).kronecker(&a).as_slice()),
+        );
+    });
+}

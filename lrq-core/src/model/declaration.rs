@@ -1,0 +1,137 @@
+//! A device as written: what `device!` produces and a model is built from.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::declared_mode::{DeclaredMode, Kind};
+use super::dissipator::Dissipator;
+use crate::algebra::Expr;
+use crate::error::{Error, Result, require};
+use crate::limits::MAX_MODES;
+use crate::modes::{ModeKind, Oscillator};
+
+/// The sections of a device, in the laboratory frame and in rad/ns and ns.
+///
+/// `device!` fills one in; do so by hand for a device whose structure is known only at run time.
+/// Nothing is checked until a model is built from it.
+#[derive(Clone, Default)]
+pub struct Declaration {
+    pub(super) modes: Vec<DeclaredMode>,
+    pub(super) normal_modes: Vec<NormalGroup>,
+    pub(super) couplings: Vec<(String, Expr)>,
+    pub(super) drives: Vec<DeclaredDrive>,
+    pub(super) dissipators: Vec<Dissipator>,
+    pub(super) frames: Vec<(String, f64)>,
+    pub(super) default_frame: f64,
+    pub(super) observables: Vec<(String, Expr)>,
+}
+
+#[derive(Clone)]
+pub(super) struct NormalGroup {
+    pub oscillators: Vec<String>,
+    pub normal: Vec<(String, usize)>,
+}
+
+#[derive(Clone)]
+pub(super) struct DeclaredDrive {
+    pub name: String,
+    pub operator: Expr,
+    pub carrier: f64,
+    pub phase: f64,
+}
+
+impl Declaration {
+    /// A device with nothing in it.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a mode. A finite kind needs no `levels`.
+    pub fn mode<K: ModeKind>(&mut self, name: &str, kind: K, levels: Option<usize>) {
+        let kind = Kind::Spectral {
+            operators: K::OPERATORS,
+            dimension: kind.dimension(),
+            eigenbasis: Arc::new(move |levels| kind.eigenbasis(levels)),
+        };
+        self.modes.push(DeclaredMode { name: name.into(), kind, levels });
+    }
+
+    /// Adds an oscillator. One that goes into normal modes needs no `levels`.
+    pub fn oscillator(&mut self, name: &str, kind: Oscillator, levels: Option<usize>) {
+        self.modes.push(DeclaredMode { name: name.into(), kind: Kind::Oscillator(kind), levels });
+    }
+
+    /// Replaces `oscillators` by their `normal` modes, named and truncated in ascending frequency.
+    pub fn normal_modes(&mut self, oscillators: &[String], normal: &[(String, usize)]) {
+        self.normal_modes
+            .push(NormalGroup { oscillators: oscillators.into(), normal: normal.into() });
+    }
+
+    /// Adds `term` to the Hamiltonian; errors quote it as `text`.
+    pub fn coupling(&mut self, text: &str, term: Expr) {
+        self.couplings.push((text.into(), term));
+    }
+
+    /// Adds Re[Ω(t) e^{−i(carrier · t + phase)}] · `operator` to the Hamiltonian.
+    pub fn drive(&mut self, name: &str, operator: Expr, carrier: f64, phase: f64) {
+        self.drives.push(DeclaredDrive { name: name.into(), operator, carrier, phase });
+    }
+
+    /// Adds the jump operator √rate · `operator`; errors quote it as `text`.
+    pub fn dissipator(&mut self, text: &str, rate: f64, operator: Expr) {
+        self.thermal(text, rate, 0.0, operator);
+    }
+
+    /// Adds a bath of mean `occupation` n: √(rate (n + 1)) · O and √(rate · n) · O†.
+    pub fn thermal(&mut self, text: &str, rate: f64, occupation: f64, operator: Expr) {
+        self.dissipators.push(Dissipator::Thermal {
+            text: text.into(),
+            rate,
+            occupation,
+            operator,
+        });
+    }
+
+    /// Adds √(1/T1) · m and √(2/T2 − 1/T1) · m†m, so that P1 decays with T1 and a Ramsey fringe with T2.
+    pub fn coherence(&mut self, mode: &str, t1: Option<f64>, t2: Option<f64>) {
+        self.dissipators.push(Dissipator::Coherence { mode: mode.into(), t1, t2 });
+    }
+
+    /// Lets the frame of `mode` rotate at `frequency`.
+    pub fn frame(&mut self, mode: &str, frequency: f64) {
+        self.frames.push((mode.into(), frequency));
+    }
+
+    /// Lets the frame of every other mode rotate at `frequency`.
+    pub fn default_frame(&mut self, frequency: f64) {
+        self.default_frame = frequency;
+    }
+
+    /// Records tr(ρ · `operator`) in every run, with ρ in the frame.
+    pub fn observable(&mut self, name: &str, operator: Expr) {
+        self.observables.push((name.into(), operator));
+    }
+}
+
+/// The name of the member `index` of an array of `length` modes; `device!` calls this.
+#[doc(hidden)]
+pub fn member(array: &str, index: f64, length: usize) -> Result<String> {
+    let inside = index.fract() == 0.0 && (0.0..length as f64).contains(&index);
+    let allowed = format_args!("a whole number from 0 to below its length, {length}");
+    require(inside, format_args!("an index into `{array}`"), index, allowed)?;
+    Ok(format!("{array}[{}]", index as usize))
+}
+
+/// The indices from `start` to below `end`; `device!` calls this.
+#[doc(hidden)]
+pub fn range(start: Expr, end: Expr) -> Result<Range<usize>> {
+    let start = start.count("the start of a range")?;
+    // A chain of no links is `0..n - 1` with n = 0.
+    let end =
+        if end.real("the end of a range")? < 0.0 { 0 } else { end.count("the end of a range")? };
+    if end > MAX_MODES {
+        let estimate = format!("it runs to {end}, and the limit is {MAX_MODES}");
+        return Err(Error::too_large("an array or range", estimate, "Use fewer modes"));
+    }
+    Ok(start..end)
+}

@@ -1,0 +1,104 @@
+//! One declared mode: its checked truncation and its operators.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+use num_complex::Complex64 as C64;
+
+use super::expand::Symbol;
+use crate::algebra::{Factor, Polynomial};
+use crate::error::{Error, Result, finite, require};
+use crate::limits::{MAX_DENSE_LEVELS, MAX_DIMENSION};
+use crate::modes::{Eigenbasis, Oscillator};
+
+#[derive(Clone)]
+pub(super) struct DeclaredMode {
+    pub name: String,
+    pub kind: Kind,
+    pub levels: Option<usize>,
+}
+
+#[derive(Clone)]
+pub(super) enum Kind {
+    Oscillator(Oscillator),
+    Spectral {
+        operators: &'static [&'static str],
+        dimension: Option<usize>,
+        eigenbasis: Arc<dyn Fn(usize) -> Result<Eigenbasis> + Send + Sync>,
+    },
+}
+
+impl DeclaredMode {
+    pub fn dimension(&self) -> Option<usize> {
+        match self.kind {
+            Kind::Spectral { dimension, .. } => dimension,
+            Kind::Oscillator(_) => None,
+        }
+    }
+
+    pub fn checked_levels(&self) -> Result<usize> {
+        let what = format!("the number of levels of `{}`", self.name);
+        let Some(levels) = self.levels.or(self.dimension()) else {
+            return Err(Error::invalid(what, "missing", "given, as in `levels = 10`"));
+        };
+        require(levels > 0, &what, levels, "at least 1")?;
+        if let Some(all) = self.dimension() {
+            require(
+                levels <= all,
+                &what,
+                levels,
+                format_args!("at most {all}, which is all that it has"),
+            )?;
+        }
+        let limit =
+            if matches!(self.kind, Kind::Oscillator(_)) { MAX_DIMENSION } else { MAX_DENSE_LEVELS };
+        if levels > limit {
+            let estimate = format_args!("it is {levels}, and the limit for this kind is {limit}");
+            return Err(Error::too_large(what, estimate, "Keep fewer levels"));
+        }
+        Ok(levels)
+    }
+
+    /// The mode's operators. A kind with a spectrum adds its energies to `hamiltonian`.
+    pub fn symbol(
+        &self,
+        index: usize,
+        levels: usize,
+        hamiltonian: &mut Polynomial,
+    ) -> Result<Symbol> {
+        let name = &self.name;
+        let lowering = Polynomial::single(index, Factor::LOWER);
+        let mut symbol =
+            Symbol { name: name.clone(), lowering, index: Some(index), operators: None };
+        let Kind::Spectral { operators: names, dimension, eigenbasis } = &self.kind else {
+            return Ok(symbol);
+        };
+        let basis = eigenbasis(levels)?;
+        let is_sound = |matrix: &DMatrix<C64>| {
+            matrix.shape() == (levels, levels) && matrix.iter().all(|z| z.is_finite())
+        };
+        if basis.energies.len() != levels
+            || basis.operators.len() != names.len()
+            || !basis.operators.iter().all(is_sound)
+        {
+            return Err(Error::InvalidDevice(format!(
+                "the kind of `{name}` must give {levels} energies and {} finite {levels} × {levels} operators",
+                names.len()
+            )));
+        }
+        for &energy in &basis.energies {
+            finite(format_args!("an energy of `{name}`"), energy)?;
+        }
+        let band = |band: Option<Factor>| {
+            band.map(|band| Polynomial::single(index, band)).unwrap_or_default()
+        };
+        hamiltonian.add(&band(Factor::band(0, 0..levels, |k| basis.energies[k].into())));
+        if let Some(dimension) = dimension {
+            // A finite ladder ends, so its products are those of matrices: σσ† = |0⟩⟨0|.
+            symbol.lowering = band(Factor::LOWER.truncated(*dimension));
+        }
+        let operators = basis.operators.iter().map(|matrix| Polynomial::from_matrix(index, matrix));
+        symbol.operators = Some(names.iter().copied().zip(operators).collect());
+        Ok(symbol)
+    }
+}

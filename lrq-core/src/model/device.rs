@@ -1,0 +1,179 @@
+//! The trait that `device!` implements, and the typed handles that it generates.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use super::{Declaration, Model, position};
+use crate::error::{Result, finite, require};
+use crate::units::Dimension;
+
+/// A device: named parameters, and the physics that follows from them. `device!` implements this.
+pub trait Device: Clone + fmt::Debug + Default + Send + Sync + 'static {
+    /// The name of the type.
+    const NAME: &'static str;
+    /// Its doc comment.
+    const DOC: &'static str;
+    /// Whether the device uses no units, so that its numbers are taken as typed.
+    const DIMENSIONLESS: bool;
+    /// Its parameters.
+    const PARAMETERS: &'static [Parameter];
+
+    /// The parameters' values in rad/ns and ns, in the order of [`PARAMETERS`](Self::PARAMETERS).
+    fn values(&self) -> Vec<f64>;
+
+    /// The inverse of [`values`](Self::values).
+    fn from_values(values: &[f64]) -> Self;
+
+    /// The modes, couplings, drives and dissipators at the present parameters.
+    fn declare(&self) -> Result<Declaration>;
+
+    /// The value of the parameter `name`, in rad/ns and ns.
+    fn parameter(&self, name: &str) -> Result<f64> {
+        Ok(self.values()[parameter_index::<Self>(name)?])
+    }
+
+    /// A copy with the parameter `name` set to `value`, in rad/ns and ns.
+    fn with_parameter(&self, name: &str, value: f64) -> Result<Self> {
+        let index = parameter_index::<Self>(name)?;
+        let what = format!("the parameter `{name}`");
+        finite(&what, value)?;
+        if Self::PARAMETERS[index].dimension == Dimension::Count {
+            require(
+                value >= 0.0 && value.fract() == 0.0,
+                what,
+                value,
+                "a whole number, not negative",
+            )?;
+        }
+        let mut values = self.values();
+        values[index] = value;
+        Ok(Self::from_values(&values))
+    }
+
+    /// The model at the declared truncations.
+    fn model(&self) -> Result<Model> {
+        Model::of(self, &[], false)
+    }
+}
+
+fn parameter_index<D: Device>(name: &str) -> Result<usize> {
+    position("parameter", name, D::PARAMETERS.iter().map(|parameter| parameter.name))
+}
+
+/// One entry of a device's `params`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Parameter {
+    /// The field's name.
+    pub name: &'static str,
+    /// Its doc comment.
+    pub doc: &'static str,
+    /// Its physical dimension.
+    pub dimension: Dimension,
+}
+
+impl Parameter {
+    /// Describes a parameter.
+    pub const fn new(name: &'static str, doc: &'static str, dimension: Dimension) -> Self {
+        Self { name, doc, dimension }
+    }
+}
+
+macro_rules! handle {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        pub struct $name<D> {
+            name: &'static str,
+            index: Option<usize>,
+            device: PhantomData<fn() -> D>,
+        }
+
+        impl<D> $name<D> {
+            #[doc(hidden)]
+            pub const fn new(name: &'static str) -> Self {
+                Self { name, index: None, device: PhantomData }
+            }
+        }
+
+        impl<D> Clone for $name<D> {
+            fn clone(&self) -> Self {
+                *self
+            }
+        }
+
+        impl<D> Copy for $name<D> {}
+
+        impl<D> fmt::Display for $name<D> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(self.name)?;
+                self.index.map_or(Ok(()), |index| write!(f, "[{index}]"))
+            }
+        }
+
+        impl<D> fmt::Debug for $name<D> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Display::fmt(self, f)
+            }
+        }
+    };
+}
+
+handle! {
+    /// A mode of the device `D`.
+    Mode
+}
+handle! {
+    /// A drive of the device `D`.
+    Drive
+}
+handle! {
+    /// An observable of the device `D`.
+    Observable
+}
+handle! {
+    /// An array of modes of the device `D`.
+    ModeArray
+}
+handle! {
+    /// An array of drives of the device `D`.
+    DriveArray
+}
+handle! {
+    /// An array of observables of the device `D`.
+    ObservableArray
+}
+
+impl<D> ModeArray<D> {
+    /// The member `index`. One that the array lacks is an error where the handle is used.
+    pub const fn at(self, index: usize) -> Mode<D> {
+        Mode { name: self.name, index: Some(index), device: PhantomData }
+    }
+}
+
+impl<D> DriveArray<D> {
+    /// The member `index`. One that the array lacks is an error where the handle is used.
+    pub const fn at(self, index: usize) -> Drive<D> {
+        Drive { name: self.name, index: Some(index), device: PhantomData }
+    }
+}
+
+/// Lets a function take a typed handle or, for names known only at run time, a string.
+macro_rules! name_of {
+    ($(#[$doc:meta])* $name:ident, $handle:ident) => {
+        $(#[$doc])*
+        pub trait $name<D>: fmt::Display {}
+        impl<D> $name<D> for $handle<D> {}
+        impl<D> $name<D> for &str {}
+        impl<D> $name<D> for String {}
+        impl<D> $name<D> for &String {}
+    };
+}
+
+name_of! {
+    /// A [`Mode`] handle of `D`, or a mode's name as a string.
+    ModeName, Mode
+}
+name_of! {
+    /// A [`Drive`] handle of `D`, or a drive's name as a string.
+    DriveName, Drive
+}

@@ -1,0 +1,156 @@
+//! From a device's declaration to its operators: normal modes, the frame, the RWA, dressed states.
+
+mod build;
+mod declaration;
+mod declared_mode;
+mod describe;
+mod device;
+mod dissipator;
+mod dressed;
+mod expand;
+mod floquet;
+mod hermiticity;
+mod layout;
+mod rwa;
+mod sparse;
+
+pub use declaration::{Declaration, member, range};
+pub use describe::Description;
+pub(crate) use describe::STATE_COPIES;
+pub use device::{
+    Device, Drive, DriveArray, DriveName, Mode, ModeArray, ModeName, Observable, ObservableArray,
+    Parameter,
+};
+pub use dressed::{DressedState, ModeSpectrum, PairShift, Spectrum};
+pub use floquet::FieldDressing;
+pub(crate) use layout::Layout;
+pub use rwa::TermGroup;
+pub(crate) use rwa::strongest_term;
+pub use sparse::{OscillatingOperator, SparseOperators};
+
+use crate::algebra::{Factor, Monomial, Polynomial};
+use crate::error::{Error, Result};
+
+/// A device with its parameters and truncations fixed: dρ/dt = −i[H(t), ρ] + Σ_k D[L_k]ρ.
+///
+/// Every term is held as in the laboratory, as a product of one-mode factors that each move their
+/// mode by a definite number of levels. Its frequency in any rotating frame follows from those
+/// numbers, so the frame is exact and the RWA is a filter.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub(crate) modes: Vec<ModeInfo>,
+    pub(crate) hamiltonian: Polynomial,
+    pub(crate) drives: Vec<DriveTerm>,
+    /// Each includes the root of its rate.
+    pub(crate) jumps: Vec<Polynomial>,
+    pub(crate) observables: Vec<(String, Polynomial)>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ModeInfo {
+    pub name: String,
+    /// The truncation; with automatic levels, the most that the mode may grow to.
+    pub levels: usize,
+    /// The levels that the device or the user asked for.
+    pub declared_levels: usize,
+    /// The frequency at which the frame rotates.
+    pub frame: f64,
+    pub is_oscillator: bool,
+    /// Whether the mode has levels beyond `levels`.
+    pub is_truncated: bool,
+}
+
+/// Adds s(t) · `operator` + h.c., with s = ½ Ω(t) e^{−i(carrier · t + phase)}.
+#[derive(Clone, Debug)]
+pub(crate) struct DriveTerm {
+    pub name: String,
+    pub carrier: f64,
+    pub phase: f64,
+    pub operator: Polynomial,
+}
+
+impl Model {
+    /// Each mode's name and number of levels, in the order of the tensor product.
+    pub fn modes(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.modes.iter().map(|mode| (mode.name.as_str(), mode.levels))
+    }
+
+    /// The names of the drives.
+    pub fn drives(&self) -> impl Iterator<Item = &str> {
+        self.drives.iter().map(|drive| drive.name.as_str())
+    }
+
+    /// The names of the observables.
+    pub fn observables(&self) -> impl Iterator<Item = &str> {
+        self.observables.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// The dimension N of the Hilbert space, as a float since it may overflow any integer.
+    pub fn dimension(&self) -> f64 {
+        self.modes.iter().map(|mode| mode.levels as f64).product()
+    }
+
+    pub(crate) fn levels(&self) -> Vec<usize> {
+        self.modes.iter().map(|mode| mode.levels).collect()
+    }
+
+    pub(crate) fn mode_index(&self, name: &str) -> Result<usize> {
+        position("mode", name, self.modes.iter().map(|mode| mode.name.as_str()))
+    }
+
+    pub(crate) fn drive_index(&self, name: &str) -> Result<usize> {
+        position("drive", name, self.drives.iter().map(|drive| drive.name.as_str()))
+    }
+
+    /// The operators that generate the dynamics.
+    pub(crate) fn generators(&self) -> impl Iterator<Item = &Polynomial> {
+        let drives = self.drives.iter().map(|drive| &drive.operator);
+        [&self.hamiltonian].into_iter().chain(drives).chain(&self.jumps)
+    }
+
+    /// Whether `mode` is an oscillator that is used only through a and a†, so that every term has a
+    /// meaning at any truncation and displacement.
+    pub(crate) fn is_symbolic(&self, mode: usize) -> bool {
+        let observed = self.observables.iter().map(|(_, operator)| operator);
+        let mut terms = self.generators().chain(observed).flat_map(Polynomial::terms);
+        self.modes[mode].is_oscillator
+            && terms.all(|(monomial, _)| matches!(monomial.factor(mode), Factor::Ladder { .. }))
+    }
+
+    /// The ν with which `monomial` turns into `monomial` · e^{iνt} in the frame.
+    pub(crate) fn frame_frequency(&self, monomial: &Monomial) -> f64 {
+        let turn =
+            |(mode, factor): &(usize, Factor)| factor.offset() as f64 * self.modes[*mode].frame;
+        monomial.factors().iter().map(turn).sum()
+    }
+
+    /// The energy of `level` of `mode` under the static terms that involve no other mode.
+    pub(crate) fn bare_energy(&self, mode: usize, level: usize) -> f64 {
+        let energy = |(monomial, weight): (&Monomial, crate::C64)| match monomial.factors() {
+            [(owner, factor)] if *owner == mode && factor.offset() == 0 => {
+                (weight * factor.element(level)).re
+            }
+            _ => 0.0,
+        };
+        self.hamiltonian.terms().map(energy).sum()
+    }
+
+    /// The bare energy that `monomial` adds to the lowest state that it acts on.
+    pub(crate) fn transition_frequency(&self, monomial: &Monomial) -> f64 {
+        let gain = |(mode, factor): &(usize, Factor)| {
+            let from = factor.columns().start;
+            self.bare_energy(*mode, from.saturating_add_signed(factor.offset()))
+                - self.bare_energy(*mode, from)
+        };
+        monomial.factors().iter().map(gain).sum()
+    }
+}
+
+/// Where `name` stands among `names`.
+pub(crate) fn position<'a>(
+    kind: &str,
+    name: &str,
+    names: impl Iterator<Item = &'a str> + Clone,
+) -> Result<usize> {
+    names.clone().position(|known| known == name).ok_or_else(|| Error::unknown(kind, name, names))
+}

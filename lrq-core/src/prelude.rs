@@ -1,0 +1,9 @@
+//! What most programs need: `use lrq_core::prelude::*;`.
+
+pub use crate::model::Device;
+pub use crate::modes::{Eigenbasis, ModeKind};
+pub use crate::pulse::{Constant, Drag, Envelope, Gaussian, Sampled, Spline, Square, Stepwise};
+pub use crate::solve::{Backend, Full, LowRank, Run, Rwa, Simulate, Simulation, Warning};
+pub use crate::state::{Snapshot, State};
+pub use crate::units::{ghz, hz, khz, linspace, mhz, ms, ns, ps, seconds, to_ghz, to_mhz, us};
+pub use crate::{C64, device};

@@ -1,0 +1,87 @@
+//! Truncation of a wide factor W to its heaviest eigenvectors, from its Gram matrix alone.
+
+use faer::{Mat, MatRef, Side};
+use num_complex::Complex64 as C64;
+
+use crate::error::{Error, Result};
+use crate::solve::plan::Tape;
+
+/// The share of the allowance that the pivoted Cholesky factorisation may leave out.
+const PIVOT_SHARE: f64 = 0.05;
+/// Weights below this are rounding, next to a trace of 1.
+const ROUNDING: f64 = 1e-15;
+
+/// How much may be discarded, and how many columns may be kept.
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    pub weight: f64,
+    pub rank: usize,
+}
+
+pub(super) struct Compression {
+    /// Orthonormal columns V, so that (WV)(WV)† never exceeds WW†.
+    pub mixing: Mat<C64>,
+    /// The squared norms of the columns of WV, descending.
+    pub weights: Vec<f64>,
+    pub discarded: f64,
+}
+
+/// Compresses the W with W†W = `gram`.
+pub(super) fn compress(
+    gram: MatRef<'_, C64>,
+    limits: Limits,
+    tape: &mut Tape,
+) -> Result<Compression> {
+    let trace: f64 = (0..gram.nrows()).map(|k| gram[(k, k)].re).sum();
+    // W†W ≈ F F† with few columns, so the eigenproblem is of the rank and not of the width.
+    let factor = pivoted_cholesky(gram, PIVOT_SHARE * limits.weight, tape);
+    let eigen = (factor.adjoint() * &factor).self_adjoint_eigen(Side::Lower);
+    let eigen =
+        eigen.map_err(|_| Error::Numerical("the state's eigenvalues did not converge".into()))?;
+    let count = factor.ncols();
+    let mut weights: Vec<f64> =
+        (0..count).rev().map(|k| eigen.S()[k].re.max(f64::MIN_POSITIVE)).collect();
+    let (mut rank, mut discarded) = (0, trace);
+    while rank < count.min(limits.rank)
+        && (rank == 0 || (discarded > limits.weight && weights[rank] > ROUNDING))
+    {
+        discarded -= weights[rank];
+        rank += 1;
+    }
+    weights.truncate(tape.choose_count(rank));
+    let scaled = Mat::from_fn(count, weights.len(), |r, c| {
+        eigen.U()[(r, count - 1 - c)] / weights[c].sqrt()
+    });
+    let discarded = (trace - weights.iter().sum::<f64>()).max(0.0);
+    Ok(Compression { mixing: factor * scaled, weights, discarded })
+}
+
+/// F with `gram` − F F† positive and of trace at most `negligible`.
+fn pivoted_cholesky(gram: MatRef<'_, C64>, negligible: f64, tape: &mut Tape) -> Mat<C64> {
+    let size = gram.nrows();
+    let mut residual: Vec<f64> = (0..size).map(|k| gram[(k, k)].re).collect();
+    let mut factor: Vec<C64> = Vec::with_capacity(size * size);
+    loop {
+        let largest = (0..size).max_by(|&a, &b| residual[a].total_cmp(&residual[b])).unwrap_or(0);
+        let done = !factor.is_empty()
+            && (residual.iter().sum::<f64>() <= negligible || residual[largest] <= ROUNDING);
+        let pivot =
+            tape.choose_count(if done || factor.len() == size * size { size } else { largest });
+        if pivot >= size {
+            return MatRef::from_column_major_slice(&factor, size, factor.len() / size).to_owned();
+        }
+        let start = factor.len();
+        factor.extend(gram.col(pivot).iter());
+        let (earlier, column) = factor.split_at_mut(start);
+        for other in earlier.chunks_exact(size) {
+            let weight = other[pivot].conj();
+            column.iter_mut().zip(other).for_each(|(z, x)| *z -= x * weight);
+        }
+        let scale = residual[pivot].max(ROUNDING).sqrt().recip();
+        for (z, left) in column.iter_mut().zip(&mut residual) {
+            *z *= scale;
+            *left = (*left - z.norm_sqr()).max(0.0);
+        }
+        residual[pivot] = 0.0;
+    }
+}

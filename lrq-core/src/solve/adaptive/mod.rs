@@ -1,0 +1,272 @@
+//! Adaptive rank. Each long step is: half under the no-jump generator, the jumps, the other half.
+
+mod compress;
+mod jumps;
+mod pace;
+mod splitting;
+mod start;
+mod windows;
+
+use num_complex::Complex64 as C64;
+
+use super::backend::AdaptiveSettings;
+use super::columns::ColumnFlow;
+use super::plan::Tape;
+use super::recorder::{Outcome, Recorder, hold_factor};
+use super::stepper::{Flow, Stepper};
+use super::task::Task;
+use super::{ModeReport, Warning};
+use crate::dynamics::Dynamics;
+use crate::error::Result;
+use crate::kernels::Block;
+use crate::state::{Columns, Held};
+use compress::Limits;
+use jumps::Jumps;
+use pace::Pace;
+use splitting::Splitting;
+use windows::Windows;
+
+/// How far, in amplitude, a mode's mean may stray from its displacement in one long step.
+const STRAY: f64 = 0.25;
+
+pub(super) fn solve(
+    task: &Task,
+    settings: AdaptiveSettings,
+    recorder: &mut Recorder,
+    tape: &mut Tape,
+) -> Result<Outcome> {
+    let mut displaced = start::worth_displacing(task, settings);
+    loop {
+        let mark = tape.mark();
+        displaced.iter_mut().for_each(|flag| *flag = tape.choose_flag(*flag));
+        let mut solver = Solver::new(task, settings, &displaced, tape)?;
+        match solver.run(recorder, tape)? {
+            // The declared truncation matters there, and only the plain basis reproduces it.
+            Some(mode) => displaced[mode] = false,
+            None => return Ok(solver.outcome()),
+        }
+        tape.rewind(mark);
+        recorder.restart();
+    }
+}
+
+struct Solver<'a> {
+    task: &'a Task<'a>,
+    max_rank: usize,
+    m: Block,
+    /// m at the start of the long step, in case it is rejected.
+    saved: Block,
+    time: f64,
+    flow: ColumnFlow<'a>,
+    stepper: Stepper<'a>,
+    jumps: Jumps,
+    splitting: Splitting,
+    pace: Pace,
+    windows: Windows,
+    discarded: f64,
+    /// The part of `discarded` that the cap on the rank took from the initial state.
+    initial_cut: f64,
+}
+
+impl<'a> Solver<'a> {
+    fn new(
+        task: &'a Task<'a>,
+        settings: AdaptiveSettings,
+        displaced: &[bool],
+        tape: &mut Tape,
+    ) -> Result<Self> {
+        let max_rank = settings.max_rank.unwrap_or(usize::MAX);
+        let start = start::prepare(task, settings, displaced, tape)?;
+        start::check_memory(task, start.columns.layout.size(), start.columns.matrix.ncols())?;
+        let dynamics =
+            Dynamics::new(task.model, task.pulses, start.columns.layout.clone(), start.paths)?;
+        let mut solver = Self {
+            task,
+            max_rank,
+            m: Block::from_matrix(&start.columns.matrix),
+            saved: Block::default(),
+            time: 0.0,
+            flow: ColumnFlow::new(dynamics, start.windows.edges(task)),
+            stepper: Stepper::new(task),
+            jumps: Jumps::default(),
+            splitting: Splitting::default(),
+            pace: Pace::new(task),
+            windows: start.windows,
+            discarded: start.discarded,
+            initial_cut: if start.columns.matrix.ncols() == max_rank {
+                start.discarded
+            } else {
+                0.0
+            },
+        };
+        solver.flow.accept(&mut solver.m)?;
+        solver.windows.note(&solver.flow.watch.peaks, solver.flow.dynamics.layout());
+        let first = solver.jumps.project(&mut solver.flow.dynamics, &solver.m, 0.0)?;
+        solver.splitting.start(first);
+        Ok(solver)
+    }
+
+    /// Runs to the end, or until a displaced mode, which is returned, meets its declared truncation.
+    fn run(&mut self, recorder: &mut Recorder, tape: &mut Tape) -> Result<Option<usize>> {
+        for &output in self.task.times {
+            let from = self.time;
+            loop {
+                if !tape.is_following()
+                    && let Some(mode) =
+                        self.windows.outgrown(self.task, &self.flow.dynamics, || self.held())?
+                {
+                    return Ok(Some(mode));
+                }
+                if self.time >= output {
+                    break;
+                }
+                let mark = tape.mark();
+                let end =
+                    tape.choose(self.pace.next_end(self.time, from, output, self.stepper.step()));
+                if !self.long_step(end, tape)? {
+                    tape.rewind(mark);
+                    self.stepper.steps.long_rejected += 1;
+                }
+            }
+            recorder.record(self.held(), Some(self.discarded))?;
+        }
+        Ok(None)
+    }
+
+    /// Tries to reach `end`. If that fails, leaves a shorter step or more levels for the next try.
+    fn long_step(&mut self, end: f64, tape: &mut Tape) -> Result<bool> {
+        let (start, length) = (self.time, end - self.time);
+        let levels = self.windows.wanted().iter().map(|&count| tape.choose_count(count)).collect();
+        self.resize(levels)?;
+        self.steer(length, tape);
+        self.saved.copy_from(&self.m);
+        self.flow.watch.peaks.fill(0.0);
+        let (stepping_error, controlled) = (self.stepper.error, !tape.is_following());
+        let mut discarded = 0.0;
+        let mut trial = None;
+        if self.task.model.jumps.is_empty() {
+            self.stepper.advance(&mut self.flow, &mut self.m, start, end, tape)?;
+        } else {
+            let middle = start + length / 2.0;
+            self.stepper.advance(&mut self.flow, &mut self.m, start, middle, tape)?;
+            // What is left of the tolerance is spread over what is left of the run.
+            let left = (self.task.tolerance - self.discarded)
+                .max(0.1 * self.task.tolerance * (1.0 - start / self.task.end));
+            let limits =
+                Limits { weight: left * length / (self.task.end - start), rank: self.max_rank };
+            let kick = self.jumps.kick(
+                &mut self.flow.dynamics,
+                &mut self.m,
+                middle,
+                length,
+                limits,
+                tape,
+            )?;
+            if self.m.columns() > self.saved.columns() {
+                start::check_memory(self.task, self.m.rows(), self.m.columns())?;
+            }
+            self.stepper.advance(&mut self.flow, &mut self.m, middle, end, tape)?;
+            discarded = kick.discarded;
+            trial = Some(kick);
+        }
+        let trace = self.m.norm_sqr();
+        let last = self.jumps.project(&mut self.flow.dynamics, &self.m, end)?;
+        let offsets = self.offsets(trace);
+        let stray = offsets.iter().map(|offset| offset.norm()).fold(0.0, f64::max);
+        // The no-jump steps lose exactly the weight that the jumps should return.
+        let defect = trace + discarded - 1.0;
+        let defect = defect.signum()
+            * (defect.abs() - 2.0 * (self.stepper.error - stepping_error) - 1e-15).max(0.0);
+        let estimate = trial
+            .filter(|_| controlled)
+            .map(|kick| self.splitting.estimate(&kick, &last, defect, length));
+        if controlled {
+            let load = estimate
+                .as_ref()
+                .map_or(0.0, |estimate| self.splitting.load(estimate, self.task, start, end));
+            let fits = self.windows.admit(&self.flow.watch.peaks);
+            if !self.pace.judge(start, length, load, stray / STRAY, self.stepper.step())? || !fits {
+                self.m.copy_from(&self.saved);
+                return Ok(false);
+            }
+        }
+        self.m.scale(trace.sqrt().recip());
+        self.follow_means(end, length, &offsets, &last.means);
+        self.splitting.commit(estimate, last);
+        self.windows.note(&self.flow.watch.peaks, self.flow.dynamics.layout());
+        self.windows.adjust(&self.flow.watch, self.flow.dynamics.layout());
+        self.discarded += discarded;
+        self.time = end;
+        self.stepper.steps.long_accepted += 1;
+        Ok(true)
+    }
+
+    fn resize(&mut self, levels: Vec<usize>) -> Result<()> {
+        let layout = self.flow.dynamics.layout();
+        if levels == layout.levels() {
+            return Ok(());
+        }
+        let resized = layout.with_levels(levels)?;
+        start::check_memory(self.task, resized.size(), self.m.columns())?;
+        let mut moved =
+            Columns { layout: layout.clone(), matrix: self.m.to_matrix() }.moved_to(&resized)?;
+        self.discarded += (1.0 - moved.matrix.normalize_mut().powi(2)).max(0.0);
+        self.m = Block::from_matrix(&moved.matrix);
+        self.flow.dynamics.resize(resized)
+    }
+
+    /// Aims each path at where its mean will be at the end of the step.
+    fn steer(&mut self, length: f64, tape: &mut Tape) {
+        let horizon = length.max(self.pace.usual());
+        let paths = &mut self.flow.dynamics.paths;
+        paths.modes.iter_mut().flatten().for_each(|path| path.steer(horizon, true));
+        for path in paths.jumps.iter_mut().flatten() {
+            let follow = path.is_worth_following(0.01 * self.task.tolerance / self.task.end);
+            path.steer(horizon, tape.choose_flag(follow));
+        }
+    }
+
+    /// ⟨a⟩ of each displaced mode about its displacement, in the frame; zero for the rest.
+    fn offsets(&mut self, trace: f64) -> Vec<C64> {
+        let dynamics = &self.flow.dynamics;
+        let offset = |(mode, path): (usize, &Option<_>)| match path {
+            Some(_) => windows::mean_lowering(&self.m, dynamics.layout(), mode) / trace,
+            None => C64::ZERO,
+        };
+        dynamics.paths.modes.iter().enumerate().map(offset).collect()
+    }
+
+    fn follow_means(&mut self, time: f64, length: f64, modes: &[C64], jumps: &[C64]) {
+        let (paths, usual) = (&mut self.flow.dynamics.paths, self.pace.usual());
+        for (path, offset) in paths.modes.iter_mut().zip(modes) {
+            path.iter_mut().for_each(|path| path.measure(time, *offset, usual));
+        }
+        for (path, mean) in paths.jumps.iter_mut().zip(jumps) {
+            path.iter_mut().for_each(|path| path.measure(time, path.to_frame(*mean, time), usual));
+        }
+        self.pace.note(length);
+    }
+
+    fn held(&self) -> Held {
+        let paths = self.flow.dynamics.paths.modes.iter();
+        let displacement =
+            paths.map(|path| path.as_ref().map_or(C64::ZERO, |path| path.value())).collect();
+        Held { displacement, ..hold_factor(&self.m, self.flow.dynamics.layout()) }
+    }
+
+    fn outcome(self) -> Outcome {
+        let report = |(mode, (levels, top_population)): (usize, (usize, f64))| ModeReport {
+            mode: self.task.model.modes[mode].name.clone(),
+            levels,
+            displaced: self.flow.dynamics.paths.modes[mode].is_some(),
+            top_population,
+        };
+        let cut = Warning::InitialStateCut { rank: self.max_rank, discarded: self.initial_cut };
+        Outcome {
+            modes: self.windows.extremes().enumerate().map(report).collect(),
+            steps: super::Steps { multiply_adds: self.flow.multiply_adds, ..self.stepper.steps },
+            splitting_error: Some(self.splitting.worst()),
+            warnings: (self.initial_cut > self.task.tolerance).then_some(cut).into_iter().collect(),
+        }
+    }
+}

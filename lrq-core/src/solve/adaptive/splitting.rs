@@ -1,0 +1,88 @@
+//! The error of applying the jumps once in a long step.
+//!
+//! That is the midpoint rule for the jump term as seen from the no-jump evolution, whose frame the
+//! columns of m carry along. Simpson's rule on the same three points estimates its error. The
+//! estimates are added as matrices: those that oscillate cancel and leave room for long steps,
+//! while those that pile up, as when steps keep time with a frequency, use the room up.
+
+use faer::{Mat, MatRef};
+use num_complex::Complex64 as C64;
+
+use super::jumps::{Kick, Projection};
+use crate::solve::task::Task;
+
+/// The share of the unused tolerance that one step may risk.
+const STAKE: f64 = 0.1;
+/// The share of the tolerance that is available from the start.
+const ADVANCE: f64 = 0.3;
+
+#[derive(Default)]
+pub(super) struct Splitting {
+    /// The jumps at the end of the last step.
+    last: Option<Projection>,
+    total: Option<Estimate>,
+    worst: f64,
+}
+
+/// The error so far, if a step stands.
+pub(super) struct Estimate {
+    /// In the coordinates of m.
+    matrix: Mat<C64>,
+    trace: f64,
+    size: f64,
+    /// The size of that step's own error.
+    local: f64,
+}
+
+impl Splitting {
+    pub fn start(&mut self, first: Projection) {
+        self.last = Some(first);
+    }
+
+    /// Adds the error of a step of `length` that ended with the jumps `last` and a trace off by `defect`.
+    pub fn estimate(&self, kick: &Kick, last: &Projection, defect: f64, length: f64) -> Estimate {
+        let transfer = &kick.transfer;
+        let carry = |matrix: &Mat<C64>| transfer * matrix * transfer.adjoint();
+        let first_half = &kick.before.inside - &self.last.as_ref().unwrap_or(&kick.before).inside;
+        let second_half = &last.inside - &kick.after.as_ref().unwrap_or(last).inside;
+        let local = (second_half - carry(&first_half)) * (length / 6.0);
+        let (matrix, trace) = match &self.total {
+            Some(total) => (carry(&total.matrix) + &local, total.trace + defect),
+            None => (local.clone(), defect),
+        };
+        let size = |matrix: MatRef<'_, C64>| trace_norm_bound(matrix, &kick.weights);
+        Estimate {
+            size: size(matrix.as_ref()).max(trace.abs()),
+            local: size(local.as_ref()).max(defect.abs()),
+            matrix,
+            trace,
+        }
+    }
+
+    /// The step's error as a share of its allowance.
+    pub fn load(&self, estimate: &Estimate, task: &Task, start: f64, end: f64) -> f64 {
+        let budget = task.tolerance * (ADVANCE + (1.0 - ADVANCE) * end / task.end);
+        let unused = budget - self.total.as_ref().map_or(0.0, |total| total.size);
+        let own_share = task.tolerance * ((end - start) / task.end).max(1e-5);
+        estimate.local / (own_share.max(STAKE * unused) + 1e-14)
+    }
+
+    pub fn commit(&mut self, estimate: Option<Estimate>, last: Projection) {
+        self.worst = self.worst.max(estimate.as_ref().map_or(0.0, |estimate| estimate.size));
+        (self.total, self.last) = (estimate, Some(last));
+    }
+
+    /// The largest total error at any time.
+    pub fn worst(&self) -> f64 {
+        self.worst
+    }
+}
+
+/// An upper bound on the trace norm of m X m†, for orthogonal columns of the given `weights`.
+fn trace_norm_bound(x: MatRef<'_, C64>, weights: &[f64]) -> f64 {
+    let column = |c: usize| {
+        (weights[c] * x.col(c).iter().zip(weights).map(|(z, p)| z.norm_sqr() * p).sum::<f64>())
+            .sqrt()
+    };
+    (0..weights.len()).map(column).sum()
+}

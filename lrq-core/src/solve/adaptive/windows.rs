@@ -1,0 +1,186 @@
+//! Levels on demand: how many levels of each mode are held at the moment.
+
+use num_complex::Complex64 as C64;
+
+use crate::dynamics::Dynamics;
+use crate::error::Result;
+use crate::kernels::Block;
+use crate::model::Layout;
+use crate::solve::backend::AdaptiveSettings;
+use crate::solve::columns::EdgeWatch;
+use crate::solve::task::Task;
+use crate::state::{Columns, Held};
+
+/// A window grows once its top holds this share of the tolerance.
+const CROWDED: f64 = 3e-3;
+/// A long step is taken again if the top held this many times as much.
+const OVERFLOW: f64 = 8.0;
+/// Levels are given up once they hold this many times less.
+const VACANT: f64 = 100.0;
+/// Long steps after a change before a window may shrink.
+const PATIENCE: usize = 10;
+/// A declared ladder no longer than this is kept whole.
+const SHORT_LADDER: usize = 8;
+
+pub(super) struct Windows {
+    windows: Vec<Window>,
+    wanted: Vec<usize>,
+    threshold: f64,
+}
+
+struct Window {
+    least: usize,
+    most: usize,
+    edge: usize,
+    /// Long steps since the last change.
+    age: usize,
+    widest: usize,
+    highest_peak: f64,
+}
+
+impl Windows {
+    pub fn new(
+        task: &Task,
+        settings: AdaptiveSettings,
+        displaced: &[bool],
+        initial: &Columns,
+    ) -> Self {
+        let threshold = (CROWDED * task.tolerance).max(1e-14);
+        let populations = initial.populations();
+        let (mut windows, mut wanted) = (Vec::new(), Vec::new());
+        for (mode, info) in task.model.modes.iter().enumerate() {
+            let edge = task.edge(mode, displaced[mode]);
+            let on_demand = task.auto_levels
+                || displaced[mode]
+                || (settings.levels_on_demand && info.levels > SHORT_LADDER);
+            let least = if on_demand && task.model.is_symbolic(mode) {
+                2 * edge + 2
+            } else {
+                info.declared_levels
+            };
+            let least = least.min(info.levels);
+            let occupied =
+                occupied(&initial.layout.marginal(mode, &populations), threshold / VACANT);
+            wanted.push((occupied + 2 * edge).clamp(least, info.levels));
+            windows.push(Window {
+                least,
+                most: info.levels,
+                edge,
+                age: 0,
+                widest: 0,
+                highest_peak: 0.0,
+            });
+        }
+        Self { windows, wanted, threshold }
+    }
+
+    /// The levels for the next long step.
+    pub fn wanted(&self) -> &[usize] {
+        &self.wanted
+    }
+
+    /// How many top levels to watch in each mode.
+    pub fn edges(&self, task: &Task) -> Vec<usize> {
+        let watched = |(window, info): (&Window, &crate::model::ModeInfo)| {
+            if info.is_truncated || window.least < window.most { window.edge } else { 0 }
+        };
+        self.windows.iter().zip(&task.model.modes).map(watched).collect()
+    }
+
+    /// Whether a step with these top populations may stand. If not, widens the windows at fault.
+    pub fn admit(&mut self, peaks: &[f64]) -> bool {
+        let mut fits = true;
+        for ((window, levels), &peak) in self.windows.iter_mut().zip(&mut self.wanted).zip(peaks) {
+            if peak > OVERFLOW * self.threshold && *levels < window.most {
+                *levels = (*levels + window.edge.max(*levels / 4)).min(window.most);
+                (window.age, fits) = (0, false);
+            }
+        }
+        fits
+    }
+
+    /// Keeps the figures of a step that stands.
+    pub fn note(&mut self, peaks: &[f64], layout: &Layout) {
+        for ((window, &levels), &peak) in self.windows.iter_mut().zip(layout.levels()).zip(peaks) {
+            window.widest = window.widest.max(levels);
+            window.highest_peak = window.highest_peak.max(peak);
+        }
+    }
+
+    /// Widens or narrows the windows after a step that stands.
+    pub fn adjust(&mut self, watch: &EdgeWatch, layout: &Layout) {
+        for (mode, window) in
+            self.windows.iter_mut().enumerate().filter(|(_, window)| window.least < window.most)
+        {
+            let levels = layout.levels()[mode];
+            window.age += 1;
+            self.wanted[mode] = levels;
+            if watch.peaks[mode] > self.threshold {
+                self.wanted[mode] = (levels + window.edge.max(levels / 8)).min(window.most);
+                window.age = 0;
+            } else if window.age >= PATIENCE && watch.peaks[mode] < self.threshold / VACANT {
+                let needed =
+                    occupied(&layout.marginal(mode, &watch.populations), self.threshold / VACANT)
+                        + window.edge;
+                if needed + levels / 8 < levels {
+                    self.wanted[mode] = needed.max(window.least);
+                    window.age = 0;
+                }
+            }
+        }
+    }
+
+    /// A displaced mode that has come to feel its declared truncation, in the plain Fock basis.
+    pub fn outgrown(
+        &self,
+        task: &Task,
+        dynamics: &Dynamics,
+        state: impl Fn() -> Held,
+    ) -> Result<Option<usize>> {
+        for (mode, (path, window)) in dynamics.paths.modes.iter().zip(&self.windows).enumerate() {
+            let Some(path) = path else { continue };
+            let held = dynamics.layout().levels()[mode];
+            // No displaced level reaches much past its classical turning point.
+            if (path.value().norm() + (held as f64).sqrt() + 2.0).powi(2) < window.most as f64 {
+                continue;
+            }
+            let below_top = window.most.saturating_sub(task.edge(mode, false));
+            let inside: f64 = state().marginal(mode, below_top)?.iter().sum();
+            if held >= window.most || 1.0 - inside > self.threshold.max(1e-12) {
+                return Ok(Some(mode));
+            }
+        }
+        Ok(None)
+    }
+
+    /// For each mode, the most levels held and the highest population of the top ones.
+    pub fn extremes(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.windows.iter().map(|window| (window.widest, window.highest_peak))
+    }
+}
+
+/// The fewest levels that leave out no more than `negligible`.
+fn occupied(marginal: &[f64], negligible: f64) -> usize {
+    let mut tail = 0.0;
+    let is_needed = |population: &f64| {
+        tail += population;
+        tail > negligible
+    };
+    marginal.iter().rposition(is_needed).map_or(1, |level| level + 1)
+}
+
+/// tr(m† a m) for the lowering operator of `mode`.
+pub(super) fn mean_lowering(m: &Block, layout: &Layout, mode: usize) -> C64 {
+    let (stride, size) = (layout.stride(mode), layout.size());
+    let root = |owner: usize, level: usize| if owner == mode { (level as f64).sqrt() } else { 1.0 };
+    let elements = &layout.fold(1.0, root, |a, b| a * b)[stride..];
+    let mean = |column: usize| -> C64 {
+        let (re, im) = m.column(column);
+        let (bras, kets) = (re.iter().zip(im), re[stride..size].iter().zip(&im[stride..size]));
+        let pairs = bras.zip(kets).zip(elements);
+        pairs
+            .map(|(((&a, &b), (&c, &d)), element)| C64::new(a, -b) * C64::new(c, d) * element)
+            .sum()
+    };
+    (0..m.columns()).map(mean).sum()
+}

@@ -1,0 +1,219 @@
+//! The fixed-rank method: ṁ = K m + ½ Σ_k L_k m (m⁺ L_k m)†, with m⁺ = (m†m)⁻¹ m†.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::{Accum, Mat, Par};
+use nalgebra::DMatrix;
+use num_complex::Complex64 as C64;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::Warning;
+use super::columns::ColumnFlow;
+use super::full::solve_closed;
+use super::plan::Tape;
+use super::recorder::{Outcome, Recorder, hold_factor};
+use super::stepper::{Flow, Stepper};
+use super::task::Task;
+use crate::dynamics::{Clock, Dynamics, Paths};
+use crate::error::Result;
+use crate::kernels::{Block, Dense, Finish, Shape, Sum};
+use crate::linalg::{eigh, to_nalgebra};
+use crate::model::Layout;
+use crate::state::Columns;
+
+/// The columns are made orthogonal again once one has less than this share outside the others' span.
+const INDEPENDENCE: f64 = 1e-3;
+
+pub(super) fn solve(
+    task: &Task,
+    layout: Layout,
+    (asked, padding, seed): (usize, f64, u64),
+    recorder: &mut Recorder,
+    tape: &mut Tape,
+) -> Result<Outcome> {
+    let (size, jumps) = (layout.size(), task.model.jumps.len());
+    let rank = asked.min(size);
+    let mut warnings = Vec::new();
+    if asked > size {
+        warnings.push(Warning::RankAboveDimension { rank: asked, dimension: size });
+    }
+    let (initial, cut) = task.initial.heaviest(rank);
+    if cut > task.tolerance {
+        warnings.push(Warning::InitialStateCut { rank, discarded: cut });
+    }
+    if jumps == 0 {
+        return Ok(Outcome {
+            warnings,
+            ..solve_closed(task, &initial, layout, recorder, tape, Some(cut))?
+        });
+    }
+    let what = format_args!("a factor of dimension {size} and rank {rank}");
+    Stepper::check_memory(
+        what,
+        size,
+        rank as f64 * (1.2 + jumps as f64 / 4.0),
+        "Lower the rank, or use fewer levels",
+    )?;
+    let mut m = padded(&initial.moved_to(&layout)?, rank, padding, seed);
+    let dynamics = Dynamics::new(task.model, task.pulses, layout.clone(), Paths::default())?;
+    let mut flow = FixedRankFlow {
+        columns: ColumnFlow::new(dynamics, task.plain_edges(&layout)),
+        images: Block::zeros(size, (1 + jumps) * rank),
+        ones: Block::from_matrix(&DMatrix::repeat(size, 1, C64::ONE)),
+        small: Mat::zeros(rank, (1 + jumps) * rank),
+        mixing: Mat::zeros(jumps * rank, rank),
+        factor_memory: MemBuffer::new(llt::factor::cholesky_in_place_scratch::<C64>(
+            rank,
+            Par::Seq,
+            Default::default(),
+        )),
+        dense: Dense::default(),
+        padding,
+        is_degenerate: true,
+        log_trace: 0.0,
+    };
+    flow.accept(&mut m)?;
+    flow.log_trace = 0.0;
+    let (mut stepper, mut time) = (Stepper::new(task), 0.0);
+    for &output in task.times {
+        stepper.advance(&mut flow, &mut m, time, output, tape)?;
+        time = output;
+        let lost = if rank == size { 0.0 } else { -flow.log_trace.min(0.0).exp_m1() };
+        recorder.record(hold_factor(&m, &layout), Some(cut + (1.0 - cut) * lost))?;
+    }
+    stepper.steps.multiply_adds = flow.columns.multiply_adds;
+    Ok(Outcome {
+        warnings,
+        ..Outcome::in_fixed_space(task.model, &layout, &flow.columns.watch.peaks, stepper.steps)
+    })
+}
+
+/// `initial` filled up to `rank` with random orthogonal columns of the given `norm`.
+fn padded(initial: &Columns, rank: usize, norm: f64, seed: u64) -> Block {
+    let (size, given) = initial.matrix.shape();
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut draw = || C64::new(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0));
+    let all =
+        Mat::from_fn(size, rank, |r, c| if c < given { initial.matrix[(r, c)] } else { draw() });
+    let orthonormal = all.qr().compute_thin_Q();
+    Block::from_matrix(&DMatrix::from_fn(size, rank, |r, c| {
+        if c < given { all[(r, c)] } else { orthonormal[(r, c)] * norm }
+    }))
+}
+
+struct FixedRankFlow<'a> {
+    columns: ColumnFlow<'a>,
+    /// [m, L_1 m, L_2 m, …].
+    images: Block,
+    /// Phases that change nothing.
+    ones: Block,
+    /// m† times `images`, so that one product and one factorisation serve every jump.
+    small: Mat<C64>,
+    mixing: Mat<C64>,
+    factor_memory: MemBuffer,
+    dense: Dense,
+    padding: f64,
+    /// Whether m†m was close to singular at the last stage.
+    is_degenerate: bool,
+    /// The logarithm of the trace that the state would have without renormalising.
+    log_trace: f64,
+}
+
+impl FixedRankFlow<'_> {
+    /// Turns `small` into the blocks of `mixing`, ½ (m⁺ L_k m)†. Returns false if m is singular.
+    fn solve_mixing(&mut self) -> bool {
+        let rank = self.small.nrows();
+        let (mut gram, mut overlaps) = self.small.as_mut().split_at_col_mut(rank);
+        for k in 0..rank {
+            self.mixing[(k, 0)] = gram[(k, k)];
+        }
+        let stack = MemStack::new(&mut self.factor_memory);
+        if llt::factor::cholesky_in_place(
+            gram.as_mut(),
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .is_err()
+        {
+            return false;
+        }
+        let faintest = 0.01 * self.padding.powi(2);
+        self.is_degenerate = (0..rank)
+            .any(|k| gram[(k, k)].norm_sqr() < faintest.max(INDEPENDENCE * self.mixing[(k, 0)].re));
+        llt::solve::solve_in_place(gram.as_ref(), overlaps.as_mut(), Par::Seq, stack);
+        for c in 0..rank {
+            for r in 0..overlaps.ncols() {
+                self.mixing[(r, c)] = 0.5 * overlaps[(c, r)].conj();
+            }
+        }
+        true
+    }
+
+    /// Rotates m to the eigenvectors of ρ, which leaves ρ as it is, and lifts any that have faded
+    /// back to the padding norm. A state that purifies would otherwise make m singular.
+    fn recondition(&mut self, m: &mut Block) -> Result<()> {
+        let gram = self.dense.overlap(m.all(), m.all(), m.plane());
+        let (weights, vectors) = eigh(&to_nalgebra(gram.as_ref()))?;
+        let rank = weights.len();
+        let rotation = Mat::from_fn(rank, rank, |r, c| vectors[(r, rank - 1 - c)]);
+        let old = &mut self.columns.stage;
+        old.copy_from(m);
+        self.dense.mix(old.all(), old.plane(), rotation.as_ref(), Accum::Replace, m.all_mut());
+        for column in 0..rank {
+            let norm = Sum::of(m).norm_sqr(column..column + 1, Shape::Columns).sqrt();
+            if norm < 0.5 * self.padding && norm > 0.0 {
+                m.span_mut(column..column + 1)
+                    .iter_mut()
+                    .for_each(|value| *value *= self.padding / norm);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Flow for FixedRankFlow<'_> {
+    fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
+        let (rank, plane) = (slope.columns(), slope.plane());
+        self.columns.slope(clock, input, slope)?;
+        let ColumnFlow { dynamics, stage, .. } = &self.columns;
+        // Overlaps are the same in any picture, so the images are taken back to that of the slope.
+        input.write(0..rank, Shape::Columns, &self.ones, self.images.span_mut(0..rank));
+        for (k, jump) in dynamics.jumps().enumerate() {
+            let image = self.images.span_mut((k + 1) * rank..(k + 2) * rank);
+            jump.apply(stage, 0..rank, 0, Finish::Unphase(dynamics.phases()), image);
+        }
+        self.dense.overlap_into(
+            self.images.span(0..rank),
+            self.images.all(),
+            plane,
+            self.small.as_mut(),
+        );
+        if !self.solve_mixing() {
+            return Ok(false);
+        }
+        let jumped = self.images.span(rank..self.images.columns());
+        self.dense.mix(jumped, plane, self.mixing.as_ref(), Accum::Add, slope.all_mut());
+        Ok(true)
+    }
+
+    fn conclude(&mut self, step: f64, solution: &Sum, state: &mut Block) {
+        self.columns.conclude(step, solution, state);
+    }
+
+    fn norm_sqr(&mut self, sum: &Sum) -> f64 {
+        self.columns.norm_sqr(sum)
+    }
+
+    fn accept(&mut self, state: &mut Block) -> Result<()> {
+        if std::mem::take(&mut self.is_degenerate) {
+            self.recondition(state)?;
+        }
+        let trace = state.norm_sqr();
+        self.log_trace += trace.ln();
+        state.scale(trace.sqrt().recip());
+        self.columns.accept(state)
+    }
+}

@@ -1,0 +1,86 @@
+//! The result of a simulation.
+
+use std::sync::Arc;
+
+use num_complex::Complex64 as C64;
+
+use super::{Backend, Diagnostics, Plan, Warning};
+use crate::error::Result;
+use crate::model::{ModeName, Model, Observable, ObservableArray};
+use crate::state::Snapshot;
+
+/// The observables of the device `D` over time, its final state, and how they were obtained.
+#[derive(Clone, Debug)]
+pub struct Run<D> {
+    pub(super) model: Arc<Model>,
+    pub(super) backend: Backend,
+    pub(super) times: Arc<[f64]>,
+    pub(super) observables: Vec<Vec<C64>>,
+    pub(super) mean_levels: Vec<Vec<f64>>,
+    pub(super) final_state: Snapshot<D>,
+    pub(super) diagnostics: Diagnostics,
+    pub(super) warnings: Vec<Warning>,
+    pub(super) plan: Option<Plan>,
+}
+
+impl<D> Run<D> {
+    /// The output times, in ns.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// tr(ρ O) at each output time, with ρ in the declared frame.
+    pub fn expect(&self, observable: Observable<D>) -> &[C64] {
+        let name = observable.to_string();
+        self.observables().find(|(known, _)| *known == name).map_or(&[], |(_, values)| values)
+    }
+
+    /// [`expect`](Self::expect) for each member of an array of observables.
+    pub fn expect_each(&self, array: ObservableArray<D>) -> Vec<&[C64]> {
+        let prefix = format!("{array}[");
+        self.observables()
+            .filter(|(name, _)| name.starts_with(&prefix))
+            .map(|(_, values)| values)
+            .collect()
+    }
+
+    /// Every observable, with its name.
+    pub fn observables(&self) -> impl Iterator<Item = (&str, &[C64])> {
+        self.model.observables().zip(self.observables.iter().map(Vec::as_slice))
+    }
+
+    /// ⟨m†m⟩ of `mode` at each output time: its photon number or mean level.
+    pub fn mean_level(&self, mode: impl ModeName<D>) -> Result<&[f64]> {
+        Ok(&self.mean_levels[self.model.mode_index(&mode.to_string())?])
+    }
+
+    /// Every mode's [`mean_level`](Self::mean_level), with its name.
+    pub fn mean_levels(&self) -> impl Iterator<Item = (&str, &[f64])> {
+        self.model.modes().map(|(name, _)| name).zip(self.mean_levels.iter().map(Vec::as_slice))
+    }
+
+    /// The state at the last output time.
+    pub fn final_state(&self) -> &Snapshot<D> {
+        &self.final_state
+    }
+
+    /// Truncation, rank, purity and step counts.
+    pub fn diagnostics(&self) -> &Diagnostics {
+        &self.diagnostics
+    }
+
+    /// Reasons to doubt the result; empty if there are none.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The backend that made the run.
+    pub fn backend(&self) -> Backend {
+        self.backend
+    }
+
+    /// The run's adaptive choices, if it was asked to [keep](super::Simulation::keep_plan) them.
+    pub fn plan(&self) -> Option<&Plan> {
+        self.plan.as_ref()
+    }
+}

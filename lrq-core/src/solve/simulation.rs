@@ -1,0 +1,153 @@
+//! Setting up a run.
+
+use std::sync::Arc;
+
+use super::{Backend, Plan, Run, launch};
+use crate::error::Result;
+use crate::limits::MAX_SAMPLES;
+use crate::model::{Device, DriveName, ModeName, Model};
+use crate::pulse::Envelope;
+use crate::state::{Snapshot, State};
+
+/// Gives every device its [`simulation`](Self::simulation).
+pub trait Simulate: Device {
+    /// A simulation of this device from its ground state, with every drive off.
+    fn simulation(&self) -> Simulation<Self> {
+        Simulation {
+            device: self.clone(),
+            levels: Vec::new(),
+            auto_levels: false,
+            initial: State::ground(),
+            pulses: Vec::new(),
+            times: Arc::new([]),
+            planning: Planning::Off,
+        }
+    }
+}
+
+impl<D: Device> Simulate for D {}
+
+/// A device with its truncations, initial state, pulses and output times.
+///
+/// The state is prepared at t = 0, whatever the first output time. Nothing is checked until it runs.
+#[derive(Clone)]
+#[must_use = "a simulation does nothing until it is run"]
+pub struct Simulation<D> {
+    pub(super) device: D,
+    pub(super) levels: Vec<(String, usize)>,
+    pub(super) auto_levels: bool,
+    pub(super) initial: State<D>,
+    pub(super) pulses: Vec<(String, Arc<dyn Envelope>)>,
+    pub(super) times: Arc<[f64]>,
+    pub(super) planning: Planning,
+}
+
+#[derive(Clone)]
+pub(super) enum Planning {
+    Off,
+    Record,
+    Follow(Plan),
+}
+
+impl<D: Device> Simulation<D> {
+    /// Truncates `mode` to `levels` levels, instead of those declared.
+    pub fn levels(mut self, mode: impl ModeName<D>, levels: usize) -> Self {
+        self.levels.push((mode.to_string(), levels));
+        self
+    }
+
+    /// Lets every mode take the levels that the tolerance needs, for a converged answer.
+    ///
+    /// The declared levels of an oscillator are then ignored, and those of any other mode are the
+    /// least that it gets. The full and fixed-rank backends take theirs from an adaptive pilot run.
+    pub fn auto_levels(mut self) -> Self {
+        self.auto_levels = true;
+        self
+    }
+
+    /// Sets the state at t = 0.
+    pub fn initial(mut self, state: State<D>) -> Self {
+        self.initial = state;
+        self
+    }
+
+    /// Gives `drive` its envelope Ω(t), replacing any earlier one.
+    pub fn pulse(mut self, drive: impl DriveName<D>, envelope: impl Envelope) -> Self {
+        let name = drive.to_string();
+        self.pulses.retain(|(other, _)| *other != name);
+        self.pulses.push((name, Arc::new(envelope)));
+        self
+    }
+
+    /// Sets the output times, in ns: not negative, and not descending. Accuracy does not depend on them.
+    pub fn times(mut self, times: impl AsRef<[f64]>) -> Self {
+        let times = times.as_ref();
+        self.times = times[..times.len().min(MAX_SAMPLES + 1)].into();
+        self
+    }
+
+    /// Replaces the device, keeping everything else.
+    pub fn with_device(mut self, device: D) -> Self {
+        self.device = device;
+        self
+    }
+
+    /// Makes the run keep its [`Plan`].
+    pub fn keep_plan(mut self) -> Self {
+        self.planning = Planning::Record;
+        self
+    }
+
+    /// Makes the run repeat the choices of `plan`. A plan for other times, breakpoints, levels or
+    /// solver settings cannot be followed, and the run then chooses for itself.
+    pub fn follow(mut self, plan: &Plan) -> Self {
+        self.planning = Planning::Follow(plan.clone());
+        self
+    }
+
+    /// The device.
+    pub fn device(&self) -> &D {
+        &self.device
+    }
+
+    /// The output times, in ns.
+    pub fn output_times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// Each drive that is on, with its envelope.
+    pub fn pulses(&self) -> impl Iterator<Item = (&str, &Arc<dyn Envelope>)> {
+        self.pulses.iter().map(|(name, envelope)| (name.as_str(), envelope))
+    }
+
+    /// Whether levels are [automatic](Self::auto_levels).
+    pub fn has_auto_levels(&self) -> bool {
+        self.auto_levels
+    }
+
+    /// The model, at the declared levels and those set here.
+    pub fn model(&self) -> Result<Model> {
+        Model::of(&self.device, &self.levels, false)
+    }
+
+    /// Solves the master equation with `backend`.
+    pub fn run(&self, backend: impl Into<Backend>) -> Result<Run<D>> {
+        Ok(self.run_with(backend, |_| Ok(()))?.0)
+    }
+
+    /// Runs, and also returns what `probe` makes of the state at each output time.
+    /// To keep the states themselves, return `Ok(state.clone())`.
+    pub fn run_with<T: Send>(
+        &self,
+        backend: impl Into<Backend>,
+        mut probe: impl FnMut(&Snapshot<D>) -> Result<T> + Send,
+    ) -> Result<(Run<D>, Vec<T>)> {
+        let mut probed = Vec::new();
+        let run = launch::run(self, backend.into(), &mut |index, state| {
+            probed.truncate(index);
+            probed.push(probe(state)?);
+            Ok(())
+        })?;
+        Ok((run, probed))
+    }
+}

@@ -1,0 +1,112 @@
+//! Vectors in a tensor product, and changes of their basis.
+
+use nalgebra::DMatrix;
+use num_complex::Complex64 as C64;
+
+use crate::algebra::displacement_matrix;
+use crate::error::{Result, require};
+use crate::limits::check_memory;
+use crate::model::Layout;
+
+/// A matrix whose rows are the basis states of `layout`.
+#[derive(Clone, Debug)]
+pub(crate) struct Columns {
+    pub layout: Layout,
+    pub matrix: DMatrix<C64>,
+}
+
+impl Columns {
+    pub fn zeros(layout: Layout, count: usize) -> Result<Self> {
+        let what = format_args!("a state of dimension {} and rank {count}", layout.size());
+        check_memory(
+            what,
+            16.0 * layout.size() as f64 * (count as f64 + 2.0),
+            "Use fewer levels or a purer state",
+        )?;
+        Ok(Self { matrix: DMatrix::zeros(layout.size(), count), layout })
+    }
+
+    /// Single `vectors` over `modes` modes, as the columns of one matrix that has room for all.
+    pub fn side_by_side(modes: usize, vectors: &[Self]) -> Result<Self> {
+        let occupied = |mode: usize| {
+            vectors.iter().map(|vector| vector.layout.levels()[mode]).max().unwrap_or(1)
+        };
+        let mut all =
+            Self::zeros(Layout::declared((0..modes).map(occupied).collect())?, vectors.len())?;
+        for (k, vector) in vectors.iter().enumerate() {
+            let rank = vector.matrix.ncols();
+            require(
+                rank == 1,
+                "the rank of a state in a superposition or basis",
+                rank,
+                "1, a pure state",
+            )?;
+            all.matrix.set_column(k, &vector.moved_to(&all.layout)?.matrix.column(0));
+        }
+        Ok(all)
+    }
+
+    /// The same vectors in `layout`, padded with zeros or cut off.
+    pub fn moved_to(&self, layout: &Layout) -> Result<Self> {
+        let mut moved = Self::zeros(layout.clone(), self.matrix.ncols())?;
+        let positions = self.layout.positions_in(layout);
+        for (from, mut to) in self.matrix.column_iter().zip(moved.matrix.column_iter_mut()) {
+            for (z, position) in from.iter().zip(&positions) {
+                if let Some(position) = position {
+                    to[*position] = *z;
+                }
+            }
+        }
+        Ok(moved)
+    }
+
+    /// D(α) applied to `mode`, of which `levels` levels are kept.
+    pub fn displaced(&self, mode: usize, alpha: C64, levels: usize) -> Result<Self> {
+        let (stride, old) = (self.layout.stride(mode), self.layout.levels()[mode]);
+        let mut all_levels = self.layout.levels().to_vec();
+        all_levels[mode] = levels;
+        let mut result = Self::zeros(self.layout.with_levels(all_levels)?, self.matrix.ncols())?;
+        check_memory(
+            "a displacement operator",
+            16.0 * levels as f64 * old as f64,
+            "Use fewer levels",
+        )?;
+        let displacement = displacement_matrix(alpha, levels, old);
+        let periods = self.matrix.as_slice().chunks(stride * old);
+        for (from, to) in periods.zip(result.matrix.as_mut_slice().chunks_mut(stride * levels)) {
+            for (run, elements) in from.chunks(stride).zip(displacement.column_iter()) {
+                for (sums, element) in to.chunks_mut(stride).zip(&elements) {
+                    sums.iter_mut().zip(run).for_each(|(sum, z)| *sum += element * z);
+                }
+            }
+        }
+        Ok(result)
+    }
+
+    /// The first `count` columns with norm 1 in all, and the weight of the rest.
+    pub fn heaviest(&self, count: usize) -> (Self, f64) {
+        let count = count.min(self.matrix.ncols());
+        let cut = self.matrix.columns_range(count..).norm_squared();
+        (
+            Self { layout: self.layout.clone(), matrix: self.matrix.columns(0, count).normalize() },
+            cut,
+        )
+    }
+
+    /// The diagonal of m m†.
+    pub fn populations(&self) -> Vec<f64> {
+        let mut populations = vec![0.0; self.layout.size()];
+        for column in self.matrix.column_iter() {
+            populations.iter_mut().zip(&column).for_each(|(sum, z)| *sum += z.norm_sqr());
+        }
+        populations
+    }
+
+    pub fn view(&self) -> faer::MatRef<'_, C64> {
+        faer::MatRef::from_column_major_slice(
+            self.matrix.as_slice(),
+            self.matrix.nrows(),
+            self.matrix.ncols(),
+        )
+    }
+}

@@ -1,0 +1,185 @@
+//! A state as a solver holds it, and what can be read from it without forming ρ.
+
+use nalgebra::DMatrix;
+use num_complex::Complex64 as C64;
+
+use super::Columns;
+use crate::algebra::{Monomial, Polynomial, displacement_matrix};
+use crate::error::Result;
+use crate::limits::check_memory;
+use crate::linalg::{eigh, to_nalgebra};
+use crate::model::Layout;
+
+/// The state D(α) ρ D(α)† in the frame, with trace 1.
+#[derive(Clone, Debug)]
+pub(crate) struct Held {
+    /// ρ itself, or m with ρ = m m†.
+    pub columns: Columns,
+    pub is_density: bool,
+    /// α by mode; zero throughout for a density matrix.
+    pub displacement: Vec<C64>,
+}
+
+impl Held {
+    pub fn undisplaced(columns: Columns, is_density: bool) -> Self {
+        Self { displacement: vec![C64::ZERO; columns.layout.levels().len()], columns, is_density }
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.columns.layout
+    }
+
+    /// tr(ρ · `operator`).
+    pub fn expect(&self, operator: &Polynomial) -> C64 {
+        let mut total = C64::ZERO;
+        for (monomial, weight) in operator.terms() {
+            for (count, powers, rest) in
+                monomial.displaced(|mode| self.displacement[mode] != C64::ZERO)
+            {
+                let power = |&(mode, conjugates, plain): &(usize, usize, usize)| {
+                    self.displacement[mode].conj().powu(conjugates as u32)
+                        * self.displacement[mode].powu(plain as u32)
+                };
+                total += weight
+                    * count
+                    * powers.iter().map(power).product::<C64>()
+                    * self.expect_undisplaced(&rest);
+            }
+        }
+        total
+    }
+
+    fn expect_undisplaced(&self, monomial: &Monomial) -> C64 {
+        if monomial.is_identity() {
+            return C64::ONE;
+        }
+        let (size, offset) = (self.layout().size(), self.layout().offset(monomial));
+        let shift = offset.unsigned_abs();
+        if shift >= size {
+            return C64::ZERO;
+        }
+        let (row, column) = if offset >= 0 { (shift, 0) } else { (0, shift) };
+        let elements = &self.layout().elements(monomial, C64::ONE)[row..row + size - shift];
+        let matrix = &self.columns.matrix;
+        if self.is_density {
+            return elements
+                .iter()
+                .enumerate()
+                .map(|(k, z)| z * matrix[(column + k, row + k)])
+                .sum();
+        }
+        let mean = |m: &[C64]| -> C64 {
+            elements
+                .iter()
+                .zip(&m[row..])
+                .zip(&m[column..])
+                .map(|((z, bra), ket)| bra.conj() * z * ket)
+                .sum()
+        };
+        matrix.as_slice().chunks(size).map(mean).sum()
+    }
+
+    /// tr ρ², and for a factor its smallest eigenvalue over its largest.
+    pub fn mixedness(&self) -> Result<(f64, Option<f64>)> {
+        if self.is_density {
+            return Ok((self.columns.matrix.norm_squared(), None));
+        }
+        let m = self.columns.view();
+        let (weights, _) = eigh(&to_nalgebra((m.adjoint() * m).as_ref()))?;
+        Ok((
+            weights.iter().map(|p| p * p).sum(),
+            Some(weights[0].max(0.0) / weights[weights.len() - 1]),
+        ))
+    }
+
+    /// The state of `modes`, in the levels that are held and without their displacement. The first
+    /// is the slowest index.
+    pub fn reduced(&self, modes: &[usize]) -> Result<DMatrix<C64>> {
+        let layout = self.layout();
+        let kept = Layout::declared(modes.iter().map(|&mode| layout.levels()[mode]).collect())?;
+        check_square(kept.size())?;
+        let place = |mode: usize, level: usize| {
+            if modes.contains(&mode) { level * layout.stride(mode) } else { 0 }
+        };
+        let offsets = kept.fold(0, |k, level| place(modes[k], level), |a, b| a + b);
+        let moved = layout.fold(0, place, |a, b| a + b);
+        let bases: Vec<usize> = (0..layout.size()).filter(|&index| moved[index] == 0).collect();
+        let matrix = &self.columns.matrix;
+        if self.is_density {
+            let element = |r: usize, c: usize| {
+                bases.iter().map(|base| matrix[(base + offsets[r], base + offsets[c])]).sum()
+            };
+            return Ok(DMatrix::from_fn(kept.size(), kept.size(), element));
+        }
+        let mut unfolded = faer::Mat::zeros(kept.size(), bases.len() * matrix.ncols());
+        let sources = matrix
+            .as_slice()
+            .chunks(layout.size())
+            .flat_map(|column| bases.iter().map(|&base| &column[base..]));
+        for (k, source) in sources.enumerate() {
+            unfolded
+                .col_as_slice_mut(k)
+                .iter_mut()
+                .zip(&offsets)
+                .for_each(|(z, offset)| *z = source[*offset]);
+        }
+        Ok(to_nalgebra((&unfolded * unfolded.adjoint()).as_ref()))
+    }
+
+    /// The population of the first `levels` Fock levels of `mode`, with its displacement.
+    pub fn marginal(&self, mode: usize, levels: usize) -> Result<Vec<f64>> {
+        check_memory("a list of populations", 8.0 * levels as f64, "Use fewer levels")?;
+        let alpha = self.displacement[mode];
+        let mut marginal = if alpha != C64::ZERO {
+            let (rows, held) = (levels.min(self.reach(mode)), self.layout().levels()[mode]);
+            check_memory(
+                "a displacement operator",
+                32.0 * rows as f64 * held as f64,
+                "Use fewer levels",
+            )?;
+            let displacement = displacement_matrix(alpha, rows, held);
+            let half = &displacement * self.reduced(&[mode])?;
+            (0..rows).map(|n| displacement.row(n).dotc(&half.row(n)).re).collect()
+        } else if self.is_density {
+            self.layout().marginal(mode, self.columns.matrix.map_diagonal(|z| z.re).as_slice())
+        } else {
+            self.layout().marginal(mode, &self.columns.populations())
+        };
+        marginal.resize(levels, 0.0);
+        Ok(marginal)
+    }
+
+    /// A number of Fock levels of `mode` that holds all of the displaced state.
+    pub fn reach(&self, mode: usize) -> usize {
+        let (held, distance) = (self.layout().levels()[mode], self.displacement[mode].norm());
+        if distance == 0.0 {
+            held
+        } else {
+            (distance + (held as f64).sqrt() + 4.0).powi(2) as usize
+        }
+    }
+
+    /// T†ρT for vectors T in the plain Fock basis.
+    pub fn sandwich(&self, target: &Columns) -> Result<DMatrix<C64>> {
+        let mut target = target.clone();
+        for (mode, alpha) in
+            self.displacement.iter().enumerate().filter(|(_, alpha)| **alpha != C64::ZERO)
+        {
+            target = target.displaced(mode, -alpha, self.layout().levels()[mode])?;
+        }
+        let target = target.moved_to(self.layout())?;
+        let left = target.view().adjoint() * self.columns.view();
+        let product = if self.is_density { &left * target.view() } else { &left * left.adjoint() };
+        Ok(to_nalgebra(product.as_ref()))
+    }
+}
+
+/// Refuses a square matrix that does not fit, with the copies made on the way to it.
+pub(super) fn check_square(size: usize) -> Result<()> {
+    let what = format_args!("a density matrix of dimension {size}");
+    check_memory(
+        what,
+        48.0 * (size as f64).powi(2),
+        "Ask for populations, the factor or fewer modes instead",
+    )
+}

@@ -1,0 +1,123 @@
+//! States described by name, before there is a space to put them in.
+
+use std::marker::PhantomData;
+
+use nalgebra::DMatrix;
+use num_complex::Complex64 as C64;
+
+use crate::model::ModeName;
+
+/// A state of the device `D`, to start a run from or to compare its result with.
+///
+/// Modes that are not named are in level 0. Mistakes are reported when the state is used.
+#[derive(Debug)]
+pub struct State<D> {
+    pub(crate) recipe: Recipe,
+    device: PhantomData<fn() -> D>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Recipe {
+    Product(Vec<(String, Local)>),
+    Dressed(Vec<(String, usize)>),
+    Superposition(Vec<(C64, Recipe)>),
+    Vector(Vec<C64>),
+    Density(DMatrix<C64>),
+    Invalid(&'static str),
+}
+
+/// The state of one mode.
+#[derive(Clone, Debug)]
+pub(crate) enum Local {
+    Level(usize),
+    Amplitudes(Vec<C64>),
+    Coherent(C64),
+    Thermal(f64),
+}
+
+impl<D> State<D> {
+    /// Every mode in level 0.
+    pub fn ground() -> Self {
+        Recipe::Product(Vec::new()).into()
+    }
+
+    /// The product of the given levels.
+    pub fn bare(levels: impl IntoIterator<Item = (impl ModeName<D>, usize)>) -> Self {
+        Recipe::Product(
+            levels
+                .into_iter()
+                .map(|(mode, level)| (mode.to_string(), Local::Level(level)))
+                .collect(),
+        )
+        .into()
+    }
+
+    /// The eigenstate of the undriven Hamiltonian that is labelled by the given bare levels.
+    pub fn dressed(levels: impl IntoIterator<Item = (impl ModeName<D>, usize)>) -> Self {
+        Recipe::Dressed(levels.into_iter().map(|(mode, level)| (mode.to_string(), level)).collect())
+            .into()
+    }
+
+    /// The coherent state |α⟩ of `mode`, cut to its levels and normalised.
+    pub fn coherent(mode: impl ModeName<D>, alpha: impl Into<C64>) -> Self {
+        Self::local(mode, Local::Coherent(alpha.into()))
+    }
+
+    /// The state of `mode` in a bath of mean `occupation` n: p_k ∝ (n/(n + 1))^k.
+    pub fn thermal(mode: impl ModeName<D>, occupation: f64) -> Self {
+        Self::local(mode, Local::Thermal(occupation))
+    }
+
+    /// Σ_k `amplitudes[k]` |k⟩ in `mode`, normalised.
+    pub fn amplitudes(
+        mode: impl ModeName<D>,
+        amplitudes: impl IntoIterator<Item = impl Into<C64>>,
+    ) -> Self {
+        Self::local(mode, Local::Amplitudes(amplitudes.into_iter().map(Into::into).collect()))
+    }
+
+    /// Σ c_k |ψ_k⟩ of pure states, normalised.
+    pub fn superposition(terms: impl IntoIterator<Item = (impl Into<C64>, Self)>) -> Self {
+        Recipe::Superposition(
+            terms.into_iter().map(|(weight, state)| (weight.into(), state.recipe)).collect(),
+        )
+        .into()
+    }
+
+    /// A vector of norm 1 in the whole space, with the first mode as the slowest index.
+    pub fn vector(amplitudes: impl IntoIterator<Item = impl Into<C64>>) -> Self {
+        Recipe::Vector(amplitudes.into_iter().map(Into::into).collect()).into()
+    }
+
+    /// A density matrix in the whole space, indexed like [`vector`](Self::vector).
+    pub fn density(matrix: DMatrix<C64>) -> Self {
+        Recipe::Density(matrix).into()
+    }
+
+    /// The tensor product with a state of other modes. Both must be products of one-mode states.
+    pub fn and(self, other: Self) -> Self {
+        match (self.recipe, other.recipe) {
+            (Recipe::Product(left), Recipe::Product(right)) => {
+                Recipe::Product([left, right].concat())
+            }
+            _ => Recipe::Invalid("`and` joins bare, coherent, thermal and one-mode states only"),
+        }
+        .into()
+    }
+
+    fn local(mode: impl ModeName<D>, local: Local) -> Self {
+        Recipe::Product(vec![(mode.to_string(), local)]).into()
+    }
+}
+
+impl<D> From<Recipe> for State<D> {
+    fn from(recipe: Recipe) -> Self {
+        Self { recipe, device: PhantomData }
+    }
+}
+
+impl<D> Clone for State<D> {
+    fn clone(&self) -> Self {
+        self.recipe.clone().into()
+    }
+}

@@ -1,0 +1,5 @@
+//! Dispersive readout of a transmon.
+
+mod device;
+
+pub use device::PurcellReadout;
