@@ -1,6 +1,8 @@
 //! lrq.
 
 pub mod algebra;
+#[cfg(feature = "cli")]
+pub mod cli;
 mod dynamics;
 mod error;
 pub mod input;

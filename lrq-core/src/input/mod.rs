@@ -20,6 +20,7 @@ pub use quantity::{format_quantity, parse_quantity};
 pub use shape::{parse_pulse, parse_shape};
 
 use crate::error::Error;
+use crate::model::Device;
 
 /// A file format's name and its newest version.
 pub(crate) type Format = (&'static str, u32);
@@ -34,6 +35,13 @@ pub enum Units {
     Physical,
     /// Quantities are plain numbers, taken as typed, and a unit is an error.
     Dimensionless,
+}
+
+impl Units {
+    /// The units of the device `D`.
+    pub const fn of<D: Device>() -> Self {
+        if D::DIMENSIONLESS { Self::Dimensionless } else { Self::Physical }
+    }
 }
 
 /// What is wrong with a piece of text, before it is known where the text came from.

@@ -1,0 +1,73 @@
+//! The flags that change a device's parameters and truncations.
+
+use std::path::PathBuf;
+
+use super::{assignments, refusal, whole_number};
+use crate::error::Result;
+use crate::input::{Units, parse_quantity, read_parameters};
+use crate::model::{Device, position};
+use crate::solve::Simulation;
+
+const AUTO: &str = "auto";
+
+/// `--set`, `--params` and `--levels`.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(about = None, long_about = None, next_help_heading = "Device")]
+pub struct DeviceArgs {
+    /// Set a parameter, as in g=140MHz. Repeatable, and wins over --params.
+    #[arg(long, value_name = "NAME=VALUE")]
+    set: Vec<String>,
+    /// Read parameters from a TOML or JSON file, or from the run.json of an earlier run.
+    #[arg(long, value_name = "FILE")]
+    params: Option<PathBuf>,
+    /// Truncate a mode, as in a=60, or let the tolerance choose with `auto`. Repeatable.
+    #[arg(long, value_name = "MODE=N|auto", value_delimiter = ',')]
+    levels: Vec<String>,
+}
+
+impl DeviceArgs {
+    /// `defaults` with the parameters and levels that the flags give.
+    pub fn apply<D: Device>(&self, defaults: Simulation<D>) -> Result<Simulation<D>> {
+        let device = self.device(defaults.device().clone())?;
+        let mut simulation = defaults.with_device(device);
+        let items = self.levels.iter().map(String::as_str).filter(|&item| item != AUTO);
+        let levels = assignments("--levels", "a=60", items)?;
+        for (mode, count) in &levels {
+            simulation = simulation.levels(*mode, whole_number("--levels", mode, count)?);
+        }
+        if self.levels.iter().any(|item| item == AUTO) {
+            simulation = simulation.auto_levels();
+        }
+        if simulation.has_auto_levels() && !levels.is_empty() {
+            let model = simulation.model()?;
+            for (mode, _) in levels {
+                if model.modes[model.mode_index(mode)?].is_oscillator {
+                    let cause = format!(
+                        "`auto` chooses the levels of the oscillator `{mode}`; give only one of the two"
+                    );
+                    return Err(refusal("--levels", cause));
+                }
+            }
+        }
+        Ok(simulation)
+    }
+
+    fn device<D: Device>(&self, defaults: D) -> Result<D> {
+        let known: Vec<_> =
+            D::PARAMETERS.iter().map(|known| (known.name, known.dimension)).collect();
+        let mut values = match &self.params {
+            Some(path) => read_parameters(path, &known, Units::of::<D>())?,
+            None => Vec::new(),
+        };
+        for (name, text) in assignments("--set", "g=140MHz", self.set.iter().map(String::as_str))? {
+            let (_, dimension) =
+                known[position("parameter", name, known.iter().map(|known| known.0))?];
+            let value = parse_quantity(text, dimension, Units::of::<D>())
+                .map_err(|error| refusal(format_args!("--set {name}"), error))?;
+            values.push((name.into(), value));
+        }
+        values
+            .iter()
+            .try_fold(defaults, |device, (name, value)| device.with_parameter(name, *value))
+    }
+}

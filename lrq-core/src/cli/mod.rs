@@ -1,0 +1,62 @@
+//! The command line that any device gets, and its parts, for programs with commands of their own.
+//!
+//! ```no_run
+//! use lrq_core::prelude::*;
+//!
+//! device! {
+//!     Spin { modes { q: Qubit(frequency = 5 GHz); } }
+//! }
+//!
+//! fn main() -> std::process::ExitCode {
+//!     lrq_core::cli::run::<Spin>()
+//! }
+//! ```
+//!
+//! A program of one's own flattens the `…Args` groups into its clap parser, gathers its runs in a
+//! [`Record`], hands that to an [`Output`], and ends with [`exit_code`].
+
+mod args;
+mod describe;
+mod output;
+mod record;
+mod simulate;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, FromArgMatches, Parser};
+
+pub use args::{DeviceArgs, InitialArgs, PulseArgs, SolverArgs, TimeArgs};
+pub use output::{Output, OutputArgs};
+pub use record::Record;
+
+use crate::error::Result;
+use crate::model::Device;
+
+#[derive(Parser)]
+#[command(version)]
+enum Command {
+    /// Print the parameters, modes, terms and dressed spectrum.
+    Describe(describe::Describe),
+    /// Solve the master equation and print the observables.
+    Simulate(Box<simulate::Simulate>),
+}
+
+/// Runs the command that the process's arguments name, on the device `D`.
+pub fn run<D: Device>() -> ExitCode {
+    let matches = Command::command().name("lrq").about(D::DOC.trim()).get_matches();
+    exit_code(match Command::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) {
+        Command::Describe(command) => command.run::<D>(),
+        Command::Simulate(command) => command.run::<D>(),
+    })
+}
+
+/// Success, or failure once the error has been printed on standard error.
+pub fn exit_code(outcome: Result<()>) -> ExitCode {
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::note(format_args!("error: {error}"));
+            ExitCode::FAILURE
+        }
+    }
+}

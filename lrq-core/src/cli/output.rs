@@ -1,0 +1,95 @@
+//! Where results go: standard output, and a folder.
+
+use std::fmt::Display;
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use crate::error::{Error, Result};
+use crate::report::{OutputDir, Page, Table};
+
+/// `--json`, `--out` and `--overwrite`.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(about = None, long_about = None, next_help_heading = "Output")]
+pub struct OutputArgs {
+    /// Print one JSON object instead of a table.
+    #[arg(long)]
+    json: bool,
+    /// Write run.json, traces.csv, traces.npz and report.html into this folder.
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace the results of an earlier run in that folder.
+    #[arg(long)]
+    overwrite: bool,
+}
+
+impl OutputArgs {
+    /// Prepares the folder of `--out`, or else `default_folder`. Call this before computing.
+    pub fn prepare(&self, default_folder: Option<&Path>) -> Result<Output> {
+        let path = self.out.as_deref().or(default_folder);
+        if self.overwrite && path.is_none() {
+            return Err(Error::invalid("--out", "missing", "given with --overwrite"));
+        }
+        let folder = path.map(|path| OutputDir::prepare(path, self.overwrite)).transpose()?;
+        Ok(Output { is_json: self.json, folder })
+    }
+}
+
+/// The destinations of a command's results, known to be usable.
+#[derive(Debug)]
+pub struct Output {
+    is_json: bool,
+    folder: Option<OutputDir>,
+}
+
+impl Output {
+    /// The folder, if there is one, for further files.
+    pub fn folder(&self) -> Option<&OutputDir> {
+        self.folder.as_ref()
+    }
+
+    /// Writes the folder's four files, if there is a folder; only then is `files` called. Prints
+    /// `document` or `summary`, and the document's `warnings` on standard error.
+    pub fn finish(
+        &self,
+        summary: impl Display,
+        document: &Value,
+        files: impl FnOnce() -> (Table, Page),
+    ) -> Result<()> {
+        // A disk that has filled up must not cost the printed result as well.
+        let saved = self.folder.as_ref().map(|folder| save(folder, document, files())).transpose();
+        let printed = if self.is_json { print(document) } else { print(summary) };
+        for warning in document["warnings"].as_array().into_iter().flatten() {
+            note(format_args!("warning: {}", warning.as_str().unwrap_or_default()));
+        }
+        if let Some(report) = saved? {
+            note(format_args!("The report is {}", report.display()));
+        }
+        printed
+    }
+}
+
+/// Returns the report's path.
+fn save(folder: &OutputDir, document: &Value, (traces, page): (Table, Page)) -> Result<PathBuf> {
+    folder.write("run.json", format!("{document:#}\n"))?;
+    folder.write("traces.csv", traces.to_csv()?)?;
+    folder.write("traces.npz", traces.to_npz()?)?;
+    folder.write("report.html", page.to_html())
+}
+
+/// Like `println!`, which would panic once a reader such as `head` has had enough.
+pub(super) fn print(text: impl Display) -> Result<()> {
+    let mut stdout = io::BufWriter::new(io::stdout().lock());
+    match writeln!(stdout, "{text}").and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::io(Path::new("standard output"), error))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Prints on standard error. If that fails, there is nowhere left to say so.
+pub(super) fn note(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}

@@ -1,0 +1,114 @@
+//! Runs and the settings that made them, as JSON, traces, a report and a summary.
+
+mod json;
+mod page;
+mod summary;
+mod traces;
+
+use num_complex::Complex64 as C64;
+use serde_json::Value;
+
+use crate::error::Result;
+use crate::input::{Units, format_quantity};
+use crate::limits::check_memory;
+use crate::model::Device;
+use crate::solve::{Backend, Run, Simulation};
+
+/// The times and the diagnostics.
+const SHARED_SERIES: usize = 5;
+/// What one number takes as a JSON value, as text and in the traces together.
+const BYTES_PER_NUMBER: f64 = 160.0;
+
+/// Any number of runs that share one simulation's device, pulses and output times.
+pub struct Record<'a, D> {
+    simulation: &'a Simulation<D>,
+    backend: Backend,
+    seed: u64,
+    /// Each mode's levels, or none if they are automatic.
+    levels: Option<Vec<(String, usize)>>,
+    settings: Vec<(String, String)>,
+    runs: Vec<(String, &'a Run<D>)>,
+    further_warnings: Vec<String>,
+}
+
+impl<'a, D: Device> Record<'a, D> {
+    /// The settings alone. Call this before computing: it refuses an invalid device, an unknown
+    /// drive, and output that would not fit in memory.
+    pub fn new(simulation: &'a Simulation<D>, backend: Backend, seed: u64) -> Result<Self> {
+        let model = simulation.model()?;
+        simulation.pulses().try_for_each(|(drive, _)| model.drive_index(drive).map(drop))?;
+        let series = SHARED_SERIES + 2 * model.observables.len() + model.modes.len();
+        let numbers = series as f64 * simulation.output_times().len() as f64;
+        check_memory("the run's output", numbers * BYTES_PER_NUMBER, "Use fewer --samples")?;
+        let levels = model.modes().map(|(mode, levels)| (mode.into(), levels)).collect();
+        let levels = (!simulation.has_auto_levels()).then_some(levels);
+        let (settings, runs, further_warnings) = Default::default();
+        Ok(Self { simulation, backend, seed, levels, settings, runs, further_warnings })
+    }
+
+    /// Notes a further setting, for the JSON and the report.
+    pub fn setting(mut self, name: impl ToString, value: impl ToString) -> Self {
+        self.settings.push((name.to_string(), value.to_string()));
+        self
+    }
+
+    /// Adds a run. Its `label` tells it from the others, and is empty for a run that stands alone.
+    pub fn run(mut self, label: impl Into<String>, run: &'a Run<D>) -> Self {
+        self.runs.push((label.into(), run));
+        self
+    }
+
+    /// Adds warnings beside those of the runs.
+    pub fn warnings(mut self, warnings: impl IntoIterator<Item = impl ToString>) -> Self {
+        self.further_warnings.extend(warnings.into_iter().map(|warning| warning.to_string()));
+        self
+    }
+
+    fn all_warnings(&self) -> Vec<String> {
+        let of_run = |(label, run): &(String, &Run<D>)| -> Vec<String> {
+            let prefix = if label.is_empty() { String::new() } else { format!("run {label}: ") };
+            run.warnings().iter().map(|warning| format!("{prefix}{warning}")).collect()
+        };
+        self.runs.iter().flat_map(of_run).chain(self.further_warnings.clone()).collect()
+    }
+}
+
+/// Each parameter's name, and its value as `--set` takes it.
+pub(super) fn parameters<D: Device>(device: &D) -> impl Iterator<Item = (&'static str, String)> {
+    D::PARAMETERS.iter().zip(device.values()).map(|(parameter, value)| {
+        (parameter.name, format_quantity(value, parameter.dimension, Units::of::<D>()))
+    })
+}
+
+pub(super) fn object(
+    members: impl IntoIterator<Item = (impl Into<String>, impl Into<Value>)>,
+) -> Value {
+    members.into_iter().collect()
+}
+
+fn time_label<D: Device>() -> &'static str {
+    if D::DIMENSIONLESS { "time" } else { "time (ns)" }
+}
+
+/// `name`, followed by the label of its run if that has one.
+fn labelled(name: &str, label: &str) -> String {
+    if label.is_empty() || name.is_empty() {
+        format!("{name}{label}")
+    } else {
+        format!("{name}, {label}")
+    }
+}
+
+/// Whether the imaginary parts are more than rounding noise.
+fn is_complex(values: &[C64]) -> bool {
+    let size = values.iter().map(|value| value.norm()).fold(0.0, f64::max);
+    values.iter().any(|value| value.im.abs() > 1e-9 * size + 1e-14)
+}
+
+fn re(values: &[C64]) -> impl Iterator<Item = f64> {
+    values.iter().map(|value| value.re)
+}
+
+fn im(values: &[C64]) -> impl Iterator<Item = f64> {
+    values.iter().map(|value| value.im)
+}

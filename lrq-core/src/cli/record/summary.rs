@@ -1,0 +1,47 @@
+//! A few numbers for the terminal.
+
+use super::{Record, im, is_complex, labelled, re, time_label};
+use crate::model::Device;
+
+/// How many output times are shown. They run across, as a device may have any number of rows.
+const COLUMNS: usize = 5;
+
+impl<D: Device> Record<'_, D> {
+    /// The solver, then the observables, mean levels and purity at a few output times.
+    pub fn summary(&self) -> String {
+        let times = self.simulation.output_times();
+        let mut shown: Vec<usize> =
+            (0..COLUMNS).map(|k| k * times.len().saturating_sub(1) / (COLUMNS - 1)).collect();
+        shown.dedup();
+        let mut rows = Vec::new();
+        let mut row = |name: String, values: &[f64]| {
+            let cells = shown.iter().filter_map(|&k| values.get(k)).map(|&value| cell(value));
+            rows.push((name, cells.collect::<String>()));
+        };
+        row(time_label::<D>().into(), times);
+        for (label, run) in &self.runs {
+            for (name, values) in run.observables() {
+                let name = labelled(name, label);
+                if is_complex(values) {
+                    row(format!("Re {name}"), &Vec::from_iter(re(values)));
+                    row(format!("Im {name}"), &Vec::from_iter(im(values)));
+                } else {
+                    row(name, &Vec::from_iter(re(values)));
+                }
+            }
+            for (mode, levels) in run.mean_levels() {
+                row(labelled(&format!("level of {mode}"), label), levels);
+            }
+            row(labelled("purity", label), &run.diagnostics().purity);
+        }
+        let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+        let rows: String =
+            rows.iter().map(|(name, cells)| format!("\n{name:<width$}{cells}")).collect();
+        format!("{}: {}\n{rows}", D::NAME, self.backend)
+    }
+}
+
+fn cell(value: f64) -> String {
+    let is_moderate = value == 0.0 || (1e-3..1e5).contains(&value.abs());
+    if is_moderate { format!("{value:>13.5}") } else { format!("{value:>13.3e}") }
+}

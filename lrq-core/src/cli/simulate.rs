@@ -1,0 +1,83 @@
+//! The command `simulate`.
+
+use std::time::Instant;
+
+use indicatif::{ProgressBar, ProgressFinish};
+
+use super::{DeviceArgs, InitialArgs, OutputArgs, PulseArgs, Record, SolverArgs, TimeArgs};
+use crate::error::Result;
+use crate::input::{Units, format_quantity};
+use crate::model::Device;
+use crate::report::Page;
+use crate::solve::{Backend, LowRank, Run, Simulate as _, Simulation};
+use crate::units::Dimension;
+
+#[derive(clap::Args)]
+pub(super) struct Simulate {
+    #[command(flatten)]
+    time: TimeArgs,
+    #[command(flatten)]
+    initial: InitialArgs,
+    #[command(flatten)]
+    pulses: PulseArgs,
+    #[command(flatten)]
+    device: DeviceArgs,
+    #[command(flatten)]
+    solver: SolverArgs,
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+impl Simulate {
+    pub fn run<D: Device>(&self) -> Result<()> {
+        let simulation = self.simulation::<D>()?;
+        let backend = self.solver.backend(LowRank::adaptive())?;
+        let mut record = Record::new(&simulation, backend, self.solver.seed())?
+            .setting("initial", self.initial.text().unwrap_or("ground".into()));
+        for (drive, text) in self.pulses.texts()? {
+            record = record.setting(format!("pulse {drive}"), text);
+        }
+        let output = self.output.prepare(None)?;
+
+        let start = Instant::now();
+        let run = self.solver.install(|| run_with_progress(&simulation, backend))?;
+        let seconds = start.elapsed().as_secs_f64();
+
+        let record = record.run("", &run);
+        // The run time stays out of the JSON, which is then the same for the same command.
+        let document = record.json(serde_json::Map::new())?;
+        let files = || (record.traces(), record.report(headline(&run, seconds)));
+        output.finish(record.summary(), &document, files)
+    }
+
+    fn simulation<D: Device>(&self) -> Result<Simulation<D>> {
+        let mut simulation = self.device.apply(D::default().simulation())?;
+        if let Some(state) = self.initial.state()? {
+            simulation = simulation.initial(state);
+        }
+        self.pulses.apply(simulation.times(self.time.times(None, Units::of::<D>())?))
+    }
+}
+
+/// The bar shows only on a terminal.
+fn run_with_progress<D: Device>(simulation: &Simulation<D>, backend: Backend) -> Result<Run<D>> {
+    let times = simulation.output_times();
+    let bar = ProgressBar::new(times.len() as u64).with_finish(ProgressFinish::AndClear);
+    let (run, _) = simulation.run_with(backend, |state| {
+        bar.set_position(times.partition_point(|&time| time <= state.time()) as u64);
+        Ok(())
+    })?;
+    Ok(run)
+}
+
+fn headline<D: Device>(run: &Run<D>, seconds: f64) -> Page {
+    let diagnostics = run.diagnostics();
+    let duration = run.times().last().copied().unwrap_or_default();
+    let rank = diagnostics.rank.iter().flatten().max();
+    Page::new(D::NAME)
+        .subtitle(D::DOC.trim())
+        .figure("Duration", format_quantity(duration, Dimension::Time, Units::of::<D>()))
+        .figure("Final purity", format!("{:.4}", diagnostics.purity.last().unwrap_or(&1.0)))
+        .figure("Highest rank", rank.map_or("full".into(), usize::to_string))
+        .figure("Run time", format!("{seconds:.2} s"))
+}
