@@ -25,6 +25,7 @@ pub fn of_struct(header: &Header, plan: &Plan) -> TokenStream {
         #[derive(::core::clone::Clone, ::core::fmt::Debug, ::core::cmp::PartialEq)]
         #[derive(::lrq_core::__private::serde::Serialize, ::lrq_core::__private::serde::Deserialize)]
         #[serde(crate = "::lrq_core::__private::serde", default, deny_unknown_fields)]
+        #[allow(clippy::derive_partial_eq_without_eq)]
         #allow
         #doc
         #(#[#own])*

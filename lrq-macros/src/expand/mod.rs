@@ -27,6 +27,8 @@ pub fn device(header: &Header, plan: &Plan, is_sound: bool) -> TokenStream {
         (quote!(::core::unreachable!()), quote!(::core::unreachable!()))
     };
     let description = description(header, plan);
+    // A phase of `1.5708` is the user's to choose, and clippy's advice is no syntax of ours.
+    let implementation = quote!(#[automatically_derived] #[allow(clippy::approx_constant)]);
     quote! {
         #attributes
         #visibility struct #name { #(#fields),* }
@@ -36,13 +38,13 @@ pub fn device(header: &Header, plan: &Plan, is_sound: bool) -> TokenStream {
         impl #name { #(#handles)* }
 
         #conditions
-        #[automatically_derived]
+        #implementation
         impl ::core::default::Default for #name {
             fn default() -> Self { #default }
         }
 
         #conditions
-        #[automatically_derived]
+        #implementation
         impl ::lrq_core::model::Device for #name {
             #description
             fn declare(&self) -> ::lrq_core::Result<::lrq_core::model::Declaration> { #declare }
