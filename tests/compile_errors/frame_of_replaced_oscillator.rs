@@ -1,0 +1,11 @@
+use lrq_core::device;
+
+device! {
+    Chip {
+        modes { a: Oscillator(frequency = 7 GHz); f: Oscillator(frequency = 8 GHz); }
+        normal_modes { a, f => lower(levels = 5), upper(levels = 3); }
+        frame { a: 7 GHz; }
+    }
+}
+
+fn main() {}

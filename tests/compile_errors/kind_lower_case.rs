@@ -1,0 +1,9 @@
+use lrq_core::device;
+
+device! {
+    Chip {
+        modes { q: qubit(frequency = 5 GHz); }
+    }
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use lrq_core::device;
+
+device! {
+    Chip {
+        modes { a: Oscillator(frequency = 7 GHz); }
+    }
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use lrq_core::device;
+
+device! {
+    Chip {
+        couplings { 1 MHz * q.sx(); }
+    }
+}
+
+fn main() {}

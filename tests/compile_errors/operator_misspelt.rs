@@ -1,0 +1,10 @@
+use lrq_core::device;
+
+device! {
+    Chip {
+        modes { q: Transmon(ec = 300 MHz, ej = 15 GHz, levels = 4); }
+        observables { n = q.chrage(); }
+    }
+}
+
+fn main() {}
