@@ -70,6 +70,9 @@ pub enum Error {
         /// What is wrong there.
         cause: String,
     },
+    /// An error on another process of the same job, or in a point that is known only by its message.
+    #[error("{0}")]
+    Elsewhere(String),
     /// A file or folder that cannot be read or written.
     #[error("{}: {cause}", path.display())]
     Io {

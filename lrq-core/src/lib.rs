@@ -1,6 +1,7 @@
 //! lrq.
 
 pub mod algebra;
+pub mod batch;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod dynamics;
@@ -11,10 +12,11 @@ pub mod limits;
 mod linalg;
 pub mod model;
 pub mod modes;
+pub mod optimize;
 pub mod prelude;
 pub mod pulse;
-pub mod solve;
 pub mod report;
+pub mod solve;
 pub mod state;
 pub mod units;
 

@@ -6,6 +6,11 @@ use num_complex::Complex64 as C64;
 
 use crate::error::{Error, Result};
 
+/// `matrix` for faer, whose complex products are far faster than nalgebra's.
+pub(crate) fn view<T>(matrix: &DMatrix<T>) -> MatRef<'_, T> {
+    MatRef::from_column_major_slice(matrix.data.as_slice(), matrix.nrows(), matrix.ncols())
+}
+
 pub(crate) fn to_nalgebra(matrix: MatRef<'_, C64>) -> DMatrix<C64> {
     DMatrix::from_fn(matrix.nrows(), matrix.ncols(), |r, c| matrix[(r, c)])
 }
@@ -22,13 +27,11 @@ pub(crate) fn eigh(matrix: &DMatrix<C64>) -> Result<(Vec<f64>, DMatrix<C64>)> {
     let matrix = matrix.map(|z| z / scale);
     if matrix.iter().all(|z| z.im == 0.0) {
         let real = matrix.map(|z| z.re);
-        let view = MatRef::from_column_major_slice(real.as_slice(), size, size);
-        let eigen = view.self_adjoint_eigen(Side::Lower).map_err(failed)?;
+        let eigen = view(&real).self_adjoint_eigen(Side::Lower).map_err(failed)?;
         let values = (0..size).map(|k| eigen.S()[k] * scale).collect();
         return Ok((values, DMatrix::from_fn(size, size, |r, c| eigen.U()[(r, c)].into())));
     }
-    let view = MatRef::from_column_major_slice(matrix.as_slice(), size, size);
-    let eigen = view.self_adjoint_eigen(Side::Lower).map_err(failed)?;
+    let eigen = view(&matrix).self_adjoint_eigen(Side::Lower).map_err(failed)?;
     let values = (0..size).map(|k| eigen.S()[k].re * scale).collect();
     Ok((values, to_nalgebra(eigen.U())))
 }

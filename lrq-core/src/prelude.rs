@@ -2,6 +2,9 @@
 
 pub use crate::model::Device;
 pub use crate::modes::{Eigenbasis, ModeKind};
+pub use crate::optimize::{
+    Control, Gate, Objective, Optimizer, Problem, Reset, Score, StateTransfer, Sweep, Trial,
+};
 pub use crate::pulse::{Constant, Drag, Envelope, Gaussian, Sampled, Spline, Square, Stepwise};
 pub use crate::solve::{Backend, Full, LowRank, Run, Rwa, Simulate, Simulation, Warning};
 pub use crate::state::{Snapshot, State};

@@ -196,7 +196,7 @@ impl Neg for Expr {
     type Output = Self;
 
     fn neg(self) -> Self {
-        self * Self::from(-1.0)
+        Mul::mul(self, Self::from(-1.0))
     }
 }
 
@@ -204,7 +204,7 @@ impl Sub for Expr {
     type Output = Self;
 
     fn sub(self, other: Self) -> Self {
-        self + -other
+        Add::add(self, -other)
     }
 }
 
@@ -212,11 +212,11 @@ impl Div for Expr {
     type Output = Self;
 
     fn div(self, other: Self) -> Self {
-        // Real division keeps 1/∞ = 0, so that an infinite lifetime switches a decay off.
+        // Complex division squares the divisor, which a real one in Hz need not survive.
         let divide = |a: C64, b: C64| if b.im == 0.0 { a / b.re } else { a / b };
         match (self.node(), other.scalar("a divisor")) {
             (Node::Scalar(a), Ok(b)) => divide(*a, b).into(),
-            (_, Ok(b)) => self * divide(C64::ONE, b).into(),
+            (_, Ok(b)) => Mul::mul(self, divide(C64::ONE, b).into()),
             (_, Err(error)) => Self::new(Node::Invalid(error)),
         }
     }

@@ -10,8 +10,10 @@ use crate::model::{Device, Model};
 use crate::report::json_document;
 use crate::solve::Simulate;
 
-#[derive(clap::Args)]
-pub(super) struct Describe {
+/// The command `describe`, with its flags.
+#[derive(Clone, Debug, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Describe {
     /// Print one JSON object instead of text.
     #[arg(long)]
     json: bool,
@@ -20,6 +22,7 @@ pub(super) struct Describe {
 }
 
 impl Describe {
+    /// Prints the description of the device `D`.
     pub fn run<D: Device>(&self) -> Result<()> {
         let simulation = self.device.apply(D::default().simulation())?;
         let allowed = "MODE=N here, since only a run can choose levels";

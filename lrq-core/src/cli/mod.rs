@@ -17,17 +17,22 @@
 
 mod args;
 mod describe;
+mod optimize;
 mod output;
 mod record;
 mod simulate;
+mod sweep;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser};
 
-pub use args::{DeviceArgs, InitialArgs, PulseArgs, SolverArgs, TimeArgs};
+pub use args::{DeviceArgs, InitialArgs, JobArgs, PulseArgs, SearchArgs, SolverArgs, TimeArgs};
+pub use describe::Describe;
+pub use optimize::{optimize, save_pulses};
 pub use output::{Output, OutputArgs};
 pub use record::Record;
+pub use sweep::SweepArgs;
 
 use crate::error::Result;
 use crate::model::Device;
@@ -36,9 +41,11 @@ use crate::model::Device;
 #[command(version)]
 enum Command {
     /// Print the parameters, modes, terms and dressed spectrum.
-    Describe(describe::Describe),
+    Describe(Describe),
     /// Solve the master equation and print the observables.
     Simulate(Box<simulate::Simulate>),
+    /// Simulate a grid of parameters, and tabulate the final values.
+    Sweep(Box<sweep::FinalValues>),
 }
 
 /// Runs the command that the process's arguments name, on the device `D`.
@@ -47,6 +54,7 @@ pub fn run<D: Device>() -> ExitCode {
     exit_code(match Command::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) {
         Command::Describe(command) => command.run::<D>(),
         Command::Simulate(command) => command.run::<D>(),
+        Command::Sweep(command) => command.run::<D>(),
     })
 }
 

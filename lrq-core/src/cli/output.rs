@@ -16,7 +16,7 @@ pub struct OutputArgs {
     /// Print one JSON object instead of a table.
     #[arg(long)]
     json: bool,
-    /// Write run.json, traces.csv, traces.npz and report.html into this folder.
+    /// Write the results and report.html into this folder.
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Replace the results of an earlier run in that folder.
@@ -27,11 +27,24 @@ pub struct OutputArgs {
 impl OutputArgs {
     /// Prepares the folder of `--out`, or else `default_folder`. Call this before computing.
     pub fn prepare(&self, default_folder: Option<&Path>) -> Result<Output> {
-        let path = self.out.as_deref().or(default_folder);
+        self.prepare_at(self.folder().or(default_folder), false)
+    }
+
+    pub(super) fn folder(&self) -> Option<&Path> {
+        self.out.as_deref()
+    }
+
+    pub(super) fn overwrites(&self) -> bool {
+        self.overwrite
+    }
+
+    /// `is_own` says that whatever the folder holds comes from the job that is being resumed.
+    pub(super) fn prepare_at(&self, path: Option<&Path>, is_own: bool) -> Result<Output> {
         if self.overwrite && path.is_none() {
             return Err(Error::invalid("--out", "missing", "given with --overwrite"));
         }
-        let folder = path.map(|path| OutputDir::prepare(path, self.overwrite)).transpose()?;
+        let folder =
+            path.map(|path| OutputDir::prepare(path, self.overwrite || is_own)).transpose()?;
         Ok(Output { is_json: self.json, folder })
     }
 }
@@ -57,8 +70,18 @@ impl Output {
         document: &Value,
         files: impl FnOnce() -> (Table, Page),
     ) -> Result<()> {
+        self.finish_with(summary, document, |folder| save(folder, document, files()))
+    }
+
+    /// `save` writes the folder's files, and returns the report's path.
+    pub(super) fn finish_with(
+        &self,
+        summary: impl Display,
+        document: &Value,
+        save: impl FnOnce(&OutputDir) -> Result<PathBuf>,
+    ) -> Result<()> {
         // A disk that has filled up must not cost the printed result as well.
-        let saved = self.folder.as_ref().map(|folder| save(folder, document, files())).transpose();
+        let saved = self.folder.as_ref().map(save).transpose();
         let printed = if self.is_json { print(document) } else { print(summary) };
         for warning in document["warnings"].as_array().into_iter().flatten() {
             note(format_args!("warning: {}", warning.as_str().unwrap_or_default()));

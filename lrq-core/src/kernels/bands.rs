@@ -148,21 +148,44 @@ impl WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        // Each column takes four accumulators, and each piece is loaded once for all of them.
-        let widest = if S::REGISTER_COUNT >= 32 { 4 } else { 3 };
-        let mut done = 0;
-        while done < self.columns.len() {
-            let left = self.columns.len() - done;
-            let width = left.div_ceil(left.div_ceil(widest));
-            match width {
-                1 => self.panel::<S, 1>(simd, done),
-                2 => self.panel::<S, 2>(simd, done),
-                3 => self.panel::<S, 3>(simd, done),
-                _ => self.panel::<S, 4>(simd, done),
+        for panel in panels_of(0..self.columns.len(), widest_panel::<S>()) {
+            match panel.len() {
+                1 => self.panel::<S, 1>(simd, panel.start),
+                2 => self.panel::<S, 2>(simd, panel.start),
+                3 => self.panel::<S, 3>(simd, panel.start),
+                _ => self.panel::<S, 4>(simd, panel.start),
             }
-            done += width;
         }
     }
+}
+
+/// Each column takes four accumulators, and each piece is loaded once for all of a panel.
+#[inline(always)]
+fn widest_panel<S: Simd>() -> usize {
+    if S::REGISTER_COUNT >= 32 { 4 } else { 3 }
+}
+
+/// `columns` in the panels that a product works in.
+pub(crate) fn panels(columns: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    struct Widest;
+    impl WithSimd for Widest {
+        type Output = usize;
+
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            widest_panel::<S>()
+        }
+    }
+    panels_of(columns, arch().dispatch(Widest))
+}
+
+#[inline(always)]
+fn panels_of(mut columns: Range<usize>, widest: usize) -> impl Iterator<Item = Range<usize>> {
+    std::iter::from_fn(move || {
+        let left = Some(columns.len()).filter(|&left| left > 0)?;
+        let start = columns.start;
+        columns.start += left.div_ceil(left.div_ceil(widest));
+        Some(start..columns.start)
+    })
 }
 
 impl Product<'_> {

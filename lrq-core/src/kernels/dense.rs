@@ -30,11 +30,12 @@ impl Dense {
         mut output: MatMut<'_, C64>,
     ) {
         let (a, b) = (real(a, plane), real(b, plane));
-        let mut parts = self.scratch(a.ncols(), b.ncols());
-        matmul(&mut parts, Accum::Replace, a.transpose(), b, 1.0, Par::Seq);
+        // B is the wider, and faer's kernels are at their best with many rows.
+        let mut parts = self.scratch(b.ncols(), a.ncols());
+        matmul(&mut parts, Accum::Replace, b.transpose(), a, 1.0, Par::Seq);
         for c in 0..output.ncols() {
             for r in 0..output.nrows() {
-                let part = |x: usize, y: usize| parts[(2 * r + x, 2 * c + y)];
+                let part = |x: usize, y: usize| parts[(2 * c + y, 2 * r + x)];
                 output[(r, c)] = C64::new(part(0, 0) + part(1, 1), part(0, 1) - part(1, 0));
             }
         }

@@ -14,7 +14,7 @@ mod tests;
 
 use pulp::{Arch, Simd};
 
-pub(crate) use bands::{Bands, Finish};
+pub(crate) use bands::{Bands, Finish, panels};
 pub(crate) use block::Block;
 pub(crate) use dense::Dense;
 pub(crate) use hermitian::{gather, mirror, unphase_triangle};

@@ -21,6 +21,7 @@ const CLEAR_OVERLAP: f64 = 0.6;
 
 /// A level for each mode, in the model's order.
 type Label = Vec<usize>;
+type Weighted = (f64, Label);
 
 /// An eigenstate of the undriven Hamiltonian in the laboratory.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -214,7 +215,7 @@ impl Model {
         &self,
         basis: &[Label],
         labels: &[Label],
-    ) -> Result<(Vec<DressedState>, Vec<(f64, Label)>)> {
+    ) -> Result<(Vec<DressedState>, Vec<Weighted>)> {
         let mut matrix = DMatrix::zeros(basis.len(), basis.len());
         let mut leaks = BTreeMap::<Label, Vec<(usize, C64)>>::new();
         for (column, label) in basis.iter().enumerate() {

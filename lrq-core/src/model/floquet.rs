@@ -21,6 +21,7 @@ pub struct FieldDressing {
     operator: DMatrix<C64>,
     frequency: f64,
     step: f64,
+    is_rotating_wave: bool,
     /// The first photon number of the extended space, in which level k with n photons is index
     /// (n − first_harmonic) · levels + k.
     first_harmonic: isize,
@@ -68,9 +69,16 @@ impl FieldDressing {
             operator: matrix.clone(),
             frequency,
             step: positive("the amplitude step", step)?,
+            is_rotating_wave: false,
             first_harmonic: -below,
             nodes: vec![(0..count).map(bare).collect()],
         })
+    }
+
+    /// Keeps only the terms that trade one photon for one level, to match a run with the RWA.
+    pub fn rotating_wave(mut self) -> Self {
+        self.nodes.truncate(1);
+        Self { is_rotating_wave: true, ..self }
     }
 
     /// The dressed levels in the laboratory, as orthonormal columns, at an instant when F(t) = `field`.
@@ -103,12 +111,14 @@ impl FieldDressing {
         let (levels, amplitude) = (self.energies.len(), self.nodes.len() as f64 * self.step);
         let previous = &self.nodes[self.nodes.len() - 1];
         let size = previous[0].len();
+        let quanta = |index: usize| index / levels + index % levels;
         let extended = DMatrix::from_fn(size, size, |row, column| {
             let photons = (row / levels) as isize + self.first_harmonic;
             match (row / levels).abs_diff(column / levels) {
                 0 if row == column => {
                     (self.energies[row % levels] + photons as f64 * self.frequency).into()
                 }
+                1 if self.is_rotating_wave && quanta(row) != quanta(column) => C64::ZERO,
                 1 => self.operator[(row % levels, column % levels)] * (amplitude / 2.0),
                 _ => C64::ZERO,
             }

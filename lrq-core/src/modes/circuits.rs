@@ -37,7 +37,7 @@ impl ModeKind for Transmon {
         diagonalise("transmon", levels, guess as usize, |size| {
             // Charge states alternate about n_g, so the basis ends where the wave functions do.
             let n = |k: usize| {
-                ng.round() + (k.div_ceil(2) as f64) * if k % 2 == 0 { -1.0 } else { 1.0 }
+                ng.round() + (k.div_ceil(2) as f64) * if k.is_multiple_of(2) { -1.0 } else { 1.0 }
             };
             let matrix = |f: &dyn Fn(f64, f64) -> f64| {
                 DMatrix::from_fn(size, size, |r, c| C64::from(f(n(r), n(c))))

@@ -98,6 +98,7 @@ fn check_amplitude(what: &str, amplitude: C64) -> Result<()> {
 /// Checks that a pulse's `start` and `end` are finite and in order.
 fn check_window(shape: &str, start: f64, end: f64) -> Result<()> {
     crate::error::finite(format_args!("the start of the {shape} pulse"), start)?;
-    let (what, allowed) = (format!("the end of the {shape} pulse"), format!("finite and after its start, {start}"));
+    let (what, allowed) =
+        (format!("the end of the {shape} pulse"), format!("finite and after its start, {start}"));
     require(end.is_finite() && end > start, what, end, allowed).map(drop)
 }

@@ -53,14 +53,19 @@ impl PulseShape {
         }
     }
 
-    /// The same pulse in other units: every time and amplitude goes through its conversion.
-    pub(crate) fn converted(
-        mut self,
-        convert_time: impl Fn(f64) -> f64,
-        convert_amplitude: impl Fn(f64) -> f64,
-    ) -> Self {
+    /// Its amplitudes, heights, coefficients or samples, in rad/ns.
+    pub fn amplitudes(&self) -> Vec<C64> {
+        self.clone().amplitudes_mut().into()
+    }
+
+    pub(crate) fn amplitudes_mut(&mut self) -> &mut [C64] {
+        self.parts_mut().0
+    }
+
+    /// The amplitudes and the times.
+    fn parts_mut(&mut self) -> (&mut [C64], Vec<&mut f64>) {
         use std::slice::from_mut as one;
-        let (amplitudes, times): (&mut [C64], Vec<&mut f64>) = match &mut self {
+        match self {
             Self::Constant { amplitude } => (one(amplitude), vec![]),
             Self::Square { amplitude, start, end, ramp } => {
                 (one(amplitude), vec![start, end, ramp])
@@ -72,7 +77,16 @@ impl PulseShape {
             Self::Stepwise { heights, start, end, ramp } => (heights, vec![start, end, ramp]),
             Self::Spline { coefficients, start, end } => (coefficients, vec![start, end]),
             Self::Sampled { times, values } => (values, times.iter_mut().collect()),
-        };
+        }
+    }
+
+    /// The same pulse in other units: every time and amplitude goes through its conversion.
+    pub(crate) fn converted(
+        mut self,
+        convert_time: impl Fn(f64) -> f64,
+        convert_amplitude: impl Fn(f64) -> f64,
+    ) -> Self {
+        let (amplitudes, times) = self.parts_mut();
         for amplitude in amplitudes {
             *amplitude = C64::new(convert_amplitude(amplitude.re), convert_amplitude(amplitude.im));
         }

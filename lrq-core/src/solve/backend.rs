@@ -144,7 +144,12 @@ impl Backend {
         Self { tolerance, ..self }
     }
 
-    /// A backend to check this one's results with: a tenth of the tolerance, no RWA, and twice any
+    /// Whether it makes the rotating-wave approximation.
+    pub fn is_rwa(&self) -> bool {
+        self.rwa
+    }
+
+    /// A backend to check this one's results with: a tenth of the tolerance, and twice any
     /// fixed or capped rank.
     pub fn tightened(self) -> Self {
         let method = match self.method {
@@ -157,7 +162,7 @@ impl Backend {
             }
             Method::Full => Method::Full,
         };
-        Self::new(method, (self.tolerance / 10.0).max(self.tightest()))
+        Self { method, tolerance: (self.tolerance / 10.0).max(self.tightest()), ..self }
     }
 
     fn tightest(&self) -> f64 {
@@ -210,7 +215,7 @@ impl fmt::Display for Backend {
         }
         write!(
             f,
-            ", tolerance {:.0e}, {} the RWA",
+            ", tolerance {:e}, {} the RWA",
             self.tolerance,
             if self.rwa { "with" } else { "without" }
         )

@@ -1,10 +1,15 @@
 //! The linear flow ṁ = K m, and the watch that every flow keeps on its truncation.
 
+use std::ops::Range;
+
 use super::stepper::Flow;
 use crate::dynamics::{Clock, Dynamics};
 use crate::error::Result;
-use crate::kernels::{Block, Finish, Shape, Sum};
+use crate::kernels::{Block, Finish, Shape, Sum, panels};
 use crate::model::Layout;
+
+/// No column counts for less than this in the error, which keeps the lightest from going wild.
+const LIGHTEST_WEIGHT: f64 = 1e-2;
 
 /// The highest population that each mode's top levels have had after any step.
 pub(super) struct EdgeWatch {
@@ -35,8 +40,8 @@ impl EdgeWatch {
 pub(super) struct ColumnFlow<'a> {
     pub dynamics: Dynamics<'a>,
     pub watch: EdgeWatch,
-    /// The stage in the laboratory.
-    pub stage: Block,
+    /// A panel of the stage, in the laboratory.
+    stage: Block,
     /// The real multiply-adds of the sparse products so far.
     pub multiply_adds: u64,
 }
@@ -47,16 +52,38 @@ impl<'a> ColumnFlow<'a> {
     }
 }
 
-impl Flow for ColumnFlow<'_> {
-    fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
-        let columns = slope.columns();
+impl ColumnFlow<'_> {
+    /// Writes K m one panel of columns at a time, so that each is multiplied while it is in the
+    /// cache. `also` sees each panel of the stage in the laboratory, with the columns that it holds.
+    pub fn slope_by_panels(
+        &mut self,
+        clock: Clock,
+        input: &Sum,
+        slope: &mut Block,
+        mut also: impl FnMut(&Dynamics, &Block, Range<usize>),
+    ) -> Result<()> {
         self.dynamics.set_stage(clock)?;
         let (phases, generator) = (self.dynamics.phases(), self.dynamics.generator());
-        self.stage.reshape(slope.rows(), columns);
-        input.write(0..columns, Shape::Columns, phases, self.stage.all_mut());
-        generator.apply(&self.stage, 0..columns, 0, Finish::Unphase(phases), slope.all_mut());
-        self.multiply_adds += (generator.multiply_adds() * columns) as u64;
-        Ok(true)
+        for columns in panels(0..slope.columns()) {
+            self.stage.reshape(slope.rows(), columns.len());
+            input.write(columns.clone(), Shape::Columns, phases, self.stage.all_mut());
+            generator.apply(
+                &self.stage,
+                0..columns.len(),
+                0,
+                Finish::Unphase(phases),
+                slope.span_mut(columns.clone()),
+            );
+            also(&self.dynamics, &self.stage, columns);
+        }
+        self.multiply_adds += (generator.multiply_adds() * slope.columns()) as u64;
+        Ok(())
+    }
+}
+
+impl Flow for ColumnFlow<'_> {
+    fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
+        self.slope_by_panels(clock, input, slope, |_, _, _| {}).map(|()| true)
     }
 
     fn conclude(&mut self, step: f64, solution: &Sum, state: &mut Block) {
@@ -64,8 +91,16 @@ impl Flow for ColumnFlow<'_> {
         solution.write(0..state.columns(), Shape::Columns, self.dynamics.phases(), state.all_mut());
     }
 
-    fn norm_sqr(&mut self, sum: &Sum) -> f64 {
-        sum.norm_sqr(0..sum.columns(), Shape::Columns)
+    /// A column's error enters ρ = m m† times the column itself, so light columns may err more.
+    fn error_size(&mut self, error: &Sum, state: &Block) -> f64 {
+        let (mut change, mut trace) = (0.0, 0.0);
+        for column in 0..state.columns() {
+            let norm_sqr = |sum: &Sum| sum.norm_sqr(column..column + 1, Shape::Columns);
+            let (off, weight) = (norm_sqr(error), norm_sqr(&Sum::of(state)));
+            change += off * (weight + LIGHTEST_WEIGHT);
+            trace += weight;
+        }
+        change.sqrt() / trace
     }
 
     fn accept(&mut self, state: &mut Block) -> Result<()> {

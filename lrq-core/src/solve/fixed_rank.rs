@@ -17,7 +17,7 @@ use super::stepper::{Flow, Stepper};
 use super::task::Task;
 use crate::dynamics::{Clock, Dynamics, Paths};
 use crate::error::Result;
-use crate::kernels::{Block, Dense, Finish, Shape, Sum};
+use crate::kernels::{Bands, Block, Dense, Diagonal, Finish, Shape, Sum};
 use crate::linalg::{eigh, to_nalgebra};
 use crate::model::Layout;
 use crate::state::Columns;
@@ -60,7 +60,10 @@ pub(super) fn solve(
     let mut flow = FixedRankFlow {
         columns: ColumnFlow::new(dynamics, task.plain_edges(&layout)),
         images: Block::zeros(size, (1 + jumps) * rank),
-        ones: Block::from_matrix(&DMatrix::repeat(size, 1, C64::ONE)),
+        identity: Bands::pack(
+            size,
+            [Diagonal { offset: 0, parts: vec![(None, vec![C64::ONE; size])] }].into_iter(),
+        ),
         small: Mat::zeros(rank, (1 + jumps) * rank),
         mixing: Mat::zeros(jumps * rank, rank),
         factor_memory: MemBuffer::new(llt::factor::cholesky_in_place_scratch::<C64>(
@@ -106,8 +109,7 @@ struct FixedRankFlow<'a> {
     columns: ColumnFlow<'a>,
     /// [m, L_1 m, L_2 m, …].
     images: Block,
-    /// Phases that change nothing.
-    ones: Block,
+    identity: Bands,
     /// m† times `images`, so that one product and one factorisation serve every jump.
     small: Mat<C64>,
     mixing: Mat<C64>,
@@ -159,9 +161,14 @@ impl FixedRankFlow<'_> {
         let (weights, vectors) = eigh(&to_nalgebra(gram.as_ref()))?;
         let rank = weights.len();
         let rotation = Mat::from_fn(rank, rank, |r, c| vectors[(r, rank - 1 - c)]);
-        let old = &mut self.columns.stage;
-        old.copy_from(m);
-        self.dense.mix(old.all(), old.plane(), rotation.as_ref(), Accum::Replace, m.all_mut());
+        self.images.span_mut(0..rank).copy_from_slice(m.all());
+        self.dense.mix(
+            self.images.span(0..rank),
+            m.plane(),
+            rotation.as_ref(),
+            Accum::Replace,
+            m.all_mut(),
+        );
         for column in 0..rank {
             let norm = Sum::of(m).norm_sqr(column..column + 1, Shape::Columns).sqrt();
             if norm < 0.5 * self.padding && norm > 0.0 {
@@ -177,20 +184,15 @@ impl FixedRankFlow<'_> {
 impl Flow for FixedRankFlow<'_> {
     fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
         let (rank, plane) = (slope.columns(), slope.plane());
-        self.columns.slope(clock, input, slope)?;
-        let ColumnFlow { dynamics, stage, .. } = &self.columns;
-        // Overlaps are the same in any picture, so the images are taken back to that of the slope.
-        input.write(0..rank, Shape::Columns, &self.ones, self.images.span_mut(0..rank));
-        for (k, jump) in dynamics.jumps().enumerate() {
-            let image = self.images.span_mut((k + 1) * rank..(k + 2) * rank);
-            jump.apply(stage, 0..rank, 0, Finish::Unphase(dynamics.phases()), image);
-        }
-        self.dense.overlap_into(
-            self.images.span(0..rank),
-            self.images.all(),
-            plane,
-            self.small.as_mut(),
-        );
+        let Self { columns, images, identity, dense, small, .. } = self;
+        columns.slope_by_panels(clock, input, slope, |dynamics, stage, panel| {
+            // Overlaps are the same in any picture, so the images are taken to that of the slope.
+            for (k, operator) in std::iter::once(&*identity).chain(dynamics.jumps()).enumerate() {
+                let image = images.span_mut(k * rank + panel.start..k * rank + panel.end);
+                operator.apply(stage, 0..panel.len(), 0, Finish::Unphase(dynamics.phases()), image);
+            }
+        })?;
+        dense.overlap_into(images.span(0..rank), images.all(), plane, small.as_mut());
         if !self.solve_mixing() {
             return Ok(false);
         }
@@ -203,8 +205,8 @@ impl Flow for FixedRankFlow<'_> {
         self.columns.conclude(step, solution, state);
     }
 
-    fn norm_sqr(&mut self, sum: &Sum) -> f64 {
-        self.columns.norm_sqr(sum)
+    fn error_size(&mut self, error: &Sum, state: &Block) -> f64 {
+        self.columns.error_size(error, state)
     }
 
     fn accept(&mut self, state: &mut Block) -> Result<()> {

@@ -125,6 +125,19 @@ fn for_each_panel(matrix: &mut Block, work: impl Fn(std::ops::Range<usize>, &mut
     }
 }
 
+impl DensityFlow<'_> {
+    fn norm_sqr(&mut self, sum: &Sum) -> f64 {
+        let size = sum.columns();
+        if size < PARALLEL_DIMENSION {
+            return sum.norm_sqr(0..size, Shape::Triangle);
+        }
+        self.sums.par_iter_mut().enumerate().with_max_len(8).for_each(|(index, total)| {
+            *total = sum.norm_sqr(index * CHUNK..size.min((index + 1) * CHUNK), Shape::Triangle);
+        });
+        self.sums.iter().sum()
+    }
+}
+
 impl Flow for DensityFlow<'_> {
     fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
         self.dynamics.set_stage(clock)?;
@@ -169,15 +182,8 @@ impl Flow for DensityFlow<'_> {
         });
     }
 
-    fn norm_sqr(&mut self, sum: &Sum) -> f64 {
-        let size = sum.columns();
-        if size < PARALLEL_DIMENSION {
-            return sum.norm_sqr(0..size, Shape::Triangle);
-        }
-        self.sums.par_iter_mut().enumerate().with_max_len(8).for_each(|(index, total)| {
-            *total = sum.norm_sqr(index * CHUNK..size.min((index + 1) * CHUNK), Shape::Triangle);
-        });
-        self.sums.iter().sum()
+    fn error_size(&mut self, error: &Sum, state: &Block) -> f64 {
+        (self.norm_sqr(error) / self.norm_sqr(&Sum::of(state))).sqrt()
     }
 
     fn accept(&mut self, state: &mut Block) -> Result<()> {

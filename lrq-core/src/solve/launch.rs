@@ -80,6 +80,7 @@ pub(super) fn run<D: Device>(
         breakpoints: &breakpoints,
         tolerance: backend.tolerance,
         auto_levels: simulation.auto_levels,
+        spare_levels: simulation.spare_levels,
     };
     let mut last = None;
     let mut observer = |index: usize, held: &Arc<Held>| {

@@ -17,6 +17,7 @@ pub trait Simulate: Device {
             device: self.clone(),
             levels: Vec::new(),
             auto_levels: false,
+            spare_levels: 0,
             initial: State::ground(),
             pulses: Vec::new(),
             times: Arc::new([]),
@@ -36,6 +37,8 @@ pub struct Simulation<D> {
     pub(super) device: D,
     pub(super) levels: Vec<(String, usize)>,
     pub(super) auto_levels: bool,
+    /// With automatic levels, how many more than declared a mode that is not an oscillator starts with.
+    pub(super) spare_levels: usize,
     pub(super) initial: State<D>,
     pub(super) pulses: Vec<(String, Arc<dyn Envelope>)>,
     pub(super) times: Arc<[f64]>,
@@ -63,6 +66,13 @@ impl<D: Device> Simulation<D> {
     pub fn auto_levels(mut self) -> Self {
         self.auto_levels = true;
         self
+    }
+
+    /// The same simulation in a larger space, to check convergence: automatic levels, starting two
+    /// above those declared in a mode that is not an oscillator.
+    pub fn enlarged(mut self) -> Self {
+        self.spare_levels += 2;
+        self.auto_levels()
     }
 
     /// Sets the state at t = 0.
@@ -120,6 +130,12 @@ impl<D: Device> Simulation<D> {
         self.pulses.iter().map(|(name, envelope)| (name.as_str(), envelope))
     }
 
+    /// The envelope of `drive`, if it is on.
+    pub fn pulse_of(&self, drive: impl DriveName<D>) -> Option<&Arc<dyn Envelope>> {
+        let name = drive.to_string();
+        self.pulses().find(|(known, _)| *known == name).map(|(_, envelope)| envelope)
+    }
+
     /// Whether levels are [automatic](Self::auto_levels).
     pub fn has_auto_levels(&self) -> bool {
         self.auto_levels
@@ -128,6 +144,27 @@ impl<D: Device> Simulation<D> {
     /// The model, at the declared levels and those set here.
     pub fn model(&self) -> Result<Model> {
         Model::of(&self.device, &self.levels, false)
+    }
+
+    /// What tells this simulation from another, for a checkpoint.
+    pub(crate) fn identity(&self) -> serde_json::Value {
+        let probes = crate::units::linspace(0.0, self.times.last().copied().unwrap_or(0.0), 101);
+        // Single precision, since the last bits of a pulse differ between maths libraries.
+        let samples = |pulse: &Arc<dyn Envelope>| -> [f32; 2] {
+            let moment: crate::C64 = probes
+                .iter()
+                .zip(1..)
+                .map(|(&time, k)| pulse.value(time) * f64::from(k).sqrt())
+                .sum();
+            [moment.re as f32, moment.im as f32]
+        };
+        serde_json::json!({
+            "device": D::NAME,
+            "parameters": D::PARAMETERS.iter().map(|parameter| parameter.name).zip(self.device.values()).collect::<Vec<_>>(),
+            "levels": (&self.levels, self.auto_levels, self.spare_levels),
+            "times": (self.times.len(), self.times.first(), self.times.last()),
+            "pulses": self.pulses.iter().map(|(drive, pulse)| (drive, samples(pulse))).collect::<Vec<_>>(),
+        })
     }
 
     /// Solves the master equation with `backend`.

@@ -11,10 +11,13 @@ use crate::error::{Error, Result};
 use crate::kernels::{Block, Sum};
 use crate::limits::MAX_STEPS;
 
-/// The estimate is that of the sixth-order solution, and the seventh-order one is kept.
-const ESTIMATE_SLACK: f64 = 3.0;
+/// The estimate is of the sixth-order solution; the seventh-order one, which is kept, errs at
+/// least this many times less on the rotations that make up a quantum evolution.
+const ESTIMATE_SLACK: f64 = 20.0;
+/// Past this estimate a step is too long for that to hold.
+const LARGEST_ESTIMATE: f64 = 5e-3;
 /// The least share of the tolerance that a step gets, so that an undeclared jump can be crossed.
-const LEAST_SHARE: f64 = 1e-6;
+const LEAST_SHARE: f64 = 1e-5;
 /// Rounding in the error estimate.
 const ROUNDING: f64 = 1e-15;
 /// How many steps pass between checks that the run will ever finish.
@@ -28,7 +31,8 @@ pub(super) trait Flow {
     /// Writes `solution`, turned by the rotations of a step of length `step`.
     fn conclude(&mut self, step: f64, solution: &Sum, state: &mut Block);
 
-    fn norm_sqr(&mut self, sum: &Sum) -> f64;
+    /// The relative change in ρ if `state` were off by `error`.
+    fn error_size(&mut self, error: &Sum, state: &Block) -> f64;
 
     /// Sees, and may adjust, the state after each accepted step.
     fn accept(&mut self, state: &mut Block) -> Result<()>;
@@ -42,7 +46,7 @@ pub(super) struct Stepper<'a> {
     step: f64,
     /// The time at the last check of progress.
     checked: f64,
-    /// The sum of the accepted steps' error estimates.
+    /// The estimated error of all the accepted steps.
     pub error: f64,
     pub steps: Steps,
 }
@@ -113,7 +117,6 @@ impl<'a> Stepper<'a> {
         time: f64,
         stop: f64,
     ) -> Result<f64> {
-        let size = flow.norm_sqr(&Sum::of(state));
         let mut first_stage = 0;
         loop {
             // Equal steps to the stop, instead of full ones and a sliver.
@@ -126,15 +129,13 @@ impl<'a> Stepper<'a> {
             }
             let mut error = f64::NAN;
             if self.stages(flow, state, time, end, first_stage..STAGES)? {
-                error =
-                    (flow.norm_sqr(&Sum::empty(state).plus(step, &ERROR_WEIGHTS, &self.slopes))
-                        / size)
-                        .sqrt();
+                let difference = Sum::empty(state).plus(step, &ERROR_WEIGHTS, &self.slopes);
+                error = flow.error_size(&difference, state);
                 first_stage = 1;
             }
             // Error per unit time, so that the whole run stays within the tolerance.
-            let share = (step / self.task.end).max(LEAST_SHARE);
-            let ratio = error / (ESTIMATE_SLACK * self.task.tolerance * share + ROUNDING);
+            let share = (ESTIMATE_SLACK * step / self.task.end).clamp(LEAST_SHARE, 1.0);
+            let ratio = error / ((self.task.tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING);
             let factor = if ratio.is_nan() {
                 0.1
             } else {
@@ -145,7 +146,7 @@ impl<'a> Stepper<'a> {
                 // oscillating problem scatter, so growth is taken by halves.
                 self.step =
                     if factor < 1.0 { step * factor } else { self.step.max(step * factor.sqrt()) };
-                self.error += error;
+                self.error += error / ESTIMATE_SLACK;
                 self.conclude(flow, state, step);
                 return Ok(end);
             }

@@ -19,6 +19,8 @@ pub(super) struct Task<'a> {
     pub tolerance: f64,
     /// Whether the model's levels are room to grow into, not a truncation to be kept.
     pub auto_levels: bool,
+    /// How many levels above those declared a mode that cannot shrink starts with.
+    pub spare_levels: usize,
 }
 
 impl Task<'_> {

@@ -61,8 +61,32 @@ pub enum Warning {
         /// Its strength over its detuning.
         mixing: f64,
     },
-    /// A doubt raised by an objective, a protocol or an optimisation.
-    Other(String),
+}
+
+impl Warning {
+    /// The warnings of several runs, keeping only the gravest about each mode or rank.
+    pub fn worst_of_each<'a>(warnings: impl IntoIterator<Item = &'a Self>) -> Vec<Self> {
+        let mut kept: Vec<Self> = Vec::new();
+        for warning in warnings {
+            let (subject, size) = warning.gravity();
+            match kept.iter_mut().find(|other| other.gravity().0 == subject) {
+                Some(other) if other.gravity().1 < size => *other = warning.clone(),
+                Some(_) => {}
+                None => kept.push(warning.clone()),
+            }
+        }
+        kept
+    }
+
+    /// What the warning is about, and how bad it is.
+    fn gravity(&self) -> (String, f64) {
+        match self {
+            Self::Truncation { mode, population, .. } => (format!("levels of {mode}"), *population),
+            Self::RankTooLow { discarded, .. } => ("rank".into(), *discarded),
+            Self::Splitting { error } => ("splitting".into(), *error),
+            _ => (self.to_string(), 0.0),
+        }
+    }
 }
 
 impl fmt::Display for Warning {
@@ -104,7 +128,6 @@ impl fmt::Display for Warning {
                 "the RWA dropped `{term}`, whose strength is {mixing:.2} of its detuning; move the \
                  frame closer, raise the cutoff, or run without the RWA"
             ),
-            Self::Other(text) => f.write_str(text),
         }
     }
 }

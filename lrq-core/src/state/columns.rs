@@ -103,10 +103,6 @@ impl Columns {
     }
 
     pub fn view(&self) -> faer::MatRef<'_, C64> {
-        faer::MatRef::from_column_major_slice(
-            self.matrix.as_slice(),
-            self.matrix.nrows(),
-            self.matrix.ncols(),
-        )
+        crate::linalg::view(&self.matrix)
     }
 }

@@ -7,7 +7,7 @@ use super::Columns;
 use crate::algebra::{Monomial, Polynomial, displacement_matrix};
 use crate::error::Result;
 use crate::limits::check_memory;
-use crate::linalg::{eigh, to_nalgebra};
+use crate::linalg::{eigh, to_nalgebra, view};
 use crate::model::Layout;
 
 /// The state D(α) ρ D(α)† in the frame, with trace 1.
@@ -138,8 +138,10 @@ impl Held {
                 "Use fewer levels",
             )?;
             let displacement = displacement_matrix(alpha, rows, held);
-            let half = &displacement * self.reduced(&[mode])?;
-            (0..rows).map(|n| displacement.row(n).dotc(&half.row(n)).re).collect()
+            let half = view(&displacement) * view(&self.reduced(&[mode])?);
+            let population =
+                |n: usize| (0..held).map(|k| (half[(n, k)] * displacement[(n, k)].conj()).re).sum();
+            (0..rows).map(population).collect()
         } else if self.is_density {
             self.layout().marginal(mode, self.columns.matrix.map_diagonal(|z| z.re).as_slice())
         } else {

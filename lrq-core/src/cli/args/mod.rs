@@ -2,23 +2,27 @@
 
 mod device;
 mod initial;
+mod job;
 mod protocol;
+mod search;
 mod solver;
 
 pub use device::DeviceArgs;
 pub use initial::InitialArgs;
+pub use job::JobArgs;
 pub use protocol::{PulseArgs, TimeArgs};
+pub use search::SearchArgs;
 pub use solver::SolverArgs;
 
 use crate::error::{Error, Result};
 
 /// An error in the value of `flag`.
-fn refusal(flag: impl ToString, cause: impl ToString) -> Error {
+pub(super) fn refusal(flag: impl ToString, cause: impl ToString) -> Error {
     Error::Parse { origin: flag.to_string(), line: None, cause: cause.to_string() }
 }
 
 /// Splits each `NAME=VALUE` of `flag`, which is written as in `example`. No name may come twice.
-fn assignments<'a>(
+pub(super) fn assignments<'a>(
     flag: &str,
     example: &str,
     items: impl IntoIterator<Item = &'a str>,
@@ -41,7 +45,7 @@ fn assignments<'a>(
     Ok(pairs)
 }
 
-fn whole_number(flag: &str, name: &str, text: &str) -> Result<usize> {
+pub(super) fn whole_number(flag: &str, name: &str, text: &str) -> Result<usize> {
     let allowed = "a whole number, not negative";
     text.parse().map_err(|_| {
         Error::invalid(format_args!("`{name}` in {flag}"), format_args!("`{text}`"), allowed)

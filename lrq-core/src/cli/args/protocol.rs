@@ -34,6 +34,11 @@ impl TimeArgs {
         require(duration > 0.0, "--duration", text, "above zero").map(|_| duration)
     }
 
+    /// The same flags with another duration.
+    pub(in crate::cli) fn lasting(&self, duration: String) -> Self {
+        Self { duration: Some(duration), ..*self }
+    }
+
     /// The output times from 0 to the [`duration`](Self::duration), in ns.
     pub fn times(&self, default_duration: Option<f64>, units: Units) -> Result<Vec<f64>> {
         let samples = self.samples.unwrap_or(81);
@@ -66,6 +71,13 @@ impl PulseArgs {
             Err(error) => Err(refusal(format_args!("--pulse {drive}"), error)),
         };
         self.texts()?.into_iter().map(shape).collect()
+    }
+
+    /// The same flags with each `{name}` replaced by `text`; `None` if there is no such place.
+    pub(in crate::cli) fn filled(&self, name: &str, text: &str) -> Option<Self> {
+        let place = format!("{{{name}}}");
+        let pulse = self.pulse.iter().map(|pulse| pulse.replace(&place, text)).collect();
+        self.pulse.iter().any(|pulse| pulse.contains(&place)).then_some(Self { pulse })
     }
 
     /// `defaults` with these pulses, each replacing any that its drive had.

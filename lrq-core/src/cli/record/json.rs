@@ -26,6 +26,7 @@ impl<D: Device> Record<'_, D> {
             ("warnings", json!(self.all_warnings())),
             ("times", json!(self.simulation.output_times())),
         ];
+        members.extend(self.optimum_members()?);
         let mut labelled = Vec::new();
         for (label, run) in &self.runs {
             match label.as_str() {

@@ -1,6 +1,7 @@
 //! Runs and the settings that made them, as JSON, traces, a report and a summary.
 
 mod json;
+mod optimum;
 mod page;
 mod summary;
 mod traces;
@@ -12,6 +13,7 @@ use crate::error::Result;
 use crate::input::{Units, format_quantity};
 use crate::limits::check_memory;
 use crate::model::Device;
+use crate::optimize::Optimum;
 use crate::solve::{Backend, Run, Simulation};
 
 /// The times and the diagnostics.
@@ -29,6 +31,7 @@ pub struct Record<'a, D> {
     settings: Vec<(String, String)>,
     runs: Vec<(String, &'a Run<D>)>,
     further_warnings: Vec<String>,
+    optimum: Option<&'a Optimum<D>>,
 }
 
 impl<'a, D: Device> Record<'a, D> {
@@ -43,7 +46,16 @@ impl<'a, D: Device> Record<'a, D> {
         let levels = model.modes().map(|(mode, levels)| (mode.into(), levels)).collect();
         let levels = (!simulation.has_auto_levels()).then_some(levels);
         let (settings, runs, further_warnings) = Default::default();
-        Ok(Self { simulation, backend, seed, levels, settings, runs, further_warnings })
+        Ok(Self {
+            simulation,
+            backend,
+            seed,
+            levels,
+            settings,
+            runs,
+            further_warnings,
+            optimum: None,
+        })
     }
 
     /// Notes a further setting, for the JSON and the report.
@@ -69,7 +81,12 @@ impl<'a, D: Device> Record<'a, D> {
             let prefix = if label.is_empty() { String::new() } else { format!("run {label}: ") };
             run.warnings().iter().map(|warning| format!("{prefix}{warning}")).collect()
         };
-        self.runs.iter().flat_map(of_run).chain(self.further_warnings.clone()).collect()
+        // An optimisation's own warnings include those of its validation runs.
+        let own = match self.optimum {
+            Some(optimum) => optimum.warnings.clone(),
+            None => self.runs.iter().flat_map(of_run).collect(),
+        };
+        [own, self.further_warnings.clone()].concat()
     }
 }
 

@@ -17,7 +17,7 @@ impl<D: Device> Record<'_, D> {
     /// `page`, which holds the caller's title, figures and own sections, followed by the warnings,
     /// pulses, observables, mean levels, diagnostics and settings.
     pub fn report(&self, page: Page) -> Page {
-        let mut page = page.warnings(self.all_warnings());
+        let mut page = self.optimum_section(page.warnings(self.all_warnings()));
         let pulses =
             self.simulation.pulses().map(|(drive, pulse)| self.pulse_plot(drive, &**pulse));
         page = section(page, "Pulses", pulses);

@@ -176,7 +176,7 @@ impl<'a> Solver<'a> {
         // The no-jump steps lose exactly the weight that the jumps should return.
         let defect = trace + discarded - 1.0;
         let defect = defect.signum()
-            * (defect.abs() - 2.0 * (self.stepper.error - stepping_error) - 1e-15).max(0.0);
+            * (defect.abs() - 4.0 * (self.stepper.error - stepping_error) - 1e-15).max(0.0);
         let estimate = trial
             .filter(|_| controlled)
             .map(|kick| self.splitting.estimate(&kick, &last, defect, length));

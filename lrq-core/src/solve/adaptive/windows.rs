@@ -56,7 +56,7 @@ impl Windows {
             let least = if on_demand && task.model.is_symbolic(mode) {
                 2 * edge + 2
             } else {
-                info.declared_levels
+                info.declared_levels + task.spare_levels
             };
             let least = least.min(info.levels);
             let occupied =

@@ -1,0 +1,74 @@
+//! One way to evaluate a batch of independent points: on threads, or on the ranks of a cluster.
+
+#[cfg(feature = "mpi")]
+mod cluster;
+mod interrupt;
+mod job;
+mod journal;
+
+use rayon::prelude::*;
+
+#[cfg(feature = "mpi")]
+pub use cluster::Mpi;
+pub use interrupt::Interrupt;
+pub use job::Execution;
+pub(crate) use job::{Finished, Job, digest};
+
+/// Who evaluates the points of a sweep, a swarm or a finite difference.
+///
+/// Results travel as text, so that they can cross between processes. Where there are several,
+/// each runs the same program and makes the same calls in the same order.
+pub trait Workers: Send + Sync {
+    /// Calls `work(k)` once for each k below `count`, somewhere, and gives every process all the
+    /// results in order. On the leader, `done(k, result)` is called as each one arrives.
+    fn map(&self, count: usize, work: &Work, done: &Done) -> Vec<String>;
+
+    /// Gives every process the leader's `text`.
+    fn share(&self, text: String) -> String;
+
+    /// Whether this is the one process that should read checkpoints, write files and print.
+    fn is_leader(&self) -> bool;
+}
+
+/// Computes the result of one point.
+pub type Work<'a> = dyn Fn(usize) -> String + Sync + 'a;
+/// Receives the result of one point.
+pub type Done<'a> = dyn Fn(usize, &str) + Sync + 'a;
+
+/// The threads of the current rayon pool.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Threads;
+
+impl Workers for Threads {
+    fn map(&self, count: usize, work: &Work, done: &Done) -> Vec<String> {
+        let finish = |index: usize| {
+            let result = work(index);
+            done(index, &result);
+            result
+        };
+        (0..count).into_par_iter().with_max_len(1).map(finish).collect()
+    }
+
+    fn share(&self, text: String) -> String {
+        text
+    }
+
+    fn is_leader(&self) -> bool {
+        true
+    }
+}
+
+/// Runs `task` on the leader alone, and gives every process its text or its error, so that all
+/// go on or stop together.
+pub fn on_leader(
+    workers: &dyn Workers,
+    task: impl FnOnce() -> crate::Result<String>,
+) -> crate::Result<String> {
+    let own = workers.is_leader().then(task);
+    let plain = own.clone().map(|outcome| outcome.map_err(|error| error.to_string()));
+    let shared = workers.share(serde_json::to_string(&plain).unwrap_or_default());
+    own.unwrap_or_else(|| match serde_json::from_str::<Result<String, String>>(&shared) {
+        Ok(outcome) => outcome.map_err(crate::Error::Elsewhere),
+        Err(error) => Err(crate::Error::Elsewhere(error.to_string())),
+    })
+}

@@ -1,0 +1,92 @@
+//! The flags of a long job: where it runs, and whether it goes on from a checkpoint.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::refusal;
+use crate::batch::{Execution, Interrupt, Threads, Workers, on_leader};
+use crate::cli::{Output, OutputArgs};
+use crate::error::{Error, Result};
+
+const CHECKPOINT: &str = "checkpoint.jsonl";
+
+/// `--resume` and `--mpi`.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(about = None, long_about = None, next_help_heading = "Long jobs")]
+pub struct JobArgs {
+    /// Go on from the checkpoint in the output folder.
+    #[arg(long, conflicts_with = "overwrite")]
+    resume: bool,
+    /// Share the work among the ranks of mpirun. Needs the cargo feature `mpi`.
+    #[arg(long)]
+    mpi: bool,
+}
+
+impl JobArgs {
+    /// Prepares the output folder, and an execution with a progress bar, Ctrl-C and a checkpoint
+    /// in that folder. The output is `None` on every MPI rank but the first.
+    ///
+    /// Without `--out` the folder is the first of `default_folder`, `default_folder-2` and so on
+    /// that does not exist; with `--resume` or `--overwrite`, the last that does.
+    pub fn prepare(
+        &self,
+        flags: &OutputArgs,
+        default_folder: Option<&Path>,
+    ) -> Result<(Execution, Option<Output>)> {
+        let workers = self.workers()?;
+        let mut output = None;
+        let folder = flags.folder().map(Path::to_path_buf);
+        let folder =
+            folder.or_else(|| Some(numbered(default_folder?, self.resume || flags.overwrites())));
+        let checkpoint = folder.as_ref().map(|folder| folder.join(CHECKPOINT));
+        on_leader(&*workers, || {
+            if self.resume && folder.is_none() {
+                return Err(refusal(
+                    "--resume",
+                    "it needs --out, the folder of the run to go on with",
+                ));
+            }
+            let earlier = checkpoint.as_deref().filter(|path| path.exists());
+            output = Some(flags.prepare_at(folder.as_deref(), self.resume && earlier.is_some())?);
+            match earlier {
+                Some(path) if flags.overwrites() => {
+                    std::fs::remove_file(path).map_err(|error| Error::io(path, error))?
+                }
+                Some(path) if !self.resume => {
+                    return Err(Error::io(
+                        path,
+                        "it holds an earlier run; use --resume, --overwrite or another --out",
+                    ));
+                }
+                _ => {}
+            }
+            Ok(String::new())
+        })?;
+        let execution =
+            Execution::default().workers(workers).interrupt(Interrupt::ctrl_c()).progress();
+        Ok((checkpoint.into_iter().fold(execution, Execution::resume), output))
+    }
+
+    fn workers(&self) -> Result<Arc<dyn Workers>> {
+        if !self.mpi {
+            return Ok(Arc::new(Threads));
+        }
+        #[cfg(feature = "mpi")]
+        return Ok(Arc::new(crate::batch::Mpi::init()?));
+        #[cfg(not(feature = "mpi"))]
+        Err(refusal("--mpi", "this program was built without MPI; build it with `--features mpi`"))
+    }
+}
+
+/// The first of `base`, `base-2`, … that is free, or with `latest` the one before it.
+fn numbered(base: &Path, latest: bool) -> PathBuf {
+    let name = |number: usize| {
+        if number <= 1 {
+            base.into()
+        } else {
+            PathBuf::from(format!("{}-{number}", base.display()))
+        }
+    };
+    let free = (1..usize::MAX).find(|&number| !name(number).exists()).unwrap_or(1);
+    name(free - usize::from(latest))
+}

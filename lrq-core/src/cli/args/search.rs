@@ -1,0 +1,56 @@
+//! The flags of an optimisation.
+
+use crate::error::Result;
+use crate::input::Units;
+use crate::optimize::Optimizer;
+use crate::pulse::Constant;
+use crate::report::pulse_samples;
+
+const PARTICLES: usize = 12;
+
+#[derive(Clone, Copy, Debug, Default, clap::ValueEnum)]
+enum Method {
+    #[default]
+    Lbfgs,
+    Spsa,
+    Swarm,
+    NelderMead,
+}
+
+/// `--optimizer`, `--evaluations`, `--target` and `--sample-rate`.
+#[derive(Clone, Debug, clap::Args)]
+#[command(about = None, long_about = None, next_help_heading = "Search")]
+pub struct SearchArgs {
+    /// The method of search.
+    #[arg(long, value_enum, default_value_t)]
+    optimizer: Method,
+    /// The most evaluations of the loss.
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    evaluations: Option<usize>,
+    /// Stop once the loss is this low.
+    #[arg(long, value_name = "LOSS", allow_hyphen_values = true)]
+    target: Option<f64>,
+    /// Samples per ns (GS/s) in the pulse's CSV file.
+    #[arg(long, value_name = "RATE", default_value_t = 10.0, allow_hyphen_values = true)]
+    sample_rate: f64,
+}
+
+impl SearchArgs {
+    /// The optimizer that the flags choose, with a budget of `evaluations` unless they give one.
+    pub fn optimizer(&self, evaluations: usize, seed: u64) -> Optimizer {
+        let optimizer = match self.optimizer {
+            Method::Lbfgs => Optimizer::lbfgs(),
+            Method::Spsa => Optimizer::spsa(),
+            Method::Swarm => Optimizer::particle_swarm(PARTICLES),
+            Method::NelderMead => Optimizer::nelder_mead(),
+        };
+        let optimizer = optimizer.seed(seed).evaluations(self.evaluations.unwrap_or(evaluations));
+        self.target.into_iter().fold(optimizer, Optimizer::target)
+    }
+
+    /// The sample rate, once it is known to suit a pulse of `duration`. Call this before the search.
+    pub fn sample_rate(&self, duration: f64, units: Units) -> Result<f64> {
+        pulse_samples(&Constant::new(0.0), duration, self.sample_rate, units)
+            .map(|_| self.sample_rate)
+    }
+}

@@ -1,0 +1,64 @@
+//! An optimisation's part of the JSON and of the report.
+
+use serde_json::{Value, json};
+
+use super::{Record, object};
+use crate::error::Result;
+use crate::input::Units;
+use crate::model::Device;
+use crate::optimize::Optimum;
+use crate::report::{Page, Plot, Series, pulse_json};
+
+impl<'a, D: Device> Record<'a, D> {
+    /// Adds an optimisation's pulses, figures, history and warnings, which replace those of the runs.
+    pub fn optimum(self, optimum: &'a Optimum<D>) -> Self {
+        Self { optimum: Some(optimum), ..self }
+    }
+
+    pub(super) fn optimum_members(&self) -> Result<Vec<(&'static str, Value)>> {
+        let Some(optimum) = self.optimum else { return Ok(Vec::new()) };
+        let mut pulses = Vec::new();
+        for (drive, shape) in &optimum.pulses {
+            let document: Value =
+                serde_json::from_str(&pulse_json(shape, Units::of::<D>())?).unwrap_or_default();
+            pulses.push((drive, document));
+        }
+        let first = pulses.first().map(|(_, document)| document.clone());
+        Ok(vec![
+            ("pulse", json!(first)),
+            ("pulses", object(pulses)),
+            ("optimization", json!(optimum)),
+        ])
+    }
+
+    pub(super) fn optimum_section(&self, page: Page) -> Page {
+        let Some(optimum) = self.optimum else { return page };
+        let counts = || optimum.history.iter().map(|(count, _)| *count as f64);
+        let losses = || optimum.history.iter().map(|(_, loss)| *loss);
+        let best = losses().scan(f64::INFINITY, |best, loss| {
+            *best = loss.min(*best);
+            Some(*best)
+        });
+        let history = Plot::new("Loss history", "evaluations", "loss")
+            .series(Series::points("evaluated", counts(), losses()))
+            .series(Series::line("best so far", counts(), best));
+        let history = if losses().all(|loss| loss > 0.0) { history.log_y() } else { history };
+        let rows = optimum.figures().into_iter().map(|(name, values)| {
+            let [start, best, validated] = values.map(crate::optimize::format_figure);
+            [name.to_string(), start, best, validated]
+        });
+        let ending = format!("{} evaluations; {}", optimum.evaluations, optimum.stop);
+        let validation = format!("{}, in a larger space", optimum.validation_backend);
+        page.section("Optimisation")
+            .plot(&history)
+            .table("Figures", ["", "start", "search", "validated"], rows)
+            .pairs(
+                "Method",
+                [
+                    ("search", optimum.backend.to_string()),
+                    ("validation", validation),
+                    ("end", ending),
+                ],
+            )
+    }
+}

@@ -1,0 +1,155 @@
+//! The command `sweep`.
+
+mod axis;
+mod present;
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::args::assignments;
+use super::record::{object, parameters};
+use super::{DeviceArgs, InitialArgs, JobArgs, OutputArgs, PulseArgs, SolverArgs, TimeArgs};
+use crate::error::{Error, Result};
+use crate::input::Units;
+use crate::model::Device;
+use crate::optimize::{Score, Sweep};
+use crate::solve::{Backend, LowRank, Simulate, Simulation};
+use axis::{Axis, DURATION};
+
+/// The flags of a sweep: `--vary`, and those of a simulation.
+#[derive(Clone, Debug, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct SweepArgs {
+    /// An axis, as in g=100MHz:200MHz:11 or t=1ns,2ns. NAME is a parameter, `duration`, or a name
+    /// that stands as {NAME} in a --pulse. Repeatable.
+    #[arg(long, value_name = "NAME=START:END:COUNT", required = true)]
+    vary: Vec<String>,
+    #[command(flatten)]
+    time: TimeArgs,
+    #[command(flatten)]
+    pulses: PulseArgs,
+    #[command(flatten)]
+    device: DeviceArgs,
+    #[command(flatten)]
+    solver: SolverArgs,
+    #[command(flatten)]
+    job: JobArgs,
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+impl SweepArgs {
+    /// Runs the sweep, and prints and saves its table.
+    ///
+    /// `duration` and `backend` are the defaults of their flags. `measure` gets each point's
+    /// simulation, and `settings` says whatever else its results depend on.
+    pub fn run<D: Device>(
+        &self,
+        duration: Option<f64>,
+        backend: LowRank,
+        settings: impl Serialize,
+        measure: impl Fn(Simulation<D>, Backend) -> Result<Score> + Sync,
+    ) -> Result<()> {
+        let axes =
+            assignments("--vary", "g=100MHz:200MHz:11", self.vary.iter().map(String::as_str))?;
+        let axes = axes
+            .into_iter()
+            .map(|(name, text)| Axis::parse::<D>(name, text))
+            .collect::<Result<Vec<_>>>()?;
+        let (base, backend) =
+            (self.device.apply(D::default().simulation())?, self.solver.backend(backend)?);
+        // A mistake in the flags would fail every point; the first one finds it at once.
+        let corner: Vec<f64> =
+            axes.iter().map(|axis| axis.shown.first().copied().unwrap_or(f64::NAN)).collect();
+        let first = self.simulation_at(&base, duration, &axes, &corner)?;
+        let model = base.model()?;
+        first.pulses().try_for_each(|(drive, _)| model.drive_index(drive).map(drop))?;
+        let header = json!({
+            "device": D::NAME,
+            "parameters": object(parameters(base.device())),
+            "levels": if base.has_auto_levels() { json!("auto") } else { object(model.modes()) },
+            "solver": backend,
+            "seed": self.solver.seed(),
+            "pulses": object(self.pulses.texts()?),
+            "duration": first.output_times().last(),
+            "settings": settings,
+        });
+        let (execution, output) = self.job.prepare(&self.output, None)?;
+        let sweep = Sweep::new().label([&header, &first.identity()]).execution(execution);
+        let sweep =
+            axes.iter().fold(sweep, |sweep, axis| sweep.axis(&axis.heading, axis.shown.clone()));
+        let result = self.solver.install(|| {
+            sweep.run(|point| {
+                let shown = axes
+                    .iter()
+                    .map(|axis| point.value(&axis.heading))
+                    .collect::<Result<Vec<_>>>()?;
+                measure(self.simulation_at(&base, duration, &axes, &shown)?, backend)
+            })
+        })?;
+        output.map_or(Ok(()), |output| present::finish(&output, header, &result))
+    }
+
+    fn simulation_at<D: Device>(
+        &self,
+        base: &Simulation<D>,
+        duration: Option<f64>,
+        axes: &[Axis],
+        shown: &[f64],
+    ) -> Result<Simulation<D>> {
+        let (mut device, mut time, mut pulses) =
+            (base.device().clone(), self.time.clone(), self.pulses.clone());
+        for (axis, &shown) in axes.iter().zip(shown) {
+            let filled = pulses.filled(&axis.name, &axis.text(shown));
+            if axis.is_parameter {
+                device = device.with_parameter(&axis.name, axis.value(shown))?;
+            } else if axis.name == DURATION {
+                time = time.lasting(axis.text(shown));
+            } else if filled.is_none() {
+                let known = D::PARAMETERS
+                    .iter()
+                    .map(|parameter| parameter.name)
+                    .chain([DURATION, "any {NAME} in a --pulse"]);
+                return Err(Error::unknown("axis", &axis.name, known));
+            }
+            pulses = filled.unwrap_or(pulses);
+        }
+        pulses
+            .apply(base.clone().with_device(device).times(time.times(duration, Units::of::<D>())?))
+    }
+}
+
+/// The sweep of any device: each observable, mean level and the purity at the end of a run.
+#[derive(clap::Args)]
+pub(super) struct FinalValues {
+    #[command(flatten)]
+    sweep: SweepArgs,
+    #[command(flatten, next_help_heading = "Protocol")]
+    initial: InitialArgs,
+}
+
+impl FinalValues {
+    pub fn run<D: Device>(&self) -> Result<()> {
+        let state = self.initial.state::<D>()?;
+        self.sweep.run(
+            None,
+            LowRank::adaptive(),
+            json!({ "initial": self.initial.text() }),
+            |simulation, backend| {
+                let run =
+                    state.iter().cloned().fold(simulation, Simulation::initial).run(backend)?;
+                let last = run.times().len() - 1;
+                let mut score = run.warnings().iter().fold(Score::new(0.0), Score::warning);
+                for (name, values) in run.observables() {
+                    score = score
+                        .figure(format!("{name}_re"), values[last].re)
+                        .figure(format!("{name}_im"), values[last].im);
+                }
+                let score = run.mean_levels().fold(score, |score, (mode, levels)| {
+                    score.figure(format!("{mode}_level"), levels[last])
+                });
+                Ok(score.figure("purity", run.diagnostics().purity[last]))
+            },
+        )
+    }
+}

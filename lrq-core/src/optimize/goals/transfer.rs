@@ -1,0 +1,66 @@
+//! Reaching a state.
+
+use crate::error::{Result, require};
+use crate::model::{Device, ModeName};
+use crate::optimize::{Objective, Score, Trial};
+use crate::state::State;
+
+/// 1 − F, with F the fidelity of the final state with its target, averaged over the pairs.
+/// Its figure is `infidelity`.
+pub struct StateTransfer<D> {
+    starts: Vec<State<D>>,
+    targets: Vec<State<D>>,
+}
+
+impl<D> StateTransfer<D> {
+    /// Takes `start` to `target`, which is given in the frame.
+    pub fn new(start: State<D>, target: State<D>) -> Self {
+        Self { starts: vec![start], targets: vec![target] }
+    }
+
+    /// Adds another pair for the same pulses.
+    pub fn and(mut self, start: State<D>, target: State<D>) -> Self {
+        self.starts.push(start);
+        self.targets.push(target);
+        self
+    }
+}
+
+impl<D: Device> Objective<D> for StateTransfer<D> {
+    fn score(&self, trial: &Trial<D>) -> Result<Score> {
+        let runs = trial.run_from(&self.starts)?;
+        let fidelities =
+            runs.iter().zip(&self.targets).map(|(run, target)| run.final_state().fidelity(target));
+        let infidelity = 1.0 - fidelities.sum::<Result<f64>>()? / runs.len() as f64;
+        Ok(Score::new(infidelity).figure("infidelity", infidelity))
+    }
+}
+
+/// The population that a mode has left outside its level 0 at the end, averaged over starting
+/// states. Its figure is `residual`.
+pub struct Reset<D> {
+    mode: String,
+    starts: Vec<State<D>>,
+}
+
+impl<D> Reset<D> {
+    /// Empties `mode` from each of `starts`.
+    pub fn new(mode: impl ModeName<D>, starts: impl IntoIterator<Item = State<D>>) -> Self {
+        Self { mode: mode.to_string(), starts: starts.into_iter().collect() }
+    }
+}
+
+impl<D: Device> Objective<D> for Reset<D> {
+    fn score(&self, trial: &Trial<D>) -> Result<Score> {
+        let count = require(
+            !self.starts.is_empty(),
+            "the number of states to reset",
+            self.starts.len(),
+            "at least 1",
+        )?;
+        let runs = trial.run_from(&self.starts)?;
+        let left = runs.iter().map(|run| Ok(1.0 - run.final_state().populations(&self.mode)?[0]));
+        let residual = left.sum::<Result<f64>>()? / count as f64;
+        Ok(Score::new(residual).figure("residual", residual))
+    }
+}

@@ -1,0 +1,73 @@
+//! What is minimised.
+
+use serde::{Deserialize, Serialize};
+
+use super::Trial;
+use crate::error::Result;
+
+/// One term of a loss, for the device `D`. Lower is better.
+///
+/// Any closure `Fn(&Trial<D>) -> Result<f64>` is one.
+pub trait Objective<D>: Send + Sync + 'static {
+    /// Scores the trial's pulses and parameters, through runs that it asks `trial` for.
+    fn score(&self, trial: &Trial<D>) -> Result<Score>;
+}
+
+impl<D, F: Fn(&Trial<D>) -> Result<f64> + Send + Sync + 'static> Objective<D> for F {
+    fn score(&self, trial: &Trial<D>) -> Result<Score> {
+        self(trial).map(Score::new)
+    }
+}
+
+/// An objective's value, with any figures and doubts that go with it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Score {
+    pub(super) value: f64,
+    pub(super) figures: Vec<(String, f64)>,
+    pub(super) warnings: Vec<String>,
+}
+
+impl Score {
+    /// A score of `value`.
+    pub fn new(value: f64) -> Self {
+        Self { value, figures: Vec::new(), warnings: Vec::new() }
+    }
+
+    /// Adds a figure to report.
+    pub fn figure(mut self, name: impl Into<String>, value: f64) -> Self {
+        self.figures.push((name.into(), value));
+        self
+    }
+
+    /// The value.
+    pub fn value(&self) -> f64 {
+        self.value
+    }
+
+    /// Adds a doubt. The warnings of the trial's runs are passed on without this.
+    pub fn warning(mut self, text: impl ToString) -> Self {
+        self.warnings.push(text.to_string());
+        self
+    }
+}
+
+/// All of a problem's objectives at one point.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Evaluation {
+    /// Σ weight · value, or its log₁₀ for a [logarithmic](super::Problem::logarithmic) problem.
+    pub loss: f64,
+    /// The value of each objective, before its weight.
+    pub terms: Vec<f64>,
+    /// The objectives' figures.
+    pub figures: Vec<(String, f64)>,
+    /// The warnings of the objectives and of their runs.
+    pub warnings: Vec<String>,
+}
+
+impl Evaluation {
+    /// The first figure called `name`.
+    pub fn figure(&self, name: &str) -> Option<f64> {
+        self.figures.iter().find(|(known, _)| known == name).map(|(_, value)| *value)
+    }
+}

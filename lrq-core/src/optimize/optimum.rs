@@ -1,0 +1,108 @@
+//! The result of an optimisation.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use super::Evaluation;
+use crate::model::{Device, DriveName};
+use crate::pulse::PulseShape;
+use crate::solve::{Backend, Simulation};
+
+/// The best point that a search really evaluated, with its figures before and after validation.
+#[derive(Clone, Serialize)]
+#[serde(bound = "")]
+#[non_exhaustive]
+pub struct Optimum<D> {
+    /// The problem's simulation with the best parameters and pulses, ready to run.
+    #[serde(skip)]
+    pub simulation: Simulation<D>,
+    /// The best pulse of each controlled drive.
+    #[serde(skip)]
+    pub pulses: Vec<(String, PulseShape)>,
+    /// The backend of the search.
+    pub backend: Backend,
+    /// The backend of the validation, which ran on the [enlarged](Simulation::enlarged) simulation.
+    pub validation_backend: Backend,
+    /// The figures of the start.
+    pub start: Evaluation,
+    /// The figures of the best point, as the search saw them.
+    pub best: Evaluation,
+    /// Its figures in the validation, which are the ones to quote; `None` if that failed.
+    pub validated: Option<Evaluation>,
+    /// (Evaluations so far, loss) for each point other than those of finite differences.
+    pub history: Vec<(usize, f64)>,
+    /// The number of evaluations of the loss.
+    pub evaluations: usize,
+    /// How many of those failed.
+    pub failures: usize,
+    /// Why the search ended.
+    pub stop: Stop,
+    /// The validation's warnings, any disagreement with it, and anything that went wrong.
+    pub warnings: Vec<String>,
+}
+
+impl<D: Device> Optimum<D> {
+    /// The best pulse of `drive`, if it was controlled.
+    pub fn pulse(&self, drive: impl DriveName<D>) -> Option<&PulseShape> {
+        let name = drive.to_string();
+        self.pulses.iter().find(|(known, _)| *known == name).map(|(_, shape)| shape)
+    }
+
+    /// The device with the best parameters.
+    pub fn device(&self) -> &D {
+        self.simulation.device()
+    }
+}
+
+impl<D> Optimum<D> {
+    /// The loss and each figure: its name, and its value at the start, in the search and in the validation.
+    pub fn figures(&self) -> Vec<(&str, [Option<f64>; 3])> {
+        let all = [Some(&self.start), Some(&self.best), self.validated.as_ref()];
+        let figures = self.best.figures.iter().enumerate().map(|(k, (name, _))| {
+            let same = |evaluation: &Evaluation| {
+                evaluation.figures.get(k).filter(|other| other.0 == *name).map(|other| other.1)
+            };
+            (name.as_str(), all.map(|evaluation| same(evaluation?)))
+        });
+        [("loss", all.map(|evaluation| Some(evaluation?.loss)))]
+            .into_iter()
+            .chain(figures)
+            .collect()
+    }
+}
+
+/// A table of the figures, and how the search ended. Warnings are not part of it.
+impl<D> fmt::Display for Optimum<D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{:<22}{:>13}{:>13}{:>13}", "", "start", "search", "validated")?;
+        for (name, values) in self.figures() {
+            let [start, best, validated] = values.map(format_figure);
+            writeln!(f, "{name:<22}{start:>13}{best:>13}{validated:>13}")?;
+        }
+        write!(f, "{} evaluations; {}", self.evaluations, self.stop)
+    }
+}
+
+pub(crate) fn format_figure(value: Option<f64>) -> String {
+    value.map_or("-".into(), |value| format!("{value:.4e}"))
+}
+
+/// Why a search ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, thiserror::Error)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Stop {
+    /// The method can make no more progress.
+    #[error("no more progress")]
+    Converged,
+    /// The loss reached its target.
+    #[error("the target was reached")]
+    TargetReached,
+    /// The next batch would exceed the budget of evaluations.
+    #[error("the budget was spent")]
+    BudgetSpent,
+    /// The interrupt was raised.
+    #[error("interrupted")]
+    Interrupted,
+}

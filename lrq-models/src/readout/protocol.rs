@@ -1,0 +1,240 @@
+//! The figures of merit of a readout, and its loss.
+
+use lrq_core::prelude::*;
+use lrq_core::{Error, Result};
+use serde::Serialize;
+
+use super::ionization::{Dressings, TransmonSample};
+use super::{Ionization, IonizationMeasure, PurcellReadout};
+
+/// The widest spacing, in ns, at which the integrals over time are taken.
+const SPACING: f64 = 0.5;
+
+/// The readout objective, ε_a + T plus any penalties. The readout time τ is the simulation's last
+/// output time. A [logarithmic](Problem::logarithmic) problem turns it into the loss log₁₀(ε_a + T).
+#[derive(Clone, Debug, Serialize)]
+pub struct Readout {
+    efficiency: f64,
+    measure: IonizationMeasure,
+    dressed_start: bool,
+    undriven_weight: f64,
+    critical_weight: f64,
+    #[serde(skip)]
+    dressings: Dressings,
+}
+
+/// How good a readout is. Averages are over the readout time, and summed over both initial states.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ReadoutFigures {
+    /// √(2ηκ ∫ |β_e − β_g|² dt), with β = ⟨f⟩ in the frame of the drive.
+    pub snr: f64,
+    /// ε_a = ½ erfc(SNR/2) + γτ/2.
+    pub assignment_error: f64,
+    /// T, the average ionisation by the chosen measure.
+    pub ionization: f64,
+    /// The average ionisation by every measure.
+    pub ionization_measures: Ionization,
+    /// The average photon number of the upper normal mode.
+    pub undriven_photons: f64,
+    /// The average of max(0, n/n_crit − 1)², for n = |⟨a⟩|² and n_crit = ((ω_r − ω₀₁)/2g n₀₁)².
+    pub critical_excess: f64,
+    /// The highest photon number of the lower normal mode.
+    pub peak_photons: f64,
+    /// ε_a + T + the weighted penalties.
+    pub total_error: f64,
+    /// log₁₀ of that.
+    pub loss: f64,
+}
+
+/// A readout's two runs, from |g⟩ and from |e⟩, and what follows from them.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ReadoutRuns {
+    /// The runs, with output times at most 0.5 ns apart.
+    pub runs: Vec<Run<PurcellReadout>>,
+    /// For each run, the ionisation at each of those times.
+    pub ionization: Vec<Vec<Ionization>>,
+    /// The figures of merit.
+    pub figures: ReadoutFigures,
+}
+
+impl Default for Readout {
+    /// With efficiency 0.6, the dressed measure, bare initial states and no penalty.
+    fn default() -> Self {
+        let (measure, dressings) = Default::default();
+        Self {
+            efficiency: 0.6,
+            measure,
+            dressed_start: false,
+            undriven_weight: 0.0,
+            critical_weight: 0.0,
+            dressings,
+        }
+    }
+}
+
+impl Readout {
+    /// Sets the measurement efficiency η, above 0 and at most 1.
+    pub fn efficiency(self, efficiency: f64) -> Self {
+        Self { efficiency, ..self }
+    }
+
+    /// Sets what the loss counts as ionisation.
+    pub fn measure(self, measure: IonizationMeasure) -> Self {
+        Self { measure, ..self }
+    }
+
+    /// Whether to start from the dressed |g⟩ and |e⟩, as a real experiment does, instead of the bare ones.
+    pub fn dressed_start(self, dressed_start: bool) -> Self {
+        Self { dressed_start, ..self }
+    }
+
+    /// Adds `weight` times [`ReadoutFigures::undriven_photons`].
+    pub fn penalise_undriven_mode(self, weight: f64) -> Self {
+        Self { undriven_weight: weight, ..self }
+    }
+
+    /// Adds `weight` times [`ReadoutFigures::critical_excess`].
+    pub fn penalise_critical_photons(self, weight: f64) -> Self {
+        Self { critical_weight: weight, ..self }
+    }
+
+    /// The initial states, |g⟩ and |e⟩ with both normal modes empty.
+    pub fn initial_states(&self) -> [State<PurcellReadout>; 2] {
+        [0, 1].map(|level| [(PurcellReadout::Q, level)]).map(|label| {
+            if self.dressed_start { State::dressed(label) } else { State::bare(label) }
+        })
+    }
+
+    /// Runs `simulation` from both states, in parallel, and works out the figures.
+    pub fn run(
+        &self,
+        simulation: &Simulation<PurcellReadout>,
+        backend: impl Into<Backend>,
+    ) -> Result<ReadoutRuns> {
+        self.run_trial(&Trial::new(simulation.clone(), backend))
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        if !(self.efficiency > 0.0 && self.efficiency <= 1.0) {
+            return Err(Error::invalid("the efficiency", self.efficiency, "above 0 and at most 1"));
+        }
+        match [self.undriven_weight, self.critical_weight]
+            .into_iter()
+            .find(|weight| !(weight.is_finite() && *weight >= 0.0))
+        {
+            Some(weight) => {
+                Err(Error::invalid("a penalty's weight", weight, "finite and not negative"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn run_trial(&self, trial: &Trial<PurcellReadout>) -> Result<ReadoutRuns> {
+        self.check()?;
+        let duration = trial.simulation().output_times().last().copied().unwrap_or(0.0);
+        if !(duration.is_finite() && duration > 0.0) {
+            return Err(Error::invalid(
+                "the readout time",
+                duration,
+                "above zero; it is the last output time",
+            ));
+        }
+        let samples = ((duration / SPACING).ceil() as usize).saturating_add(1).max(81);
+        let simulation = trial.simulation().clone().times(linspace(0.0, duration, samples));
+        let both = self.initial_states().map(|state| simulation.clone().initial(state));
+        let (runs, probes): (Vec<_>, Vec<_>) =
+            trial.run_all(both.into(), TransmonSample::take)?.into_iter().unzip();
+        let ionization = runs
+            .iter()
+            .zip(&probes)
+            .map(|(run, probe)| self.dressings.ionization(&simulation, run, probe));
+        let ionization = ionization.collect::<Result<Vec<_>>>()?;
+        let figures = self.figures(simulation.device(), duration, &runs, &ionization)?;
+        Ok(ReadoutRuns { runs, ionization, figures })
+    }
+
+    fn figures(
+        &self,
+        device: &PurcellReadout,
+        duration: f64,
+        runs: &[Run<PurcellReadout>],
+        ionization: &[Vec<Ionization>],
+    ) -> Result<ReadoutFigures> {
+        let [ground, excited] = [0, 1].map(|k| runs[k].expect(PurcellReadout::FIELD));
+        let separation =
+            duration * average(ground.iter().zip(excited).map(|(g, e)| (e - g).norm_sqr()));
+        let snr = (2.0 * self.efficiency * device.kappa * separation).sqrt();
+        let assignment_error = 0.5 * libm::erfc(snr / 2.0) + device.gamma * duration / 2.0;
+        let by = |measure| {
+            ionization.iter().map(|series| average(series.iter().map(|now| now.by(measure)))).sum()
+        };
+        let measures = Ionization {
+            dressed: by(IonizationMeasure::Dressed),
+            bare: by(IonizationMeasure::Bare),
+            vacuum: by(IonizationMeasure::Vacuum),
+        };
+        let critical = critical_photons(device)?;
+        let (mut undriven_photons, mut critical_excess, mut peak_photons) = (0.0, 0.0, 0.0);
+        for run in runs {
+            let excess = |a: &C64| (a.norm_sqr() / critical - 1.0).max(0.0).powi(2);
+            critical_excess += average(run.expect(PurcellReadout::RESONATOR).iter().map(excess));
+            undriven_photons += average(run.mean_level(PurcellReadout::UPPER)?.iter().copied());
+            peak_photons = run
+                .mean_level(PurcellReadout::LOWER)?
+                .iter()
+                .fold(peak_photons, |peak, n| n.max(peak));
+        }
+        let penalties =
+            self.undriven_weight * undriven_photons + self.critical_weight * critical_excess;
+        let total_error = assignment_error + measures.by(self.measure) + penalties;
+        Ok(ReadoutFigures {
+            snr,
+            assignment_error,
+            ionization: measures.by(self.measure),
+            ionization_measures: measures,
+            undriven_photons,
+            critical_excess,
+            peak_photons,
+            total_error,
+            loss: total_error.log10(),
+        })
+    }
+}
+
+impl ReadoutFigures {
+    /// The total error as a score, with the other figures beside it.
+    pub(super) fn score(&self) -> Score {
+        Score::new(self.total_error)
+            .figure("snr", self.snr)
+            .figure("assignment_error", self.assignment_error)
+            .figure("ionization_dressed", self.ionization_measures.dressed)
+            .figure("ionization_bare", self.ionization_measures.bare)
+            .figure("ionization_vacuum", self.ionization_measures.vacuum)
+            .figure("undriven_photons", self.undriven_photons)
+            .figure("critical_excess", self.critical_excess)
+            .figure("peak_photons", self.peak_photons)
+    }
+}
+
+impl Objective<PurcellReadout> for Readout {
+    fn score(&self, trial: &Trial<PurcellReadout>) -> Result<Score> {
+        Ok(self.run_trial(trial)?.figures.score())
+    }
+}
+
+/// The time average of evenly spaced samples, by the trapezoidal rule.
+fn average(samples: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let last = samples.len() - 1;
+    samples
+        .enumerate()
+        .map(|(k, value)| if k == 0 || k == last { value / 2.0 } else { value })
+        .sum::<f64>()
+        / last as f64
+}
+
+fn critical_photons(device: &PurcellReadout) -> Result<f64> {
+    let basis = device.transmon().eigenbasis(2)?;
+    Ok(((device.wr - basis.energies[1]) / (2.0 * device.g * basis.operators[0][(0, 1)].re)).powi(2))
+}
