@@ -42,6 +42,46 @@ class Square:
 
 
 @dataclass(frozen=True)
+class Stepwise:
+    """Steps of equal length with the edges of `Square`, or sharp ones without a ramp."""
+
+    heights: tuple[float, ...]
+    start: float
+    end: float
+    ramp: float = 0.0
+
+    def __call__(self, t: Any, xp: ModuleType = np) -> Any:
+        delays = t - np.linspace(self.start, self.end, len(self.heights) + 1)
+        edges = (1 + xp.tanh(delays / (2 * self.ramp))) / 2 if self.ramp else delays >= 0
+        return np.diff([0, *self.heights, 0]) @ edges
+
+
+@dataclass(frozen=True)
+class Drag:
+    """G + iβG′, with G = A exp(−(t − centre)²/2σ²)."""
+
+    amplitude: complex
+    centre: float
+    sigma: float
+    beta: float = 0.0
+
+    def __call__(self, t: Any, xp: ModuleType = np) -> Any:
+        x = (t - self.centre) / self.sigma
+        return self.amplitude * xp.exp(-(x**2) / 2) * (1 - 1j * self.beta * x / self.sigma)
+
+
+@dataclass(frozen=True)
+class SineSquared:
+    """A sin²(πt/2T), which rises from zero to A over the duration T."""
+
+    amplitude: float
+    duration: float
+
+    def __call__(self, t: Any, xp: ModuleType = np) -> Any:
+        return self.amplitude * xp.sin(np.pi * t / (2 * self.duration)) ** 2
+
+
+@dataclass(frozen=True)
 class Sampled:
     """Linear interpolation between samples, and zero outside them."""
 

@@ -15,3 +15,16 @@ def encode(values: Complex) -> Record:
 
 def decode(series: Record) -> Complex:
     return np.asarray(np.array(series["re"]) + 1j * np.array(series["im"]), dtype=np.complex128)
+
+
+def largest_error(record: Record, reference: Record) -> float:
+    """The largest deviation over all times and over the reference's observables, or its β."""
+    times, expected = record["times"], reference["times"]
+    if len(times) != len(expected) or not np.allclose(times, expected):
+        raise ValueError(f"{record['solver']} and the reference have different times")
+    if "observables" in reference:
+        record, reference = record["observables"], reference["observables"]
+        keys = list(reference)
+    else:
+        keys = [key for key in ("beta_g", "beta_e") if reference.get(key)]
+    return float(np.max([np.abs(decode(record[key]) - decode(reference[key])) for key in keys]))
