@@ -1,4 +1,4 @@
-"""Time lrq against dynamiqs and QuTiP on the readout, one row after another.
+"""Time lrq against dynamiqs and QuTiP on the readout and stock models, one row after another.
 
 Prints a Markdown table, and writes benchmark.md, benchmark.json and benchmark.svg. The rows are in
 benchmark_rows.py.
@@ -13,15 +13,18 @@ from pathlib import Path
 
 import numpy as np
 
-from peers.benchmark_rows import ROWS, WINDOW_REFERENCE, Row
+from peers.benchmark_rows import MODELS, ROWS, WINDOW_REFERENCE, Row
 from peers.processes import ROOT, run_together
 from peers.readout_model import STATES
-from peers.records import Record, decode, encode
+from peers.records import Record, encode, largest_error
+
+# On the stock models, QuTiP is faster without BLAS threads.
+ONE_THREAD = ["env", "OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1"]
 
 
 @cache
-def lrq_executable() -> str:
-    command = ["cargo", "bench", "--bench", "readout", "--no-run", "--message-format=json"]
+def lrq_executable(bench: str) -> str:
+    command = ["cargo", "bench", "--bench", bench, "--no-run", "--message-format=json"]
     build = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True)
     for message in map(json.loads, build.stdout.splitlines()):
         if message.get("executable") and "bench" in message["target"]["kind"]:
@@ -31,11 +34,15 @@ def lrq_executable() -> str:
 
 def run(row: Row) -> Record:
     print(f"{row.group}: {row.program} {row.flags}", file=sys.stderr)
+    flags = ["--case", row.group] if row.group in MODELS else []
+    flags += row.flags.split()
     if row.program == "lrq":
-        return run_together([[lrq_executable(), *row.flags.split()]])
-    command = [sys.executable, "-m", f"peers.{row.program}_readout", *row.flags.split()]
-    if row.program == "dynamiqs":
+        return run_together([[lrq_executable(row.bench), *flags]])
+    command = [sys.executable, "-m", f"peers.{row.program}_{row.bench}", *flags]
+    if row.program == "dynamiqs" and row.bench == "readout":
         return run_together([[*command, "--state", state] for state in STATES])
+    if row.program == "qutip" and row.bench == "models":
+        command = [*ONE_THREAD, *command]
     return run_together([command])
 
 
@@ -46,40 +53,40 @@ def read_reference(path: Path) -> Record:
     return {"times": columns["t_ns"].tolist(), **fields}
 
 
-def largest_error(record: Record, reference: Record) -> float:
-    """The largest |β − β_reference| over all times and over the reference's states."""
-    times, expected = record["times"], reference["times"]
-    if len(times) != len(expected) or not np.allclose(times, expected):
-        raise ValueError(f"{record['solver']} and the reference have different times")
-    keys = [key for key in ("beta_g", "beta_e") if reference.get(key)]
-    return float(np.max([np.abs(decode(record[key]) - decode(reference[key])) for key in keys]))
+def reference_of(group: str, path: Path) -> Record:
+    """What the group's errors are against: an untimed run, or else the file."""
+    if group in MODELS:
+        command = [*ONE_THREAD, sys.executable, "-m", "peers.model_cases", "--case", group]
+        return dict(json.loads(subprocess.check_output(command)))
+    return run(WINDOW_REFERENCE) if group == WINDOW_REFERENCE.group else read_reference(path)
 
 
-def run_group(group: str, reference: Record) -> list[Record]:
+def run_group(group: str, reference: Record, converged: Record | None) -> list[Record]:
     rows = [row for row in ROWS if row.group == group]
-    results = []
+    results: list[Record] = []
     for row in rows:
         record = run(row)
         kept = {key: record[key] for key in ("solver", "settings", "seconds", "peak_bytes")}
-        results.append(row._asdict() | kept | {"error": largest_error(record, reference)})
-    peer = next((result for result in results if result["program"] != "lrq"), None)
+        expected = converged if row.converged else reference
+        error = None if expected is None else largest_error(record, expected)
+        results.append(row._asdict() | kept | {"error": error})
+    peers = [result["seconds"] for result in results if result["program"] != "lrq"]
     for result in results:
         result["speed_up"] = None
-        if peer is not None and result["program"] == "lrq" and group != "curve":
-            result["speed_up"] = peer["seconds"] / result["seconds"]
+        if peers and result["program"] == "lrq" and group != "curve":
+            result["speed_up"] = min(peers) / result["seconds"]
     return results
 
 
-def benchmark(groups: list[str], reference_path: Path, out: Path) -> None:
-    window = WINDOW_REFERENCE.group
-    references = {group: read_reference(reference_path) for group in groups if group != window}
+def benchmark(groups: list[str], reference: Path, converged_path: Path | None, out: Path) -> None:
+    converged = read_reference(converged_path) if converged_path else None
+    references = {group: reference_of(group, reference) for group in groups}
     out.mkdir(parents=True, exist_ok=True)
-    lrq_executable()
-    if window in groups:
-        references[window] = run(WINDOW_REFERENCE)
+    for bench in {row.bench for row in ROWS if row.group in groups}:
+        lrq_executable(bench)
     results = []
     for group in groups:
-        results += run_group(group, references[group])
+        results += run_group(group, references[group], converged)
         (out / "benchmark.json").write_text(json.dumps(results, indent=1) + "\n")
 
     # Imported last: a child's peak memory is never less than ours at the moment of the fork.
@@ -102,9 +109,16 @@ def main() -> None:
         metavar="CSV",
         help="with the columns t_ns,g_re,g_im,e_re,e_im",
     )
+    parser.add_argument(
+        "--converged",
+        type=Path,
+        metavar="CSV",
+        help="the same in a converged space; without it, automatic levels get no error",
+    )
     args = parser.parse_args()
+    chosen = [group for group in groups if group in args.only]
     try:
-        benchmark([group for group in groups if group in args.only], args.reference, args.out)
+        benchmark(chosen, args.reference, args.converged, args.out)
     except (OSError, ValueError, subprocess.CalledProcessError) as error:
         sys.exit(f"error: {error}")
 

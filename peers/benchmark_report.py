@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from peers.records import Record
 
 HEADER = [
-    "| Group | Solver | Settings | Seconds | Largest error in β | Peak memory | Speed-up |",
+    "| Group | Solver | Settings | Seconds | Largest error | Peak memory | Speed-up |",
     "|---|---|---|--:|--:|--:|--:|",
 ]
 
@@ -22,7 +22,7 @@ def line(result: Record) -> str:
         result["solver"],
         result["settings"],
         f"{result['seconds']:.3g}",
-        f"{result['error']:.1e}",
+        "" if result["error"] is None else f"{result['error']:.1e}",
         f"{result['peak_bytes'] / 2**20:.0f} MiB",
         "" if result["speed_up"] is None else f"{result['speed_up']:.1f}×",
     ]

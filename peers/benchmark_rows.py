@@ -9,12 +9,21 @@ class Row(NamedTuple):
     flags: str
     # The plot joins the rows of one series. Rows without one are not plotted.
     series: str = ""
+    # Whether the error is against the converged space instead of the benchmark's truncation.
+    converged: bool = False
+
+    @property
+    def bench(self) -> str:
+        return "models" if self.group in MODELS else "readout"
 
 
 # Both approximations speed dynamiqs up and leave it within the benchmark's 0.03.
 FAST = "--nearest-charge --static-jump"
 
-# Speed-ups are against the first peer of a group. `curve` only adds points to the plot.
+# The groups that are cases of benches/models.rs. The others time the readout.
+MODELS = ("kerr-cat", "cz-gate", "spin-chain")
+
+# Speed-ups are against the fastest peer of a group. `curve` only adds points to the plot.
 ROWS = [
     Row("fixed", "dynamiqs", f"--rank 20 --rtol 1e-4 {FAST}", "dynamiqs"),
     Row("fixed", "lrq", "--backend fixed --rank 20", "lrq, fixed rank"),
@@ -29,9 +38,27 @@ ROWS = [
         ]
         for tolerance in ["3e-2", "1e-2", "1e-3", "1e-4"]
     ),
+    Row("adaptive", "lrq", "--backend adaptive --auto-levels", converged=True),
     Row("curve", "dynamiqs", f"--rank 8 --rtol 1e-4 {FAST}", "dynamiqs"),
     Row("curve", "lrq", "--backend fixed --rank 8", "lrq, fixed rank"),
     Row("curve", "lrq", "--backend fixed --rank 12", "lrq, fixed rank"),
+    # The peers' flags are the fastest found that keep every observable within 1e-5.
+    Row("kerr-cat", "qutip", "--layout dia --method vern7 --rtol 1e-5 --atol 5e-7"),
+    Row("kerr-cat", "dynamiqs", "--frame interaction --method Tsit5 --rtol 6e-8 --atol 6e-9"),
+    Row("kerr-cat", "lrq", "--backend full --tolerance 1e-5"),
+    Row("kerr-cat", "lrq", "--backend adaptive --tolerance 1e-5"),
+    Row("cz-gate", "qutip", "--frame common --layout dia --method vern9 --rtol 1e-5 --atol 1e-6"),
+    Row(
+        "cz-gate",
+        "dynamiqs",
+        "--frame common --precision single --method Dopri5 --rtol 1e-7 --atol 1e-8",
+    ),
+    Row("cz-gate", "lrq", "--backend full --tolerance 1e-5"),
+    Row("cz-gate", "lrq", "--backend adaptive --tolerance 1e-5"),
+    Row("spin-chain", "qutip", "--matrix-form --method tsit5 --rtol 1e-5 --atol 5e-8"),
+    Row("spin-chain", "dynamiqs", "--precision single --method Dopri8 --rtol 2e-5 --atol 2e-7"),
+    Row("spin-chain", "lrq", "--backend full --tolerance 1e-5"),
+    Row("spin-chain", "lrq", "--backend adaptive --tolerance 1e-5"),
 ]
 
 # The group that covers only a short window, and the untimed run that its errors are against.
