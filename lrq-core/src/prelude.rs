@@ -10,3 +10,4 @@ pub use crate::solve::{Backend, Full, LowRank, Run, Rwa, Simulate, Simulation, W
 pub use crate::state::{Snapshot, State};
 pub use crate::units::{ghz, hz, khz, linspace, mhz, ms, ns, ps, seconds, to_ghz, to_mhz, us};
 pub use crate::{C64, device};
+pub use nalgebra::DMatrix;

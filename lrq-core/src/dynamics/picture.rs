@@ -7,6 +7,9 @@ use crate::algebra::{Factor, Polynomial};
 use crate::kernels::Block;
 use crate::model::{Layout, Model};
 
+/// The rounding of the recurrence for a Kerr term grows as the square of the level.
+const LONGEST_KERR_RECURRENCE: usize = 200;
+
 /// The diagonal Π_modes e^{−i n F t} e^{−i (E_n − n F) τ}, for frame frequencies F, time t and
 /// time τ since the start of the step.
 #[derive(Default)]
@@ -18,8 +21,10 @@ pub(super) struct Picture {
 
 struct Ladder {
     frame: f64,
-    /// E_n − n F = n · `detuning` + `rest[n]`; `rest` is empty for a harmonic mode.
+    /// E_n − n F = n · `detuning` + n (n − 1)/2 · `kerr` + `rest[n]`. An oscillator has no `rest`,
+    /// and so gets all its phases from a recurrence.
     detuning: f64,
+    kerr: f64,
     rest: Vec<f64>,
     phases: Vec<C64>,
 }
@@ -29,11 +34,14 @@ impl Picture {
     pub fn new(model: &Model, diagonal: &Polynomial, layout: &Layout) -> Self {
         let ladder = |&mode: &usize| {
             let (levels, frame) = (layout.levels()[mode], model.modes[mode].frame);
-            let (mut detuning, mut rest) = (-frame, Vec::new());
+            let (mut detuning, mut kerr, mut rest) = (-frame, 0.0, Vec::new());
             for (monomial, weight) in diagonal.terms() {
                 match monomial.factor(mode) {
                     &Factor::IDENTITY => {}
                     &Factor::NUMBER => detuning += weight.re,
+                    &Factor::Ladder { raise: 2, lower: 2 } if levels <= LONGEST_KERR_RECURRENCE => {
+                        kerr += 2.0 * weight.re
+                    }
                     factor => {
                         rest.resize(levels, 0.0);
                         rest.iter_mut()
@@ -47,7 +55,7 @@ impl Picture {
                 let detuning = std::mem::take(&mut detuning);
                 rest.iter_mut().enumerate().for_each(|(n, energy)| *energy += n as f64 * detuning);
             }
-            Ladder { frame, detuning, rest, phases: vec![C64::ONE; levels] }
+            Ladder { frame, detuning, kerr, rest, phases: vec![C64::ONE; levels] }
         };
         Self {
             ladders: layout.order().iter().map(ladder).collect(),
@@ -61,14 +69,14 @@ impl Picture {
 
     pub fn set(&mut self, time: f64, elapsed: f64) {
         let mut last = (0.0, C64::ONE);
-        for Ladder { frame, detuning, rest, phases } in &mut self.ladders {
+        for Ladder { frame, detuning, kerr, rest, phases } in &mut self.ladders {
             if *frame != last.0 {
                 last = (*frame, turn(*frame, time));
             }
-            let ratio = last.1 * turn(*detuning, elapsed);
+            let (mut ratio, bend) = (last.1 * turn(*detuning, elapsed), turn(*kerr, elapsed));
             let mut power = C64::ONE;
             for phase in phases.iter_mut() {
-                (*phase, power) = (power, power * ratio);
+                (*phase, power, ratio) = (power, power * ratio, ratio * bend);
             }
             phases
                 .iter_mut()

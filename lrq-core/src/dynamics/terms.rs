@@ -73,7 +73,9 @@ pub(super) struct Terms {
     pub diagonal: Polynomial,
     /// K without the diagonal and without −½ L₀†L₀, which depends on the truncation.
     coherent: Vec<Term>,
-    /// Each L₀ − μ.
+    /// Each L₀; or L as it stands, if it is not shifted.
+    squared: Vec<Vec<Term>>,
+    /// Each L₀ − μ, or L.
     pub jumps: Vec<Vec<Term>>,
 }
 
@@ -111,39 +113,39 @@ impl Terms {
                 Monomial::single(mode, Factor::RAISE),
             ));
         }
-        let mut jumps = Vec::new();
-        for jump in &model.jumps {
+        let is_shifted = |index: usize| matches!(paths.jumps.get(index), Some(Some(_)));
+        let mut squared = Vec::new();
+        for (index, jump) in model.jumps.iter().enumerate() {
+            let is_scalar = |term: &Term| is_shifted(index) && term.monomial.is_identity();
             let (scalars, operators): (Vec<_>, Vec<_>) =
-                displace(jump).into_iter().partition(|term| term.monomial.is_identity());
+                displace(jump).into_iter().partition(is_scalar);
             for scalar in scalars.iter().map(Term::dagger) {
                 operators
                     .iter()
                     .for_each(|term| add_skew(term.scaled(scalar.weight / 2.0, &scalar.signals)));
             }
-            jumps.push(operators);
+            squared.push(operators);
         }
         // A scalar in H is a global phase.
         coherent.retain(|term| !term.monomial.is_identity());
-        for (index, jump) in jumps.iter_mut().enumerate() {
-            if matches!(paths.jumps.get(index), Some(Some(_))) {
-                let shift = Signal::Shift(index).index(model);
-                coherent.extend(jump.iter().map(|term| term.scaled(C64::ONE, &[shift + 1])));
-                coherent.push(Term::new(-0.5, &[shift, shift + 1], Monomial::default()));
-                jump.push(Term::new(-1.0, &[shift], Monomial::default()));
-            }
+        let mut jumps = squared.clone();
+        for (index, jump) in jumps.iter_mut().enumerate().filter(|(index, _)| is_shifted(*index)) {
+            let shift = Signal::Shift(index).index(model);
+            coherent.extend(jump.iter().map(|term| term.scaled(C64::ONE, &[shift + 1])));
+            coherent.push(Term::new(-0.5, &[shift, shift + 1], Monomial::default()));
+            jump.push(Term::new(-1.0, &[shift], Monomial::default()));
         }
-        Self { diagonal, coherent, jumps }
+        Self { diagonal, coherent, squared, jumps }
     }
 
     /// K at the given truncation. L†L is the product of the truncated L, or the trace would leak.
     pub fn generator(&self, levels: &[usize]) -> Vec<Term> {
         let mut generator = self.coherent.clone();
-        for jump in &self.jumps {
-            let operators = jump.iter().filter(|term| !term.monomial.is_identity());
+        for jump in &self.squared {
             let truncate = |term: &Term| {
                 Some(Term { monomial: term.monomial.truncated(levels)?, ..term.clone() })
             };
-            let truncated: Vec<Term> = operators.filter_map(truncate).collect();
+            let truncated: Vec<Term> = jump.iter().filter_map(truncate).collect();
             for left in truncated.iter().map(Term::dagger) {
                 for right in &truncated {
                     for (count, monomial) in left.monomial.times(&right.monomial) {

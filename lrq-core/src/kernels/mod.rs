@@ -12,7 +12,7 @@ mod sum;
 #[cfg(test)]
 mod tests;
 
-use pulp::{Arch, Simd};
+use pulp::Simd;
 
 pub(crate) use bands::{Bands, Finish, panels};
 pub(crate) use block::Block;
@@ -25,8 +25,8 @@ pub(crate) use sum::{Shape, Sum};
 pub(crate) const CHUNK: usize = 8;
 
 #[cfg(not(test))]
-fn arch() -> Arch {
-    Arch::new()
+fn arch() -> pulp::Arch {
+    pulp::Arch::new()
 }
 
 #[cfg(test)]

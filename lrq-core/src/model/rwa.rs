@@ -26,7 +26,7 @@ pub struct TermGroup {
 }
 
 impl Model {
-    /// Every term of the dynamics, grouped by operator and by frequency in the frame.
+    /// Every term but the modes' own energies, grouped by operator and by frequency in the frame.
     pub fn terms_by_frequency(&self) -> Vec<TermGroup> {
         let cutoff = self.default_cutoff().unwrap_or(f64::INFINITY);
         let mut groups = Vec::new();
@@ -45,7 +45,13 @@ impl Model {
                 });
             }
         };
-        list("Hamiltonian".into(), &self.hamiltonian, 0.0, 0.0);
+        let is_energy = |monomial: &Monomial| matches!(monomial.factors(), [(_, factor)] if factor.offset() == 0);
+        list(
+            "Hamiltonian".into(),
+            &self.hamiltonian.filtered(|monomial, _| !is_energy(monomial)),
+            0.0,
+            0.0,
+        );
         for drive in &self.drives {
             list(
                 format!("drive {}", drive.name),

@@ -31,6 +31,8 @@ pub(super) struct Ledger<'a, D> {
     plans: Mutex<(String, Vec<Plan>)>,
     seen: HashSet<String>,
     repeats: usize,
+    /// Points evaluated since the last new best.
+    pub misses: usize,
     /// Set once the search must end.
     pub stop: Option<Stop>,
     pub tally: Tally,
@@ -73,6 +75,7 @@ impl<'a, D: Device> Ledger<'a, D> {
             plans: Mutex::default(),
             seen: HashSet::new(),
             repeats: 0,
+            misses: 0,
             stop: None,
             tally: Tally {
                 best_variables: None,
@@ -101,7 +104,9 @@ impl<'a, D: Device> Ledger<'a, D> {
             losses.push(result.as_ref().map_or(self.penalty, |evaluation| evaluation.loss));
             if let Some(evaluation) = self.count(key, result) {
                 self.tally.history.push((self.tally.evaluations, evaluation.loss));
+                self.misses += 1;
                 if evaluation.loss < self.tally.best.loss {
+                    self.misses = 0;
                     (self.tally.best_variables, self.tally.best) =
                         (Some(point.to_vec()), evaluation);
                 }
@@ -191,6 +196,8 @@ impl<'a, D: Device> Ledger<'a, D> {
 pub(super) struct Cost<'l, 'a, D> {
     pub ledger: &'l Mutex<Ledger<'a, D>>,
     pub scale: f64,
+    /// After this many points with no new best, the solver gets an error.
+    pub patience: Option<usize>,
 }
 
 impl<'l, 'a, D> Cost<'l, 'a, D> {
@@ -208,6 +215,9 @@ impl<D: Device> CostFunction for Cost<'_, '_, D> {
     }
 
     fn bulk_cost<P: Borrow<Vec<f64>>>(&self, points: &[P]) -> Result<Vec<f64>, ArgminError> {
+        if self.patience.is_some_and(|patience| self.lock().misses >= patience) {
+            return Err(Stop::Converged.into());
+        }
         let points: Vec<&[f64]> = points.iter().map(|point| point.borrow().as_slice()).collect();
         Ok(self.lock().losses(&points)?.into_iter().map(|loss| loss * self.scale).collect())
     }

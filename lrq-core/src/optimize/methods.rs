@@ -4,7 +4,8 @@ use std::f64::consts::FRAC_PI_2;
 use std::sync::Mutex;
 
 use argmin::core::{CostFunction, Error, Executor, Gradient};
-use argmin::solver::linesearch::MoreThuenteLineSearch;
+use argmin::solver::linesearch::BacktrackingLineSearch;
+use argmin::solver::linesearch::condition::ArmijoCondition;
 use argmin::solver::neldermead::NelderMead;
 use argmin::solver::particleswarm::{Particle, ParticleSwarm};
 use argmin::solver::quasinewton::LBFGS;
@@ -20,8 +21,10 @@ use crate::model::Device;
 const FIRST_STEP: f64 = 0.25;
 /// How many steps L-BFGS remembers.
 const LBFGS_MEMORY: usize = 20;
-/// The shortest share of its first step that a line search tries; below it lies the solver's noise.
+/// L-BFGS gives up once a restart's first step would be shorter than this.
 const SHORTEST_STEP: f64 = 1e-3;
+/// A line search has failed after this many points with no new best.
+const PATIENCE: usize = 4;
 /// The spread of a swarm about the start, in the free variables.
 const SWARM_SPREAD: f64 = 0.6;
 
@@ -37,7 +40,7 @@ pub(super) enum Method {
 impl Method {
     /// Searches from `start` until the solver or the ledger stops. The ledger keeps the best point.
     pub fn search<D: Device>(self, ledger: &Mutex<Ledger<D>>, start: Vec<f64>, seed: u64) -> Stop {
-        let cost = Cost { ledger, scale: 1.0 };
+        let cost = Cost { ledger, scale: 1.0, patience: None };
         let ended = match self {
             Self::Spsa => Executor::new(cost, Spsa::new(seed))
                 .configure(|state| state.param(start))
@@ -95,17 +98,18 @@ fn nelder_mead<D: Device>(cost: Cost<D>, start: &[f64]) -> Result<(), Error> {
 /// Starts afresh from the best point, with a shorter first step, whenever a line search fails.
 fn lbfgs<D: Device>(cost: Cost<D>, mut point: Vec<f64>) -> Result<(), Error> {
     let mut first_step = FIRST_STEP;
-    while first_step > SHORTEST_STEP * FIRST_STEP {
+    while first_step > SHORTEST_STEP {
         let before = cost.cost(&point)?;
         let slope = cost.gradient(&point)?.iter().map(|g| g * g).sum::<f64>().sqrt();
         if !slope.is_normal() {
             break;
         }
-        let line_search = MoreThuenteLineSearch::new()
-            .with_bounds(SHORTEST_STEP, 10.0)?
-            .with_width_tolerance(0.1)?;
+        // Backtracking asks for costs alone, and a gradient costs as much as all the variables.
+        let line_search = BacktrackingLineSearch::new(ArmijoCondition::new(1e-4)?).rho(0.4)?;
         let solver = LBFGS::new(line_search, LBFGS_MEMORY).with_tolerance_grad(1e-9)?;
-        let scaled = Cost { ledger: cost.ledger, scale: first_step / slope };
+        cost.lock().misses = 0;
+        let scaled =
+            Cost { ledger: cost.ledger, scale: first_step / slope, patience: Some(PATIENCE) };
         // argmin swallows an error inside a line search, so the ledger is asked why it ended.
         let _ = Executor::new(scaled, solver)
             .configure(|state| state.param(point.clone()))
@@ -117,7 +121,7 @@ fn lbfgs<D: Device>(cost: Cost<D>, mut point: Vec<f64>) -> Result<(), Error> {
         }
         let gain = before - ledger.tally.best.loss;
         if gain < 1e-3 * slope * first_step {
-            first_step /= 10.0;
+            first_step /= 30.0;
         }
         point = ledger.tally.best_variables.clone().unwrap_or(point);
     }

@@ -61,6 +61,9 @@ impl LowRank {
     /// Short steps under the no-jump generator, and once in a long step the jumps, after which the
     /// lightest eigenvectors are discarded. Rank, both steps and the levels in use follow from the
     /// tolerance, which is 1e-4 unless set.
+    ///
+    /// A state whose rank passes both 32 and N/8 is cheaper on the [`Full`] backend, and unless the
+    /// rank is capped or the levels are automatic, the run starts again there.
     pub fn adaptive() -> Self {
         let settings =
             AdaptiveSettings { max_rank: None, displacement: true, levels_on_demand: true };

@@ -29,8 +29,7 @@ pub(super) fn solve(
         return solve_closed(task, task.initial, layout, recorder, tape, None);
     }
     let size = layout.size();
-    let what = format_args!("a full density matrix of dimension {size}");
-    Stepper::check_memory(what, size, size as f64, "Use the low-rank backend, or fewer levels")?;
+    check_memory(size)?;
     let mut rho = outer_product(&task.initial.moved_to(&layout)?);
     let mut flow = DensityFlow {
         dynamics: Dynamics::new(task.model, task.pulses, layout.clone(), Paths::default())?,
@@ -54,6 +53,11 @@ pub(super) fn solve(
             .record(Held::undisplaced(Columns { layout: layout.clone(), matrix }, true), None)?;
     }
     Ok(Outcome::in_fixed_space(task.model, &layout, &flow.watch.peaks, stepper.steps))
+}
+
+pub(super) fn check_memory(size: usize) -> Result<()> {
+    let what = format_args!("a full density matrix of dimension {size}");
+    Stepper::check_memory(what, size, size as f64, "Use the low-rank backend, or fewer levels")
 }
 
 /// Evolves the columns of `initial` under the Hamiltonian alone.

@@ -1,6 +1,6 @@
 //! What every solver is given.
 
-use crate::algebra::Factor;
+use crate::algebra::{Factor, Polynomial};
 use crate::dynamics::Pulses;
 use crate::model::{Layout, ModeInfo, Model};
 use crate::state::Columns;
@@ -39,17 +39,12 @@ impl Task<'_> {
     /// How many of the top levels of `mode` can feel its truncation: a two-photon term leaves
     /// every other level empty.
     pub fn edge(&self, mode: usize, displaced: bool) -> usize {
-        let reach = |factor: &Factor, is_jump: bool| match *factor {
+        let reach = |factor: &Factor| match *factor {
             Factor::Ladder { raise, lower } if displaced => raise.max(lower),
-            Factor::Ladder { raise, lower } if is_jump => raise.saturating_sub(lower),
             Factor::Ladder { raise, lower } => raise.abs_diff(lower),
             Factor::Band { .. } => 1,
         };
-        let coherent = 1 + self.model.drives.len();
-        let operators = self.model.generators().enumerate();
-        let reaches = operators.flat_map(|(k, operator)| {
-            operator.terms().map(move |term| reach(term.0.factor(mode), k >= coherent))
-        });
-        reaches.fold(1, usize::max)
+        let terms = self.model.generators().flat_map(Polynomial::terms);
+        terms.map(|(monomial, _)| reach(monomial.factor(mode))).fold(1, usize::max)
     }
 }

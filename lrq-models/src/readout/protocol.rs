@@ -131,7 +131,7 @@ impl Readout {
         }
     }
 
-    fn run_trial(&self, trial: &Trial<PurcellReadout>) -> Result<ReadoutRuns> {
+    pub(super) fn run_trial(&self, trial: &Trial<PurcellReadout>) -> Result<ReadoutRuns> {
         self.check()?;
         let duration = trial.simulation().output_times().last().copied().unwrap_or(0.0);
         if !(duration.is_finite() && duration > 0.0) {

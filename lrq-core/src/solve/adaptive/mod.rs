@@ -15,10 +15,11 @@ use super::plan::Tape;
 use super::recorder::{Outcome, Recorder, hold_factor};
 use super::stepper::{Flow, Stepper};
 use super::task::Task;
-use super::{ModeReport, Warning};
+use super::{ModeReport, Warning, full};
 use crate::dynamics::Dynamics;
 use crate::error::Result;
 use crate::kernels::Block;
+use crate::model::Layout;
 use crate::state::{Columns, Held};
 use compress::Limits;
 use jumps::Jumps;
@@ -28,6 +29,8 @@ use windows::Windows;
 
 /// How far, in amplitude, a mode's mean may stray from its displacement in one long step.
 const STRAY: f64 = 0.25;
+/// Up to this rank a run is never handed to the full backend.
+const ALWAYS_LOW_RANK: usize = 32;
 
 pub(super) fn solve(
     task: &Task,
@@ -35,19 +38,32 @@ pub(super) fn solve(
     recorder: &mut Recorder,
     tape: &mut Tape,
 ) -> Result<Outcome> {
-    let mut displaced = start::worth_displacing(task, settings);
+    let (mut displaced, mut is_too_mixed) = (start::worth_displacing(task, settings), false);
     loop {
         let mark = tape.mark();
+        if tape.choose_flag(is_too_mixed) {
+            let layout = Layout::for_kernels(task.model, task.model.levels())?;
+            return full::solve(task, layout, recorder, tape);
+        }
         displaced.iter_mut().for_each(|flag| *flag = tape.choose_flag(*flag));
         let mut solver = Solver::new(task, settings, &displaced, tape)?;
         match solver.run(recorder, tape)? {
-            // The declared truncation matters there, and only the plain basis reproduces it.
-            Some(mode) => displaced[mode] = false,
-            None => return Ok(solver.outcome()),
+            End::Finished => return Ok(solver.outcome()),
+            End::Outgrown(mode) => displaced[mode] = false,
+            End::TooMixed => is_too_mixed = true,
         }
         tape.rewind(mark);
         recorder.restart();
     }
+}
+
+/// Why an attempt ended. The last two start the run again.
+enum End {
+    Finished,
+    /// This displaced mode met its declared truncation, which only the plain basis reproduces.
+    Outgrown(usize),
+    /// The rank is so high that the full equation is cheaper.
+    TooMixed,
 }
 
 struct Solver<'a> {
@@ -106,8 +122,7 @@ impl<'a> Solver<'a> {
         Ok(solver)
     }
 
-    /// Runs to the end, or until a displaced mode, which is returned, meets its declared truncation.
-    fn run(&mut self, recorder: &mut Recorder, tape: &mut Tape) -> Result<Option<usize>> {
+    fn run(&mut self, recorder: &mut Recorder, tape: &mut Tape) -> Result<End> {
         for &output in self.task.times {
             let from = self.time;
             loop {
@@ -115,7 +130,10 @@ impl<'a> Solver<'a> {
                     && let Some(mode) =
                         self.windows.outgrown(self.task, &self.flow.dynamics, || self.held())?
                 {
-                    return Ok(Some(mode));
+                    return Ok(End::Outgrown(mode));
+                }
+                if !tape.is_following() && self.is_too_mixed() {
+                    return Ok(End::TooMixed);
                 }
                 if self.time >= output {
                     break;
@@ -130,7 +148,17 @@ impl<'a> Solver<'a> {
             }
             recorder.record(self.held(), Some(self.discarded))?;
         }
-        Ok(None)
+        Ok(End::Finished)
+    }
+
+    /// The jumps' dense products go as N·M² for each operator, and overtake the full equation early.
+    fn is_too_mixed(&self) -> bool {
+        let (rank, dimension) = (self.m.columns(), self.task.model.dimension());
+        rank > ALWAYS_LOW_RANK
+            && rank as f64 > dimension / 8.0
+            && self.max_rank == usize::MAX
+            && !self.task.auto_levels
+            && full::check_memory(dimension as usize).is_ok()
     }
 
     /// Tries to reach `end`. If that fails, leaves a shorter step or more levels for the next try.

@@ -13,6 +13,8 @@ use crate::state::{Columns, Held};
 
 /// A window grows once its top holds this share of the tolerance.
 const CROWDED: f64 = 3e-3;
+/// Or this many times its square, since what is cut from a pure state is an amplitude.
+const AMPLITUDE: f64 = 5.0;
 /// A long step is taken again if the top held this many times as much.
 const OVERFLOW: f64 = 8.0;
 /// Levels are given up once they hold this many times less.
@@ -45,7 +47,7 @@ impl Windows {
         displaced: &[bool],
         initial: &Columns,
     ) -> Self {
-        let threshold = (CROWDED * task.tolerance).max(1e-14);
+        let threshold = task.tolerance * CROWDED.min(AMPLITUDE * task.tolerance);
         let populations = initial.populations();
         let (mut windows, mut wanted) = (Vec::new(), Vec::new());
         for (mode, info) in task.model.modes.iter().enumerate() {

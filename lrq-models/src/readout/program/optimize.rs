@@ -1,7 +1,7 @@
 //! The command `optimize`.
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use lrq_core::cli::{
@@ -16,9 +16,9 @@ use lrq_core::{Error, Result};
 use super::present::{Outcome, amplitudes};
 use super::{DURATION, ProtocolArgs};
 use crate::readout::pulses::SQUARE_AMPLITUDE;
-use crate::readout::{PurcellReadout, Readout, pulse_window, stepwise_control};
+use crate::readout::{PurcellReadout, Readout, ReadoutRuns, pulse_window, stepwise_control};
 
-const EVALUATIONS: usize = 100;
+const EVALUATIONS: usize = 60;
 const SEARCH_TOLERANCE: f64 = 1e-2;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -68,14 +68,29 @@ pub(super) struct Optimize {
     output: OutputArgs,
 }
 
+/// The readout objective, keeping its latest runs. The last are the validation's, which the report
+/// shows and which take too long to repeat.
+struct Remembering {
+    readout: Readout,
+    latest: Arc<Mutex<Option<ReadoutRuns>>>,
+}
+
+impl Objective<PurcellReadout> for Remembering {
+    fn score(&self, trial: &Trial<PurcellReadout>) -> Result<Score> {
+        let runs = self.readout.run_trial(trial)?;
+        Ok(self.latest.lock().unwrap_or_else(PoisonError::into_inner).insert(runs).figures.score())
+    }
+}
+
 impl Optimize {
     pub fn run(&self) -> Result<()> {
         let (readout, duration) =
             (self.protocol.readout()?, self.time.duration(Some(DURATION), Units::Physical)?);
-        let (problem, rate) = (
-            self.problem(&readout, duration)?,
-            self.search.sample_rate(duration, Units::Physical)?,
-        );
+        let latest = Arc::default();
+        let problem = self
+            .problem(duration)?
+            .term(1.0, Remembering { readout: readout.clone(), latest: Arc::clone(&latest) });
+        let rate = self.search.sample_rate(duration, Units::Physical)?;
         let (execution, output) =
             self.job.prepare(&self.output, Some(Path::new("results/readout")))?;
         let optimizer = self.search.optimizer(EVALUATIONS, self.solver.seed()).execution(execution);
@@ -87,7 +102,12 @@ impl Optimize {
             Some(_) => (optimum.simulation.clone().enlarged(), optimum.validation_backend),
             None => (optimum.simulation.clone(), optimum.backend),
         };
-        let outcome = self.solver.install(|| Outcome::compute(&readout, &simulation, backend))?;
+        let validation = optimum
+            .validated
+            .as_ref()
+            .and(latest.lock().unwrap_or_else(PoisonError::into_inner).take());
+        let outcome =
+            self.solver.install(|| Outcome::compute(&readout, &simulation, backend, validation))?;
         let pulses = optimum.pulses.iter().map(|(drive, shape)| {
             format!("{drive} pulse, I + iQ in MHz:\n{}\n", amplitudes(shape))
         });
@@ -104,7 +124,7 @@ impl Optimize {
         )
     }
 
-    fn problem(&self, readout: &Readout, duration: f64) -> Result<Problem<PurcellReadout>> {
+    fn problem(&self, duration: f64) -> Result<Problem<PurcellReadout>> {
         let defaults = PurcellReadout::default()
             .simulation()
             .times(self.time.times(Some(DURATION), Units::Physical)?);
@@ -135,7 +155,7 @@ impl Optimize {
             problem = problem.vary("wd", carrier - range..=carrier + range);
         }
         let backend = self.solver.backend(LowRank::adaptive().tolerance(SEARCH_TOLERANCE))?;
-        Ok(problem.backend(backend).term(1.0, readout.clone()).logarithmic())
+        Ok(problem.backend(backend).logarithmic())
     }
 
     /// Levels given to a normal mode would mean nothing in a converged space.

@@ -19,12 +19,14 @@ pub(super) struct Outcome {
 }
 
 impl Outcome {
+    /// Runs the protocol, unless its runs are `known`.
     pub fn compute(
         protocol: &Readout,
         simulation: &Simulation<PurcellReadout>,
         backend: Backend,
+        known: Option<ReadoutRuns>,
     ) -> Result<Self> {
-        let readout = protocol.run(simulation, backend)?;
+        let readout = known.map_or_else(|| protocol.run(simulation, backend), Ok)?;
         let traces = match readout.runs[0].times() == simulation.output_times() {
             true => readout.runs.clone(),
             false => {

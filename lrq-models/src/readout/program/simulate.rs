@@ -40,7 +40,8 @@ impl Simulate {
             record = record.setting(format!("pulse {drive}"), text);
         }
         let output = self.output.prepare(None)?;
-        let outcome = self.solver.install(|| Outcome::compute(&readout, &simulation, backend))?;
+        let outcome =
+            self.solver.install(|| Outcome::compute(&readout, &simulation, backend, None))?;
         outcome.finish(&output, record, summary(&outcome.readout.figures))
     }
 }

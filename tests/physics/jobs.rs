@@ -1,0 +1,113 @@
+//! Sweeps, and the files that long jobs leave.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use lrq_core::batch::{Execution, Interrupt};
+use lrq_core::optimize::SweepPoint;
+use lrq_core::prelude::*;
+
+use crate::common::*;
+use crate::optimisation::{flip, to_excited};
+
+fn chevron() -> Sweep {
+    Sweep::new().axis("detuning", linspace(-0.2, 0.2, 5)).axis("rabi", [0.1, 0.25, 0.3])
+}
+
+fn excite(point: &SweepPoint) -> lrq_core::Result<Score> {
+    let run = point
+        .device(&Spin::default())?
+        .driven(Constant::new(point.value("rabi")?))
+        .times([10.0])
+        .run(Rwa(Full::default()))?;
+    Ok(Score::new(run.expect(Spin::P1)[0].re))
+}
+
+#[test]
+fn a_sweep_of_a_device_and_a_pulse_parameter() {
+    let [result, other] =
+        [1, 3].map(|threads| on_threads(threads, || chevron().run(excite).unwrap()));
+    assert_eq!(result, other);
+    let [detunings, rabis, values] =
+        ["detuning", "rabi", "value"].map(|name| result.column(name).unwrap());
+    assert_eq!((&rabis[..4], values.len()), (&[0.1, 0.25, 0.3, 0.1][..], 15));
+    for ((detuning, rabi), value) in detunings.into_iter().zip(rabis).zip(values) {
+        let total = rabi.hypot(detuning);
+        assert_near(value, (rabi / total * (total * 5.0).sin()).powi(2), 1e-6, (detuning, rabi));
+    }
+    assert!(
+        result
+            .table()
+            .unwrap()
+            .to_csv()
+            .unwrap()
+            .starts_with("detuning,rabi,value,failed,warnings")
+    );
+}
+
+#[test]
+fn a_failed_point_is_recorded_and_the_rest_go_on() {
+    let result =
+        Sweep::new().axis("gamma", [0.1, -0.1, 0.2]).axis("rabi", [0.1]).run(excite).unwrap();
+    assert_eq!(
+        result.column("value").unwrap().iter().map(|value| value.is_nan()).collect::<Vec<_>>(),
+        [false, true, false]
+    );
+    assert!(
+        matches!(result.failures().collect::<Vec<_>>()[..], [(1, message)] if message.contains("not negative"))
+    );
+    assert!(result.warnings()[0].starts_with("1 of 3 points failed"));
+}
+
+#[test]
+fn finished_points_are_not_recomputed() {
+    let folder = tempfile::tempdir().unwrap();
+    let (execution, interrupt, count) = (
+        Execution::default().resume(folder.path().join("points")),
+        Interrupt::default(),
+        AtomicUsize::new(0),
+    );
+    let counted = |point: &SweepPoint| {
+        if count.fetch_add(1, Ordering::Relaxed) == 5 {
+            interrupt.raise();
+        }
+        excite(point)
+    };
+    let stopped = chevron().execution(execution.clone().interrupt(interrupt.clone()));
+    assert!(!on_threads(2, || stopped.run(counted)).unwrap().is_complete());
+    assert_eq!(
+        chevron().execution(execution.clone()).run(counted).unwrap(),
+        chevron().run(excite).unwrap()
+    );
+    assert_eq!(count.into_inner(), 15);
+    assert_refused(
+        chevron().label("other").execution(execution.clone()).run(excite),
+        &["another problem"],
+    );
+    assert_refused(
+        chevron().axis("w", [1.0]).execution(execution).run(excite),
+        &["another problem", "grid"],
+    );
+}
+
+#[test]
+fn bad_grids_are_refused() {
+    assert_refused(Sweep::new().run(excite), &["axes"]);
+    assert_refused(chevron().axis("rabi", [1.0]).run(excite), &["`rabi`", "twice"]);
+    assert_refused(chevron().axis("w", [f64::NAN]).run(excite), &["`w`", "NaN"]);
+    assert_refused(chevron().axis("w", linspace(0.0, 1.0, 100_000)).run(excite), &["too large"]);
+}
+
+#[test]
+fn version_1_checkpoints_keep_opening() {
+    let folder = tempfile::tempdir().unwrap();
+    let copy = |name: &str| {
+        let path = folder.path().join(name);
+        std::fs::copy(fixture_path("formats").join(name), &path).unwrap();
+        Execution::default().resume(path)
+    };
+    let stored = chevron().execution(copy("sweep-v1.jsonl")).run(|_| panic!("recomputed")).unwrap();
+    assert_near(stored.column("value").unwrap()[8], 1.5f64.sin().powi(2), 1e-6, "on resonance");
+    let optimizer = Optimizer::spsa().evaluations(12).execution(copy("checkpoint-v1.jsonl"));
+    let optimum = optimizer.run(&flip().term(1.0, to_excited())).unwrap();
+    assert!(optimum.best.loss < optimum.start.loss);
+}

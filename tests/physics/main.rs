@@ -1,0 +1,13 @@
+//! End-to-end tests against closed forms and independent solvers, in one binary to save link time.
+
+mod accuracy;
+mod closed_forms;
+mod common;
+mod jobs;
+mod optimisation;
+mod pitfalls;
+mod properties;
+mod readout;
+mod refusals;
+mod states;
+mod stock_models;
