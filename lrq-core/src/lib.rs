@@ -1,4 +1,39 @@
-//! lrq.
+//! Simulation and pulse optimisation of open quantum devices.
+//!
+//! A device is written once, in the laboratory frame, with [`device!`]. It then runs on any
+//! [backend](solve::Backend) and plugs into the [optimisers](optimize).
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//!
+//! device! {
+//!     Cavity {
+//!         params { w = 7 GHz; kappa = 10 MHz; }
+//!         modes { a: Oscillator(frequency = w, levels = 40); }
+//!         drives { probe: a + a.dag(), carrier = w; }
+//!         dissipators { kappa => a; }
+//!         frame { a: w; }
+//!         observables { field = a; }
+//!     }
+//! }
+//!
+//! let run = Cavity::default()
+//!     .simulation()
+//!     .pulse(Cavity::PROBE, Constant::new(mhz(20.0)))
+//!     .times(linspace(0.0, ns(300.0), 31))
+//!     .run(LowRank::adaptive())?;
+//! assert!((run.expect(Cavity::FIELD)[30].norm() - 2.0).abs() < 1e-3);
+//! assert!(run.warnings().is_empty());
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
+//!
+//! Frequencies are angular, in rad/ns, and times are in ns; see [`units`].
+//!
+//! | Feature | Default | Adds |
+//! |---|---|---|
+//! | `plots` | on | SVG plots and HTML reports |
+//! | `cli` | on | the runner that any device gets |
+//! | `mpi` | off | batches on the ranks of a cluster |
 
 pub mod algebra;
 pub mod batch;

@@ -43,13 +43,13 @@ impl TunablePair {
         (Square::new(self.detuning(), edge, edge + hold).ramp(ns(0.4)), hold + 2.0 * edge)
     }
 
-    /// A CZ gate on the dressed qubits, up to virtual Z, from eight steps of the [plain pulse](Self::plain_pulse).
+    /// A CZ gate on the dressed qubits, up to virtual Z, from sixteen steps of the [plain pulse](Self::plain_pulse).
     /// The search makes the RWA, and the validation does not.
     pub fn cz_gate(&self) -> Problem<Self> {
         let (pulse, duration) = self.plain_pulse();
         let control = Control::stepwise(
             &pulse,
-            8,
+            16,
             ns(3.0)..duration - ns(3.0),
             ns(0.4),
             1.3 * self.detuning().abs(),

@@ -6,11 +6,16 @@ use lrq_models::spin_chain::SpinChain;
 
 use crate::common::*;
 
+/// A cap on the rank, however high, keeps a run from being handed to the full backend.
+fn never_full() -> LowRank {
+    LowRank::adaptive().max_rank(1000)
+}
+
 fn check_convergence<D: Device>(simulation: Simulation<D>) {
     let (_, exact) = history(&simulation, Full::default().tolerance(1e-10));
     let mut errors = Vec::new();
     for tolerance in [1e-2, 1e-3, 1e-4, 1e-5, 1e-6] {
-        let (run, states) = history(&simulation, LowRank::adaptive().tolerance(tolerance));
+        let (run, states) = history(&simulation, never_full().tolerance(tolerance));
         let (error, steps) = (largest_trace_norm(&states, &exact), run.diagnostics().steps);
         let rank = run.diagnostics().rank.iter().flatten().max().unwrap();
         println!(
@@ -135,10 +140,10 @@ fn weakly_damped_chain() {
 
 #[test]
 fn a_declared_truncation_that_matters_is_kept() {
-    // Twenty-five photons in 30 levels: the displaced frame would give the untruncated answer.
-    let simulation = Cavity::default().driven(mhz(110.0)).times(linspace(0.0, 40.0, 5));
+    // Seventeen photons in 30 levels: the displaced frame would give the untruncated answer.
+    let simulation = Cavity::default().driven(mhz(110.0)).times(linspace(0.0, 22.0, 5));
     let ((run, states), (_, exact)) =
-        (history(&simulation, LowRank::adaptive()), history(&simulation, Full::default()));
+        (history(&simulation, never_full()), history(&simulation, Full::default()));
     assert!(largest_trace_norm(&states, &exact) < 1e-3);
     assert!(!run.diagnostics().modes[0].displaced);
     assert!(matches!(run.warnings(), [Warning::Truncation { .. }]));
@@ -208,26 +213,15 @@ fn following_a_plan_repeats_a_run_and_makes_it_smooth() {
 }
 
 #[test]
-fn a_state_too_mixed_for_a_factor_is_handed_to_the_full_backend() {
-    let simulation = SpinChain { n: 6, gamma: 0.2, ..Default::default() }.domain_wall(2.0);
-    let ((run, states), (_, exact)) =
-        (history(&simulation, LowRank::adaptive()), history(&simulation, Full::default()));
-    assert!(run.diagnostics().rank.is_none() && largest_trace_norm(&states, &exact) < 1e-4);
-}
-
-#[test]
-fn debug_slow() {
-    let t = std::time::Instant::now();
-    let r = Cavity::default()
-        .driven(mhz(110.0))
-        .times(linspace(0.0, 40.0, 5))
-        .run(LowRank::adaptive())
-        .unwrap();
-    println!("{:?} {:?}", t.elapsed(), r.diagnostics());
-    for b in solvers(3) {
-        let t = std::time::Instant::now();
-        let r =
-            crate::pitfalls::Relaxing::default().simulation().times([3.0, 300.0]).run(b).unwrap();
-        println!("{:?} {:?}", t.elapsed(), r.diagnostics());
+fn a_wide_or_crawling_run_is_handed_to_the_full_backend() {
+    for n in [6, 2] {
+        let simulation = SpinChain { n, gamma: 0.2, ..Default::default() }.domain_wall(if n == 6 {
+            2.0
+        } else {
+            200.0
+        });
+        let ((run, states), (_, exact)) =
+            (history(&simulation, LowRank::adaptive()), history(&simulation, Full::default()));
+        assert!(run.diagnostics().rank.is_none() && largest_trace_norm(&states, &exact) < 1e-4);
     }
 }

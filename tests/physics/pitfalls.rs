@@ -99,7 +99,7 @@ fn a_loose_tolerance_keeps_the_fast_terms() {
 }
 
 device! {
-    pub Relaxing {
+    Relaxing {
         modes { a: Oscillator(frequency = 0, levels = 20); }
         dissipators { 1.0 => a - 2; }
         observables { field = a; }

@@ -97,12 +97,12 @@ fn impossible_devices() {
 
 #[test]
 fn a_collapsing_step_ends_with_its_time() {
-    let pole = |t: f64| C64::from(1.0 / (0.5 - t).abs().max(1e-10).powi(20) * 1e-20);
-    let qubit = Spin::default();
+    let singular = |t: f64| C64::from(if t < 0.5 { 1.0 } else { 1e30 });
+    let qubit = Spin { gamma: 0.01, ..Default::default() };
     for backend in solvers(2) {
-        let outcome = qubit.driven(pole).times([1.0]).run(backend.tolerance(1e-4));
+        let outcome = qubit.driven(singular).times([1.0]).run(backend.tolerance(1e-4));
         assert!(
-            matches!(outcome, Err(Error::StepCollapsed { time, .. }) if (0.4..0.5).contains(&time)),
+            matches!(outcome, Err(Error::StepCollapsed { time, .. }) if (time - 0.5).abs() < 1e-3),
             "{:?}",
             outcome.err()
         );

@@ -147,7 +147,7 @@ fn the_x_gate_improves_tenfold() {
 #[test]
 fn the_cz_gate_reaches_its_decoherence_limit() {
     let device = TunablePair::default();
-    let optimum = Optimizer::lbfgs().evaluations(200).run(&device.cz_gate()).unwrap();
+    let optimum = Optimizer::lbfgs().evaluations(400).run(&device.cz_gate()).unwrap();
     let ideal = optimum.simulation.clone().with_device(TunablePair {
         t1: seconds(1e3),
         t2: seconds(1e3),

@@ -112,25 +112,49 @@ impl FieldDressing {
         let previous = &self.nodes[self.nodes.len() - 1];
         let size = previous[0].len();
         let quanta = |index: usize| index / levels + index % levels;
-        let extended = DMatrix::from_fn(size, size, |row, column| {
+        let noise = 1e-10 * self.operator.norm();
+        let element = |row: usize, column: usize| {
             let photons = (row / levels) as isize + self.first_harmonic;
+            let coupling = self.operator[(row % levels, column % levels)];
             match (row / levels).abs_diff(column / levels) {
                 0 if row == column => {
                     (self.energies[row % levels] + photons as f64 * self.frequency).into()
                 }
                 1 if self.is_rotating_wave && quanta(row) != quanta(column) => C64::ZERO,
-                1 => self.operator[(row % levels, column % levels)] * (amplitude / 2.0),
+                1 if coupling.l1_norm() > noise => coupling * (amplitude / 2.0),
                 _ => C64::ZERO,
             }
-        });
-        let (_, vectors) = eigh(&extended)?;
-        let follow = |old: &DVector<C64>| {
-            let overlaps = vectors.ad_mul(old);
-            let best = overlaps.map(|z| z.norm_sqr()).imax();
-            vectors.column(best) * C64::cis(overlaps[best].arg())
         };
-        let next = previous.iter().map(follow).collect();
+        let follow = |old: &DVector<C64>| {
+            // A symmetry such as parity keeps a mode within a part of the space, which is far cheaper.
+            let sector =
+                connected(old.icamax(), size, |row, column| element(row, column) != C64::ZERO);
+            let (_, vectors) = eigh(&DMatrix::from_fn(sector.len(), sector.len(), |r, c| {
+                element(sector[r], sector[c])
+            }))?;
+            let overlaps = vectors.ad_mul(&old.select_rows(&sector));
+            let best = overlaps.map(|z| z.norm_sqr()).imax();
+            let mut mode = DVector::zeros(size);
+            sector
+                .iter()
+                .zip(&vectors.column(best))
+                .for_each(|(&index, z)| mode[index] = z * C64::cis(overlaps[best].arg()));
+            Ok(mode)
+        };
+        let next = previous.iter().map(follow).collect::<Result<_>>()?;
         self.nodes.push(next);
         Ok(())
     }
+}
+
+/// The indices below `size` that can be reached from `start` along `is_linked`.
+fn connected(start: usize, size: usize, is_linked: impl Fn(usize, usize) -> bool) -> Vec<usize> {
+    let (mut found, mut rest) =
+        (vec![start], (0..size).filter(|&index| index != start).collect::<Vec<_>>());
+    let mut next = 0;
+    while let Some(&from) = found.get(next) {
+        found.extend(rest.extract_if(.., |&mut index| is_linked(from, index)));
+        next += 1;
+    }
+    found
 }

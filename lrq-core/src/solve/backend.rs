@@ -62,8 +62,9 @@ impl LowRank {
     /// lightest eigenvectors are discarded. Rank, both steps and the levels in use follow from the
     /// tolerance, which is 1e-4 unless set.
     ///
-    /// A state whose rank passes both 32 and N/8 is cheaper on the [`Full`] backend, and unless the
-    /// rank is capped or the levels are automatic, the run starts again there.
+    /// Where the [`Full`] backend proves cheaper, the run starts again there: at a rank above both 32
+    /// and N/8, or after 1000 long steps that limit the short ones in a space of N ≤ 16 (M + 1).
+    /// A cap on the rank, or automatic levels, rules that out.
     pub fn adaptive() -> Self {
         let settings =
             AdaptiveSettings { max_rank: None, displacement: true, levels_on_demand: true };

@@ -29,8 +29,11 @@ use windows::Windows;
 
 /// How far, in amplitude, a mode's mean may stray from its displacement in one long step.
 const STRAY: f64 = 0.25;
-/// Up to this rank a run is never handed to the full backend.
-const ALWAYS_LOW_RANK: usize = 32;
+/// A run goes to the full backend only past this rank, or past this many long steps.
+const WIDE_RANK: f64 = 32.0;
+const MANY_LONG_STEPS: usize = 1000;
+/// The most that a step may discard, in even shares of the tolerance.
+const MOST_SHARES: f64 = 2.0;
 
 pub(super) fn solve(
     task: &Task,
@@ -38,10 +41,10 @@ pub(super) fn solve(
     recorder: &mut Recorder,
     tape: &mut Tape,
 ) -> Result<Outcome> {
-    let (mut displaced, mut is_too_mixed) = (start::worth_displacing(task, settings), false);
+    let (mut displaced, mut is_handed_over) = (start::worth_displacing(task, settings), false);
     loop {
         let mark = tape.mark();
-        if tape.choose_flag(is_too_mixed) {
+        if tape.choose_flag(is_handed_over) {
             let layout = Layout::for_kernels(task.model, task.model.levels())?;
             return full::solve(task, layout, recorder, tape);
         }
@@ -50,7 +53,7 @@ pub(super) fn solve(
         match solver.run(recorder, tape)? {
             End::Finished => return Ok(solver.outcome()),
             End::Outgrown(mode) => displaced[mode] = false,
-            End::TooMixed => is_too_mixed = true,
+            End::FullIsCheaper => is_handed_over = true,
         }
         tape.rewind(mark);
         recorder.restart();
@@ -62,13 +65,12 @@ enum End {
     Finished,
     /// This displaced mode met its declared truncation, which only the plain basis reproduces.
     Outgrown(usize),
-    /// The rank is so high that the full equation is cheaper.
-    TooMixed,
+    FullIsCheaper,
 }
 
 struct Solver<'a> {
     task: &'a Task<'a>,
-    max_rank: usize,
+    max_rank: Option<usize>,
     m: Block,
     /// m at the start of the long step, in case it is rejected.
     saved: Block,
@@ -91,7 +93,7 @@ impl<'a> Solver<'a> {
         displaced: &[bool],
         tape: &mut Tape,
     ) -> Result<Self> {
-        let max_rank = settings.max_rank.unwrap_or(usize::MAX);
+        let max_rank = settings.max_rank;
         let start = start::prepare(task, settings, displaced, tape)?;
         start::check_memory(task, start.columns.layout.size(), start.columns.matrix.ncols())?;
         let dynamics =
@@ -109,7 +111,7 @@ impl<'a> Solver<'a> {
             pace: Pace::new(task),
             windows: start.windows,
             discarded: start.discarded,
-            initial_cut: if start.columns.matrix.ncols() == max_rank {
+            initial_cut: if Some(start.columns.matrix.ncols()) == max_rank {
                 start.discarded
             } else {
                 0.0
@@ -132,8 +134,8 @@ impl<'a> Solver<'a> {
                 {
                     return Ok(End::Outgrown(mode));
                 }
-                if !tape.is_following() && self.is_too_mixed() {
-                    return Ok(End::TooMixed);
+                if !tape.is_following() && self.full_is_cheaper() {
+                    return Ok(End::FullIsCheaper);
                 }
                 if self.time >= output {
                     break;
@@ -151,12 +153,19 @@ impl<'a> Solver<'a> {
         Ok(End::Finished)
     }
 
-    /// The jumps' dense products go as N·M² for each operator, and overtake the full equation early.
-    fn is_too_mixed(&self) -> bool {
-        let (rank, dimension) = (self.m.columns(), self.task.model.dimension());
-        rank > ALWAYS_LOW_RANK
-            && rank as f64 > dimension / 8.0
-            && self.max_rank == usize::MAX
+    /// Whether to hand the run to the full backend. A cap on the rank forbids that.
+    fn full_is_cheaper(&self) -> bool {
+        let (rank, dimension) = (self.m.columns() as f64, self.task.model.dimension());
+        let steps = self.stepper.steps;
+        // The jumps' dense products go as N·M² for each operator, and overtake the full equation early.
+        let is_wide = rank > WIDE_RANK && 8.0 * rank > dimension;
+        // Splitting is of second order, so in a small space it may be all that keeps the steps short.
+        let is_crawling = steps.long_accepted > MANY_LONG_STEPS
+            && steps.accepted < 3 * steps.long_accepted
+            && 16.0 * (rank + 1.0) >= dimension
+            && !self.task.model.jumps.is_empty();
+        (is_wide || is_crawling)
+            && self.max_rank.is_none()
             && !self.task.auto_levels
             && full::check_memory(dimension as usize).is_ok()
     }
@@ -177,11 +186,7 @@ impl<'a> Solver<'a> {
         } else {
             let middle = start + length / 2.0;
             self.stepper.advance(&mut self.flow, &mut self.m, start, middle, tape)?;
-            // What is left of the tolerance is spread over what is left of the run.
-            let left = (self.task.tolerance - self.discarded)
-                .max(0.1 * self.task.tolerance * (1.0 - start / self.task.end));
-            let limits =
-                Limits { weight: left * length / (self.task.end - start), rank: self.max_rank };
+            let limits = self.limits(length);
             let kick = self.jumps.kick(
                 &mut self.flow.dynamics,
                 &mut self.m,
@@ -227,6 +232,16 @@ impl<'a> Solver<'a> {
         self.time = end;
         self.stepper.steps.long_accepted += 1;
         Ok(true)
+    }
+
+    /// What is left of the tolerance is spread over what is left of the run.
+    fn limits(&self, length: f64) -> Limits {
+        let Task { tolerance, end, .. } = *self.task;
+        let rate = ((tolerance - self.discarded) / (end - self.time)).max(0.1 * tolerance / end);
+        Limits {
+            weight: length * rate.min(MOST_SHARES * tolerance / end),
+            rank: self.max_rank.unwrap_or(usize::MAX),
+        }
     }
 
     fn resize(&mut self, levels: Vec<usize>) -> Result<()> {
@@ -289,7 +304,10 @@ impl<'a> Solver<'a> {
             displaced: self.flow.dynamics.paths.modes[mode].is_some(),
             top_population,
         };
-        let cut = Warning::InitialStateCut { rank: self.max_rank, discarded: self.initial_cut };
+        let cut = Warning::InitialStateCut {
+            rank: self.max_rank.unwrap_or_default(),
+            discarded: self.initial_cut,
+        };
         Outcome {
             modes: self.windows.extremes().enumerate().map(report).collect(),
             steps: super::Steps { multiply_adds: self.flow.multiply_adds, ..self.stepper.steps },

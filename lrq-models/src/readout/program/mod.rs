@@ -15,7 +15,7 @@ use super::{IonizationMeasure, PurcellReadout, Readout, square_pulse};
 
 const DURATION: f64 = ns(40.0);
 /// Keeps β within about 0.02 of the exact answer, at fields of a few units.
-const TOLERANCE: f64 = 1e-2;
+const TOLERANCE: f64 = 3e-2;
 
 /// Optimises the readout pulse of a transmon behind a Purcell filter, without the RWA.
 #[derive(Parser)]

@@ -13,17 +13,9 @@ use lrq_core::prelude::*;
 use lrq_core::report::Page;
 use serde_json::{Value, json};
 
-/// `examples/qubit.rs`. Cargo tells a test where binaries are, but neither finds nor builds examples
-/// for one that is run alone.
-static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["build", "--example", "qubit", "--message-format", "json"]);
-    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
-    let messages = stdout(cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap());
-    let executable =
-        |line| Some(serde_json::from_str::<Value>(line).ok()?["executable"].as_str()?.into());
-    messages.lines().find_map(executable).unwrap()
-});
+use crate::{assert_refused, example, stdout};
+
+static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| example("qubit"));
 const PI_PULSE: &str = "simulate --duration 20ns --set g=0 --pulse xy=constant(25MHz) --rwa";
 
 fn command(arguments: &str, folder: &Path) -> Command {
@@ -41,21 +33,8 @@ fn fixtures() -> PathBuf {
 }
 
 #[track_caller]
-fn stdout(output: Output) -> String {
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
-}
-
-#[track_caller]
 fn json_of(arguments: &str) -> Value {
     serde_json::from_str(&stdout(run_in(&fixtures(), &format!("{arguments} --json")))).unwrap()
-}
-
-#[track_caller]
-fn assert_refused(output: Output, cause: &str) {
-    let message = String::from_utf8_lossy(&output.stderr);
-    assert!(matches!(output.status.code(), Some(1 | 2)), "{cause}: {message}");
-    assert!(output.stdout.is_empty() && message.contains(cause), "{message:?} lacks {cause:?}");
 }
 
 #[track_caller]

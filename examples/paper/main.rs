@@ -1,0 +1,60 @@
+//! Redraws the results of L. Goutte and V. Savona, "Low-rank optimal control of quantum devices"
+//! (arXiv:2508.18114), from runs of lrq, as one HTML page.
+
+mod comparison;
+mod optima;
+mod scans;
+mod size;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Parser;
+use lrq_core::Result;
+use lrq_core::report::{OutputDir, Page};
+
+use size::Size;
+
+/// Redraws the results of arXiv:2508.18114.
+#[derive(Parser)]
+struct Flags {
+    /// Use the paper's truncation and ranks, which takes hours instead of minutes.
+    #[arg(long)]
+    paper_size: bool,
+    /// The folder for report.html.
+    #[arg(long, value_name = "DIR", default_value = "results/paper")]
+    out: PathBuf,
+    /// Replace an earlier report there.
+    #[arg(long)]
+    overwrite: bool,
+}
+
+fn redraw(flags: Flags) -> Result<()> {
+    let folder = OutputDir::prepare(flags.out, flags.overwrite)?;
+    let size = if flags.paper_size { Size::PAPER } else { Size::REDUCED };
+    let mut page = Page::new("Low-rank optimal control, redrawn").subtitle(&size);
+    for section in [
+        comparison::square_pulse,
+        scans::padding,
+        scans::readout_time,
+        optima::against_time,
+        optima::against_rank,
+    ] {
+        page = section(page, &size)?;
+        // After each section, so that a long run that is stopped leaves what it has.
+        folder.write("report.html", page.to_html())?;
+    }
+    eprintln!("The report is {}", folder.path().join("report.html").display());
+    Ok(())
+}
+
+/// Adds a table to the page, and prints it.
+fn tabulate(page: Page, title: &str, header: &[&str], rows: Vec<Vec<String>>) -> Page {
+    println!("\n{title}\n{}", header.join(" | "));
+    rows.iter().for_each(|row| println!("{}", row.join(" | ")));
+    page.table(title, header, rows)
+}
+
+fn main() -> ExitCode {
+    lrq_core::cli::exit_code(redraw(Flags::parse()))
+}

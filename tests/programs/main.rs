@@ -1,0 +1,43 @@
+//! The programs end to end, as processes.
+
+mod readout;
+mod runner;
+mod sweep;
+
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+/// The executable of an example. Cargo tells a test where binaries are, but neither finds nor
+/// builds examples for one that is run alone.
+fn example(name: &str) -> PathBuf {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args([
+        "build",
+        "--workspace",
+        "--example",
+        name,
+        "--message-format",
+        "json",
+        "--profile",
+    ]);
+    cargo.arg(if cfg!(debug_assertions) { "test" } else { "release" });
+    let messages = stdout(cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap());
+    let executable =
+        |line| Some(serde_json::from_str::<Value>(line).ok()?["executable"].as_str()?.into());
+    messages.lines().find_map(executable).unwrap()
+}
+
+#[track_caller]
+fn stdout(output: Output) -> String {
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[track_caller]
+fn assert_refused(output: Output, cause: &str) {
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(matches!(output.status.code(), Some(1 | 2)), "{cause}: {message}");
+    assert!(output.stdout.is_empty() && message.contains(cause), "{message:?} lacks {cause:?}");
+}

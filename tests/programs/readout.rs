@@ -1,0 +1,178 @@
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use serde_json::Value;
+
+use crate::{assert_refused, example, stdout};
+
+static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| example("readout"));
+/// A short search on a weak pulse.
+const SMALL: &str =
+    "--rwa --duration 20ns --optimizer spsa --evaluations 40 --steps 2 --bound 200MHz --json";
+
+fn command(arguments: &str, folder: &Path) -> Command {
+    let mut command = Command::new(&*PROGRAM);
+    command.args(arguments.split_whitespace()).current_dir(folder);
+    command
+}
+
+fn json_in(folder: &Path, arguments: &str) -> Value {
+    serde_json::from_str(&stdout(command(arguments, folder).output().unwrap())).unwrap()
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+/// Starts a search, and returns once its checkpoint holds a few points.
+fn under_way(folder: &Path, arguments: &str) -> Child {
+    let child =
+        command(arguments, folder).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let lines = || {
+        fs::read_to_string(folder.join("run/checkpoint.jsonl"))
+            .map_or(0, |text| text.lines().count())
+    };
+    for _ in 0..60_000 {
+        if lines() > 8 {
+            break;
+        }
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    child
+}
+
+#[test]
+fn simulate_gives_the_same_figures_for_any_output_times() {
+    let folder = tempfile::tempdir().unwrap();
+    let [fine, coarse] = [81, 3]
+        .map(|samples| json_in(folder.path(), &format!("simulate --json --samples {samples}")));
+    assert_eq!(
+        (&fine["snr"], coarse["beta_e"]["im"].as_array().unwrap().len()),
+        (&coarse["snr"], 3)
+    );
+    assert!(
+        (number(&fine["snr"]) - 2.834).abs() < 0.02
+            && (number(&fine["beta_g"]["re"][80]) - 1.002).abs() < 0.03
+    );
+    let total = number(&fine["assignment_error"]) + number(&fine["ionization"]);
+    assert!((number(&fine["loss"]) - total.log10()).abs() < 1e-12);
+    assert!(fine["warnings"].to_string().contains("`upper`"));
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+}
+
+#[test]
+fn the_main_job_reaches_the_papers_error_and_its_files_replay() {
+    let folder = tempfile::tempdir().unwrap();
+    let best = json_in(folder.path(), "--json --target -2.7");
+    assert!(
+        number(&best["assignment_error"]) <= 1.2e-3 && number(&best["ionization"]) < 1e-3,
+        "{}",
+        best["optimization"]
+    );
+    assert_eq!(
+        (&best["warnings"], &best["loss"]),
+        (&Value::Array(Vec::new()), &best["optimization"]["validated"]["loss"])
+    );
+    for file in ["pulse.json", "pulse.csv"] {
+        let replay = json_in(
+            folder.path(),
+            &format!(
+                "simulate --json --levels auto --tolerance 1e-2 --pulse readout=results/readout/{file}"
+            ),
+        );
+        assert!(
+            (number(&replay["loss"]) - number(&best["optimization"]["best"]["loss"])).abs() < 0.01,
+            "{file}"
+        );
+    }
+    assert!(
+        fs::read_to_string(folder.path().join("results/readout/report.html"))
+            .unwrap()
+            .contains("Loss history")
+    );
+}
+
+#[test]
+fn a_killed_search_resumes_to_the_same_result() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut child = under_way(folder.path(), &format!("{SMALL} --out run"));
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_refused(
+        command(&format!("{SMALL} --out run"), folder.path()).output().unwrap(),
+        "--resume",
+    );
+    assert_refused(
+        command(&format!("{SMALL} --out run --resume --set g=140MHz"), folder.path())
+            .output()
+            .unwrap(),
+        "another problem",
+    );
+    assert_eq!(
+        json_in(folder.path(), &format!("{SMALL} --out run --resume")),
+        json_in(folder.path(), &format!("{SMALL} --threads 1"))
+    );
+    // With no folder given, a second run goes beside the first.
+    json_in(folder.path(), &format!("{SMALL} --target 0"));
+    assert!(folder.path().join("results/readout-2/pulse.csv").exists());
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_keeps_the_best_pulse() {
+    let folder = tempfile::tempdir().unwrap();
+    let child = under_way(folder.path(), &format!("{} --out run", SMALL.replace("40", "100000")));
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -INT {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+    let result: Value = serde_json::from_str(&stdout(child.wait_with_output().unwrap())).unwrap();
+    assert_eq!(result["optimization"]["stop"], "interrupted");
+    assert!(number(&result["loss"]) < number(&result["optimization"]["start"]["loss"]));
+    assert!(folder.path().join("run/pulse.json").exists());
+}
+
+#[test]
+fn penalties_a_second_drive_and_the_carrier() {
+    let folder = tempfile::tempdir().unwrap();
+    let options = "--shape spline --transmon-bound 50MHz --carrier-range 5MHz --dressed-start --undriven-weight 0.01 --critical-weight 0.1";
+    let best = json_in(
+        folder.path(),
+        &format!("{} {options} --ionization vacuum --out run", SMALL.replace("40", "8")),
+    );
+    let [error, vacuum] =
+        [&best["assignment_error"], &best["ionization_measures"]["vacuum"]].map(number);
+    let penalties =
+        0.01 * number(&best["undriven_photons"]) + 0.1 * number(&best["critical_excess"]);
+    assert!(
+        penalties > 1e-3
+            && (number(&best["total_error"]) - error - vacuum - penalties).abs() < 1e-12
+    );
+    assert_ne!(best["parameters"]["wd"], "7.1804026 GHz");
+    assert!(folder.path().join("run/pulse-transmon.csv").exists());
+}
+
+#[test]
+fn bad_flags_are_refused_before_any_work() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("file"), "").unwrap();
+    for (arguments, cause) in [
+        ("--out file/run", "cannot write"),
+        ("--bound 400", "unit is missing"),
+        ("--bound 100MHz", "within its bound"),
+        ("--steps 0", "at least 1"),
+        ("--sample-rate 1e12", "too large"),
+        ("--efficiency 2", "at most 1"),
+        ("--duration 5ns", "after its start"),
+        ("simulate --critical-weight -1", "not negative"),
+        ("simulate --rank 0", "at least 1"),
+    ] {
+        assert_refused(command(arguments, folder.path()).output().unwrap(), cause);
+    }
+}

@@ -1,0 +1,62 @@
+use std::f64::consts::PI;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+use std::sync::LazyLock;
+
+use serde_json::Value;
+
+use crate::{assert_refused, example, stdout};
+
+static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| example("qubit"));
+const RABI: &str = "sweep --rwa --set g=0 --pulse xy=constant({rabi}) --vary rabi=10MHz:30MHz:3";
+
+fn run_in(folder: &Path, arguments: &str) -> Output {
+    Command::new(&*PROGRAM).args(arguments.split_whitespace()).current_dir(folder).output().unwrap()
+}
+
+#[test]
+fn a_grid_gives_a_table_and_a_report() {
+    let folder = tempfile::tempdir().unwrap();
+    let arguments = format!("{RABI} --vary duration=10ns,0.02us --json --out grid");
+    let printed = stdout(run_in(folder.path(), &arguments));
+    let columns = &serde_json::from_str::<Value>(&printed).unwrap()["columns"];
+    for row in 0..6 {
+        let [rabi, duration, level] = ["rabi (MHz)", "duration (ns)", "q_level"]
+            .map(|name| columns[name][row].as_f64().unwrap());
+        assert_eq!((rabi, duration), (10.0 * (1 + row / 2) as f64, 10.0 * (1 + row % 2) as f64));
+        assert!((level - (PI * rabi * duration * 1e-3).sin().powi(2)).abs() < 2e-3);
+    }
+    assert_eq!(
+        fs::read_to_string(folder.path().join("grid/sweep.csv")).unwrap().lines().count(),
+        7
+    );
+    assert!(fs::read_to_string(folder.path().join("grid/report.html")).unwrap().contains("<svg"));
+    assert_refused(run_in(folder.path(), &arguments), "--overwrite");
+    assert_eq!(stdout(run_in(folder.path(), &format!("{arguments} --resume"))), printed);
+    assert_refused(
+        run_in(folder.path(), &format!("{arguments} --resume --initial q=1")),
+        "another problem",
+    );
+}
+
+#[test]
+fn a_failed_point_leaves_the_others() {
+    let output = run_in(Path::new("."), "sweep --rwa --duration 1ns --vary kappa=-1MHz,1MHz");
+    assert!(String::from_utf8_lossy(&output.stderr).contains("1 of 2 points failed"));
+    assert_eq!(stdout(output).lines().count(), 3);
+}
+
+#[test]
+fn bad_axes_are_refused() {
+    for (flags, cause) in [
+        ("--vary kapa=1MHz,2MHz", "did you mean `kappa`"),
+        ("--vary kappa=1,2", "unit is missing"),
+        ("--vary kappa=1MHz:2MHz", "START:END:COUNT"),
+        ("--vary kappa=1MHz:2MHz:99999999999", "too large"),
+        ("--vary kappa=1MHz --resume", "--out"),
+        ("--vary kappa=1MHz --pulse yx=constant(1MHz)", "unknown drive"),
+    ] {
+        assert_refused(run_in(Path::new("."), &format!("sweep --duration 1ns {flags}")), cause);
+    }
+}
