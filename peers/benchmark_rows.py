@@ -26,9 +26,10 @@ MODELS = ("kerr-cat", "cz-gate", "spin-chain")
 # Speed-ups are against the fastest peer of a group. `curve` only adds points to the plot.
 ROWS = [
     Row("fixed", "dynamiqs", f"--rank 20 --rtol 1e-4 {FAST}", "dynamiqs"),
-    Row("fixed", "lrq", "--backend fixed --rank 20", "lrq, fixed rank"),
+    Row("fixed", "dynamiqs", "--rank 20 --rtol 1e-4"),
+    Row("fixed", "lrq", "--backend fixed --rank 20 --tolerance 0.1", "lrq, fixed rank"),
     Row("full", "qutip", ""),
-    Row("full", "lrq", "--backend full --window"),
+    Row("full", "lrq", "--backend full --window --tolerance 3e-5"),
     Row("adaptive", "dynamiqs", f"--rank 10 --rtol 1e-4 {FAST}", "dynamiqs"),
     *(
         Row("adaptive", "lrq", f"--backend adaptive --tolerance {tolerance} {flag}", series)
@@ -36,12 +37,12 @@ ROWS = [
             ("--no-displacement", "lrq, adaptive"),
             ("", "lrq, adaptive and displaced"),
         ]
-        for tolerance in ["3e-2", "1e-2", "1e-3", "1e-4"]
+        for tolerance in ["6e-2", "3e-2", "1e-2", "1e-3"]
     ),
-    Row("adaptive", "lrq", "--backend adaptive --auto-levels", converged=True),
+    Row("adaptive", "lrq", "--backend adaptive --tolerance 3e-2 --auto-levels", converged=True),
     Row("curve", "dynamiqs", f"--rank 8 --rtol 1e-4 {FAST}", "dynamiqs"),
-    Row("curve", "lrq", "--backend fixed --rank 8", "lrq, fixed rank"),
-    Row("curve", "lrq", "--backend fixed --rank 12", "lrq, fixed rank"),
+    Row("curve", "lrq", "--backend fixed --rank 8 --tolerance 0.1", "lrq, fixed rank"),
+    Row("curve", "lrq", "--backend fixed --rank 12 --tolerance 0.1", "lrq, fixed rank"),
     # The peers' flags are the fastest found that keep every observable within 1e-5.
     Row("kerr-cat", "qutip", "--layout dia --method vern7 --rtol 1e-5 --atol 5e-7"),
     Row("kerr-cat", "dynamiqs", "--frame interaction --method Tsit5 --rtol 6e-8 --atol 6e-9"),

@@ -39,6 +39,7 @@ pub mod algebra;
 pub mod batch;
 #[cfg(feature = "cli")]
 pub mod cli;
+mod digest;
 mod dynamics;
 mod error;
 pub mod input;

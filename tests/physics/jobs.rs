@@ -111,3 +111,26 @@ fn version_1_checkpoints_keep_opening() {
     let optimum = optimizer.run(&flip().term(1.0, to_excited())).unwrap();
     assert!(optimum.best.loss < optimum.start.loss);
 }
+
+#[test]
+fn an_axis_that_nothing_reads_is_reported() {
+    assert!(
+        chevron().axis("gama", [0.1]).run(excite).unwrap().warnings()[0]
+            .contains("`gama` was never used")
+    );
+}
+
+#[test]
+fn a_point_that_lacked_a_file_is_tried_again() {
+    let folder = tempfile::tempdir().unwrap();
+    let sweep = chevron().execution(Execution::default().resume(folder.path().join("points")));
+    assert_eq!(
+        sweep
+            .run(|_| Err(lrq_core::Error::io(folder.path(), "missing")))
+            .unwrap()
+            .failures()
+            .count(),
+        15
+    );
+    assert_eq!(sweep.run(excite).unwrap().failures().count(), 0);
+}

@@ -316,8 +316,14 @@ fn the_checkpoint_of_another_problem_is_refused_and_left_alone() {
     );
     assert_refused(
         resume(Optimizer::spsa(), flip().term(1.0, Reset::new(Spin::Q, [State::ground()]))),
-        &["another problem", "starting loss"],
+        &["another problem", "objective"],
     );
+    let unnamed = |value: f64| flip().term(1.0, move |_: &Trial<Spin>| Ok(value));
+    let elsewhere = Optimizer::spsa()
+        .evaluations(3)
+        .execution(Execution::default().resume(folder.path().join("unnamed")));
+    elsewhere.run(&unnamed(1.0)).unwrap();
+    assert_refused(elsewhere.run(&unnamed(2.0)), &["another problem", "starting loss"]);
     assert_refused(
         Optimizer::spsa().execution(Execution::default().checkpoint(&path)).run(&problem()),
         &["earlier run"],
@@ -390,4 +396,25 @@ fn gate_fidelities_match_closed_forms() {
         );
         assert_near(infidelity(Idle { zz: TAU, ..idle }, cz()), 0.4, 1e-9, "no entanglement");
     }
+}
+
+#[test]
+fn an_ambiguous_target_is_reported() {
+    let target = StateTransfer::new(State::ground(), State::dressed([(JaynesCummings::Q, 1)]));
+    let problem = Problem::new(JaynesCummings::default().simulation().times([1.0]))
+        .vary("g", 0.0..=1.0)
+        .term(1.0, target);
+    assert!(problem.evaluate_start().unwrap().warnings[0].contains("ambiguous"));
+}
+
+#[test]
+fn a_resolution_ends_the_search_at_its_noise() {
+    let problem = flip().term(1.0, to_excited());
+    let [coarse, fine] = [1e-3, 0.0]
+        .map(|resolution| Optimizer::lbfgs().resolution(resolution).run(&problem).unwrap());
+    assert!(
+        coarse.stop == Stop::Converged
+            && coarse.best.loss < 1e-3
+            && coarse.evaluations < fine.evaluations
+    );
 }

@@ -447,3 +447,90 @@ fn a_doubtful_rwa_is_reported() {
     assert!(matches!(warnings(mhz(150.0))[..], [Warning::Rwa { .. }]));
     assert_eq!(warnings(mhz(1.0)), []);
 }
+
+#[test]
+fn a_weak_pulse_of_ones_own_is_seen_beside_a_strong_one() {
+    let bump = |t: f64, centre: f64| (-(t - centre).powi(2) / 2.0).exp() / TAU.sqrt();
+    let own = move |t: f64| {
+        C64::from(1e-4 * (1.0 + t / 1e3) + 6.0 * bump(t, 10.0) + 0.5 * bump(t, 500.0))
+    };
+    for backend in solvers(2) {
+        let run = Spin::default().driven(own).times([1000.0]).run(Rwa(backend)).unwrap();
+        assert_follows(&run, Spin::P1, 2e-6, |_| (6.65f64 / 2.0).sin().powi(2));
+    }
+}
+
+device! {
+    Parametric {
+        modes { q: Transmon(ec = 250 MHz, ej = 12 GHz, levels = 4); }
+        drives { flux: q.cos_phase(), carrier = 8.99 GHz; }
+        frame { q: 4.495 GHz; }
+    }
+}
+
+#[test]
+fn a_matrix_that_keeps_parity_does_not_hide_a_full_mode() {
+    for backend in backends(1) {
+        let run = Parametric::default()
+            .simulation()
+            .pulse(Parametric::FLUX, Constant::new(mhz(500.0)))
+            .times([5.0])
+            .run(backend);
+        assert!(matches!(run.unwrap().warnings(), [Warning::Truncation { .. }]), "{backend}");
+    }
+}
+
+device! {
+    Multiphoton {
+        modes { a: Oscillator(frequency = -1.5, kerr = 1, levels = 30); }
+        drives { x: a + a.dag(); }
+        observables { photons = a.num(); }
+    }
+}
+
+#[test]
+fn a_resonance_that_leaps_over_empty_levels_is_kept() {
+    let pulse = Square::new(0.1, 60.0, 900.0).ramp(8.0);
+    let simulation =
+        Multiphoton::default().simulation().pulse(Multiphoton::X, pulse).times([960.0]);
+    let exact = simulation.run(Full::default()).unwrap().expect(Multiphoton::PHOTONS)[0];
+    assert!(exact.re > 0.02, "{exact}");
+    for simulation in [simulation.clone(), simulation.auto_levels()] {
+        assert_follows(
+            &simulation.run(LowRank::adaptive().tolerance(1e-3)).unwrap(),
+            Multiphoton::PHOTONS,
+            2e-3,
+            |_| exact,
+        );
+    }
+}
+
+device! {
+    OwnFrames {
+        modes { q: Qubit(frequency = 4 GHz); a: Oscillator(frequency = 7 GHz, levels = 100); }
+        couplings { 100 MHz * a.dag() * q + h.c.; }
+        drives { baseband: q.sx(); }
+        frame { q: 4 GHz; a: 7 GHz; }
+        observables { steep = (0.3 * a.num()).exp(); }
+    }
+}
+
+#[test]
+fn the_rwa_says_when_it_drops_an_exchange_or_a_whole_drive() {
+    let simulation = OwnFrames::default()
+        .simulation()
+        .levels(OwnFrames::A, 3)
+        .pulse(OwnFrames::BASEBAND, Constant::new(mhz(1.0)));
+    let run = simulation.times([1.0]).run(Rwa(Full::default())).unwrap();
+    assert!(
+        matches!(run.warnings(), [Warning::Rwa { .. }, Warning::DriveDropped { .. }]),
+        "{:?}",
+        run.warnings()
+    );
+}
+
+#[test]
+fn large_elements_do_not_erase_small_ones() {
+    let run = OwnFrames::default().simulation().times([0.0]).run(Full::default()).unwrap();
+    assert_follows(&run, OwnFrames::STEEP, 1e-12, |_| 1.0);
+}

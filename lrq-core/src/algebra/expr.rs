@@ -176,7 +176,7 @@ macro_rules! chain {
                 if let (Node::Scalar(a), Node::Scalar(b)) = (self.node(), other.node()) {
                     return a.$method(b).into();
                 }
-                let depth = self.depth.max(other.depth + 1);
+                let depth = self.depth.max(other.depth.saturating_add(1));
                 match Arc::get_mut(&mut self.node) {
                     Some(Node::$node(parts)) => {
                         let mut parts = std::mem::take(parts);

@@ -146,14 +146,19 @@ pub(crate) fn displacement_matrix(alpha: C64, rows: usize, columns: usize) -> DM
         let d = distance as f64;
         let below = C64::cis(d * alpha.arg());
         let above = below.conj() * if distance % 2 == 0 { 1.0 } else { -1.0 };
-        let (mut previous, mut value) =
-            (0.0, (0.5 * (d * x.ln() - x - libm::lgamma(d + 1.0))).exp());
+        // The elements are value · e^scale, since the first may underflow while later ones matter.
+        let mut scale = 0.5 * (d * x.ln() - x - libm::lgamma(d + 1.0));
+        let (mut previous, mut value, mut size) = (0.0, 1.0f64, scale.exp());
         for k in 0..rows.min(columns) {
+            if value.abs() > 1e100 {
+                scale += value.abs().ln();
+                (previous, value, size) = (previous / value.abs(), value.signum(), scale.exp());
+            }
             if let Some(element) = matrix.get_mut((k + distance, k)) {
-                *element = below * value;
+                *element = below * (value * size);
             }
             if let Some(element) = matrix.get_mut((k, k + distance)) {
-                *element = above * value;
+                *element = above * (value * size);
             }
             let k = k as f64;
             let next = (2.0 * k + 1.0 + d - x) * value - (k * (k + d)).sqrt() * previous;
@@ -175,6 +180,12 @@ mod tests {
         let exact = (a.adjoint() * alpha - a * alpha.conj()).exp();
         let difference = displacement_matrix(alpha, 30, 12) - exact.view((0, 0), (30, 12));
         assert!(difference.norm() < 1e-12);
+    }
+
+    #[test]
+    fn displacement_survives_an_underflowing_first_element() {
+        let column = displacement_matrix(C64::from(44.0), 5000, 500).column(499).norm();
+        assert!((column - 1.0).abs() < 1e-9);
     }
 
     #[test]

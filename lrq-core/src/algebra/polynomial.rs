@@ -139,13 +139,16 @@ impl Polynomial {
     /// A square matrix on `mode`, split into its diagonals.
     pub fn from_matrix(mode: usize, matrix: &DMatrix<C64>) -> Self {
         // Elements that a symmetry forbids come out of a diagonalisation as rounding noise.
-        let noise = 1e-11 * matrix.iter().map(|z| z.norm()).fold(0.0, f64::max);
-        let clean = |x: f64| if x.abs() < noise { 0.0 } else { x };
+        let sizes = matrix.map(|z| z.norm());
+        let (by_row, by_column): (Vec<f64>, Vec<f64>) =
+            (0..sizes.nrows()).map(|k| (sizes.row(k).max(), sizes.column(k).max())).unzip();
         let size = matrix.nrows() as isize;
         let band = |offset: isize| {
             let columns = (-offset).max(0) as usize..(size - offset.max(0)) as usize;
             let element = |k: usize| {
-                let z = matrix[(k.saturating_add_signed(offset), k)];
+                let row = k.saturating_add_signed(offset);
+                let (z, noise) = (matrix[(row, k)], 1e-11 * by_row[row].min(by_column[k]));
+                let clean = |x: f64| if x.abs() < noise { 0.0 } else { x };
                 C64::new(clean(z.re), clean(z.im))
             };
             Some((Monomial::single(mode, Factor::band(offset, columns, element)?), C64::ONE))

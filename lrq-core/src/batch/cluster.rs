@@ -1,5 +1,6 @@
 //! Batches on MPI.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
@@ -23,6 +24,8 @@ pub struct Mpi {
     universe: Mutex<Universe>,
     rank: i32,
     size: i32,
+    /// Set during a batch. A job started inside one of its points stays on that rank's threads.
+    is_busy: AtomicBool,
 }
 
 impl Mpi {
@@ -40,7 +43,12 @@ impl Mpi {
             ));
         }
         let world = universe.world();
-        Ok(Self { rank: world.rank(), size: world.size(), universe: Mutex::new(universe) })
+        Ok(Self {
+            rank: world.rank(),
+            size: world.size(),
+            universe: Mutex::new(universe),
+            is_busy: AtomicBool::new(false),
+        })
     }
 
     fn lead(&self, world: &SimpleCommunicator, count: usize, done: &Done) -> Vec<String> {
@@ -91,17 +99,18 @@ fn broadcast(world: &SimpleCommunicator, text: String) -> String {
 
 impl Workers for Mpi {
     fn map(&self, count: usize, work: &Work, done: &Done) -> Vec<String> {
-        if self.size == 1 {
+        if self.size == 1 || self.is_busy.swap(true, Ordering::Relaxed) {
             return Threads.map(count, work, done);
         }
         let universe = self.universe.lock().unwrap_or_else(PoisonError::into_inner);
         let world = universe.world();
         let mut results = Vec::new();
-        if self.is_leader() {
+        if self.rank == LEADER {
             results = self.lead(&world, count, done);
         } else {
             serve(&world, work);
         }
+        self.is_busy.store(false, Ordering::Relaxed);
         serde_json::from_str(&broadcast(
             &world,
             serde_json::to_string(&results).unwrap_or_default(),
@@ -110,10 +119,22 @@ impl Workers for Mpi {
     }
 
     fn share(&self, text: String) -> String {
+        if self.is_busy.load(Ordering::Relaxed) {
+            return text;
+        }
         broadcast(&self.universe.lock().unwrap_or_else(PoisonError::into_inner).world(), text)
     }
 
     fn is_leader(&self) -> bool {
-        self.rank == LEADER
+        self.rank == LEADER || self.is_busy.load(Ordering::Relaxed)
+    }
+}
+
+impl Drop for Mpi {
+    /// A rank that panics would wait in MPI's finalisation while the others wait for it.
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.universe.get_mut().unwrap_or_else(PoisonError::into_inner).world().abort(101);
+        }
     }
 }

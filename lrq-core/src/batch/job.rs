@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::journal::Journal;
-use super::{Interrupt, Threads, Workers, on_leader};
+use super::{Interrupt, Threads, Workers};
 use crate::error::{Error, Result};
 
 /// How an optimisation or a sweep is carried out. None of this changes its result.
@@ -63,6 +63,21 @@ impl Execution {
         Self { progress: true, ..self }
     }
 
+    /// Runs `task` on the leader alone, and gives every process its result or its error, so that
+    /// all go on or stop together.
+    pub(crate) fn on_leader<T: Serialize + DeserializeOwned>(
+        &self,
+        task: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let own = self.is_leader().then(task);
+        let plain = own.as_ref().map(|outcome| outcome.as_ref().map_err(Error::to_string));
+        let shared = self.workers.share(serde_json::to_string(&plain).unwrap_or_default());
+        own.unwrap_or_else(|| {
+            let outcome = serde_json::from_str::<Finished<T>>(&shared);
+            outcome.unwrap_or_else(|error| Err(error.to_string())).map_err(Error::Elsewhere)
+        })
+    }
+
     /// Whether this process should write files and print.
     pub fn is_leader(&self) -> bool {
         self.workers.is_leader()
@@ -89,11 +104,11 @@ impl<'a> Job<'a> {
         points: usize,
     ) -> Result<Self> {
         let mut journal = None;
-        let finished = on_leader(&*execution.workers, || {
-            let Some(path) = &execution.checkpoint else { return Ok("{}".into()) };
+        let finished = execution.on_leader(|| {
+            let Some(path) = &execution.checkpoint else { return Ok(BTreeMap::new()) };
             let (opened, finished) = Journal::open(path, format, identity, execution.resume)?;
             journal = Some(Ok(opened));
-            Ok(serde_json::to_string(&finished).unwrap_or_default())
+            Ok(finished)
         })?;
         let mut bar = ProgressBar::hidden();
         if execution.progress && execution.is_leader() {
@@ -103,14 +118,10 @@ impl<'a> Job<'a> {
         }
         Ok(Self {
             execution,
-            finished: serde_json::from_str(&finished).unwrap_or_default(),
+            finished,
             journal: Mutex::new(journal),
             bar: bar.with_finish(ProgressFinish::AndClear),
         })
-    }
-
-    pub fn on_leader(&self, task: impl FnOnce() -> Result<String>) -> Result<String> {
-        on_leader(&*self.execution.workers, task)
     }
 
     pub fn recall<T: DeserializeOwned>(&self, key: &str) -> Option<Finished<T>> {
@@ -128,16 +139,24 @@ impl<'a> Job<'a> {
             (0..keys.len()).filter(|&k| self.recall::<T>(&keys[k]).is_none()).collect();
         self.bar.inc((keys.len() - missing.len()) as u64);
         let compute = |k: usize| {
-            let outcome = (!self.execution.interrupt.is_raised())
-                .then(|| work(missing[k]).map_err(|error| error.to_string()));
+            let outcome = (!self.execution.interrupt.is_raised()).then(|| {
+                let outcome = work(missing[k]);
+                // A missing file or a lack of memory may be mended before a resume.
+                let is_lasting = !matches!(
+                    outcome,
+                    Err(Error::Io { .. } | Error::Parse { .. } | Error::TooLarge { .. })
+                );
+                (outcome.map_err(|error| error.to_string()), is_lasting)
+            });
             serde_json::to_string(&outcome).unwrap_or_default()
         };
-        let parse = |text: &str| serde_json::from_str::<Option<Value>>(text).ok().flatten();
+        let parse = |text: &str| serde_json::from_str::<Option<(Value, bool)>>(text).ok().flatten();
         let keep = |k: usize, text: &str| {
-            let Some(result) = parse(text) else { return };
+            let Some((result, is_lasting)) = parse(text) else { return };
             self.bar.inc(1);
             let mut slot = self.journal.lock().unwrap_or_else(PoisonError::into_inner);
-            if let Some(Ok(journal)) = &mut *slot
+            if is_lasting
+                && let Some(Ok(journal)) = &mut *slot
                 && let Err(error) = journal.append(&keys[missing[k]], result)
             {
                 *slot = Some(Err(error));
@@ -149,7 +168,7 @@ impl<'a> Job<'a> {
             self.execution.workers.map(missing.len(), &compute, &keep)
         };
         for (index, text) in missing.iter().zip(results) {
-            self.finished.extend(parse(&text).map(|result| (keys[*index].clone(), result)));
+            self.finished.extend(parse(&text).map(|(result, _)| (keys[*index].clone(), result)));
         }
         keys.iter().map(|key| self.recall(key)).collect()
     }
@@ -174,13 +193,4 @@ impl<'a> Job<'a> {
             cause: format!("it belongs to another problem: {cause}; start afresh in another place"),
         }
     }
-}
-
-/// A short, stable name for some numbers (FNV-1a of their bits).
-pub(crate) fn digest(numbers: impl IntoIterator<Item = f64>) -> String {
-    let bytes = numbers.into_iter().flat_map(f64::to_le_bytes);
-    let hash = bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-    });
-    format!("{hash:016x}")
 }

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 pub use cluster::Mpi;
 pub use interrupt::Interrupt;
 pub use job::Execution;
-pub(crate) use job::{Finished, Job, digest};
+pub(crate) use job::{Finished, Job};
 
 /// Who evaluates the points of a sweep, a swarm or a finite difference.
 ///
@@ -56,19 +56,4 @@ impl Workers for Threads {
     fn is_leader(&self) -> bool {
         true
     }
-}
-
-/// Runs `task` on the leader alone, and gives every process its text or its error, so that all
-/// go on or stop together.
-pub fn on_leader(
-    workers: &dyn Workers,
-    task: impl FnOnce() -> crate::Result<String>,
-) -> crate::Result<String> {
-    let own = workers.is_leader().then(task);
-    let plain = own.clone().map(|outcome| outcome.map_err(|error| error.to_string()));
-    let shared = workers.share(serde_json::to_string(&plain).unwrap_or_default());
-    own.unwrap_or_else(|| match serde_json::from_str::<Result<String, String>>(&shared) {
-        Ok(outcome) => outcome.map_err(crate::Error::Elsewhere),
-        Err(error) => Err(crate::Error::Elsewhere(error.to_string())),
-    })
 }

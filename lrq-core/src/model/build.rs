@@ -1,17 +1,13 @@
 //! Building a model from a declaration, with every check on the way.
 
-use std::collections::HashSet;
-
-use num_complex::Complex64 as C64;
-
 use super::declared_mode::{DeclaredMode, Kind};
-use super::expand::{Expander, Symbol};
+use super::expand::{Expander, expand_finite};
 use super::hermiticity::check_hermitian;
-use super::{Declaration, Device, DriveTerm, ModeInfo, Model, position};
-use crate::algebra::{Budget, Expr, Factor, Polynomial};
-use crate::error::{Error, Result, finite, require};
-use crate::limits::{MAX_DENSE_LEVELS, MAX_DIMENSION, MAX_MODES};
-use crate::modes::{NormalModes, Oscillator};
+use super::{Declaration, Device, DriveTerm, ModeInfo, Model, check_unique};
+use crate::algebra::{Budget, Expr, Polynomial};
+use crate::error::{Result, finite};
+use crate::limits::{MAX_DENSE_LEVELS, MAX_DIMENSION};
+use crate::modes::Oscillator;
 
 /// With automatic levels, the room above its declared levels for a mode that is held as matrices.
 const HEADROOM: usize = 24;
@@ -42,55 +38,6 @@ impl Model {
 }
 
 impl Declaration {
-    /// The modes of the model: those not rewritten, with each group's normal modes in the place
-    /// of its first oscillator.
-    fn final_modes(&self, levels: &[(String, usize)]) -> Result<Vec<DeclaredMode>> {
-        let count = self.modes.len();
-        require(
-            (1..=MAX_MODES).contains(&count),
-            "the number of modes",
-            count,
-            format_args!("1 to {MAX_MODES}"),
-        )?;
-        let groups = &self.normal_modes;
-        let normal = groups.iter().flat_map(|group| &group.normal).map(|(name, _)| name);
-        check_unique("mode", self.modes.iter().map(|mode| &mode.name).chain(normal))?;
-        check_unique(
-            "oscillator in normal_modes",
-            groups.iter().flat_map(|group| &group.oscillators),
-        )?;
-        for group in groups {
-            let (wanted, given) = (group.oscillators.len(), group.normal.len());
-            let allowed = format_args!("{wanted}, the number of oscillators, and not zero");
-            require(given == wanted && given > 0, "the number of normal modes", given, allowed)?;
-            let oscillators =
-                self.modes.iter().filter(|mode| matches!(mode.kind, Kind::Oscillator(_)));
-            for name in &group.oscillators {
-                position("oscillator", name, oscillators.clone().map(|mode| mode.name.as_str()))?;
-            }
-        }
-        let mut modes = Vec::new();
-        for mode in &self.modes {
-            match groups.iter().find(|group| group.oscillators.contains(&mode.name)) {
-                None => modes.push(mode.clone()),
-                Some(group) if group.oscillators[0] == mode.name => {
-                    modes.extend(group.normal.iter().map(|(name, levels)| DeclaredMode {
-                        name: name.clone(),
-                        // Their Hamiltonian comes from the oscillators that they replace.
-                        kind: Kind::Oscillator(Oscillator { frequency: 0.0, kerr: 0.0 }),
-                        levels: Some(*levels),
-                    }));
-                }
-                Some(_) => {}
-            }
-        }
-        for (name, levels) in levels {
-            let index = position("mode", name, modes.iter().map(|mode| mode.name.as_str()))?;
-            modes[index].levels = Some(*levels);
-        }
-        Ok(modes)
-    }
-
     /// `room(mode, declared levels)` gives the levels to build each mode with.
     fn build(
         &self,
@@ -115,15 +62,11 @@ impl Declaration {
         }
         let levels: Vec<usize> = modes.iter().map(|mode| mode.levels).collect();
         let mut expander = Expander { symbols, levels, ladders_only: false, budget: Budget::new() };
-        let rounding = self.rewrite_in_normal_modes(&mut expander)?;
+        let residues = self.rewrite_in_normal_modes(&mut expander)?;
         hamiltonian.add(&self.static_terms(&mut expander)?);
         let hamiltonian = hamiltonian.filtered(|monomial, weight| {
-            let is_residue = |(group, size): &(std::ops::Range<usize>, f64)| {
-                monomial.factors().iter().all(|(mode, _)| group.contains(mode))
-                    && degree(monomial) == Some(2)
-                    && weight.norm() < *size
-            };
-            !monomial.is_identity() && !rounding.iter().any(is_residue)
+            !monomial.is_identity()
+                && !residues.iter().any(|residue| residue.covers(monomial, weight))
         });
         let mut model = Model {
             modes,
@@ -144,50 +87,8 @@ impl Declaration {
         Ok(model)
     }
 
-    /// Defines each rewritten oscillator by its normal modes. Returns, for each group, the normal
-    /// modes' indices and the size below which a quadratic term among them is rounding.
-    fn rewrite_in_normal_modes(
-        &self,
-        expander: &mut Expander,
-    ) -> Result<Vec<(std::ops::Range<usize>, f64)>> {
-        if self.normal_modes.is_empty() {
-            return Ok(Vec::new());
-        }
-        let kept = expander.symbols.len();
-        for name in self.normal_modes.iter().flat_map(|group| &group.oscillators) {
-            let lowering = Polynomial::single(expander.symbols.len(), Factor::LOWER);
-            expander.symbols.push(Symbol {
-                name: name.clone(),
-                lowering,
-                index: None,
-                operators: None,
-            });
-        }
-        expander.ladders_only = true;
-        let mut original = Polynomial::default();
-        for (text, term) in self.static_expressions()? {
-            original.add(&expand_finite(expander, &text, &term)?);
-        }
-        expander.ladders_only = false;
-        let (mut next, mut rounding) = (kept, Vec::new());
-        for group in &self.normal_modes {
-            let count = group.oscillators.len();
-            let oscillators: Vec<usize> = (next..next + count).collect();
-            let normal = NormalModes::new(&original, &oscillators, &group.oscillators)?;
-            let names = expander.symbols.iter().map(|symbol| symbol.name.as_str());
-            let first = position("mode", &group.normal[0].0, names)?;
-            for (j, &oscillator) in oscillators.iter().enumerate() {
-                expander.symbols[oscillator].lowering = normal.lowering(j, first);
-            }
-            let highest = normal.frequencies.iter().fold(0.0, |highest, w| w.abs().max(highest));
-            rounding.push((first..first + count, 1e-13 * highest));
-            next += count;
-        }
-        Ok(rounding)
-    }
-
     /// The couplings, then the oscillators' own Hamiltonians, each with its text.
-    fn static_expressions(&self) -> Result<Vec<(String, Expr)>> {
+    pub(super) fn static_expressions(&self) -> Result<Vec<(String, Expr)>> {
         let mut terms = self.couplings.clone();
         for DeclaredMode { name, kind, .. } in &self.modes {
             if let Kind::Oscillator(Oscillator { frequency, kerr }) = kind {
@@ -249,37 +150,5 @@ impl Declaration {
             }
         }
         Ok(jumps)
-    }
-}
-
-/// The number of ladder operators in `monomial`, if it has nothing else.
-fn degree(monomial: &crate::algebra::Monomial) -> Option<usize> {
-    let count = |(_, factor): &(usize, Factor)| match factor {
-        Factor::Ladder { raise, lower } => Some(raise + lower),
-        Factor::Band { .. } => None,
-    };
-    monomial.factors().iter().map(count).sum()
-}
-
-fn expand_finite(expander: &mut Expander, text: &str, expr: &Expr) -> Result<Polynomial> {
-    let polynomial = expander.expand(expr)?;
-    for (monomial, weight) in polynomial.terms() {
-        let top = |(mode, factor): &(usize, Factor)| match factor {
-            Factor::Ladder { .. } => C64::ONE,
-            Factor::Band { .. } => {
-                factor.columns_within(expander.levels[*mode]).map(|k| factor.element(k)).sum()
-            }
-        };
-        let size = weight * monomial.factors().iter().map(top).product::<C64>();
-        finite(format_args!("a coefficient in `{text}`"), size.l1_norm())?;
-    }
-    Ok(polynomial)
-}
-
-fn check_unique<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<()> {
-    let mut seen = HashSet::new();
-    match names.into_iter().find(|name| !seen.insert(*name)) {
-        Some(name) => Err(Error::InvalidDevice(format!("the {kind} `{name}` is declared twice"))),
-        None => Ok(()),
     }
 }

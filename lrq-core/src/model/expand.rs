@@ -8,7 +8,7 @@ use num_complex::Complex64 as C64;
 
 use super::position;
 use crate::algebra::{Budget, Expr, Factor, Function, Monomial, Node, Polynomial};
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result, finite, require};
 use crate::limits::MAX_DENSE_LEVELS;
 
 /// What a mode's name stands for in an expression.
@@ -147,5 +147,29 @@ fn matrix_exponential(matrix: &DMatrix<C64>) -> Result<DMatrix<C64>> {
     if DMatrix::from_diagonal(&matrix.diagonal()) == *matrix {
         return Ok(DMatrix::from_diagonal(&matrix.diagonal().map(C64::exp)));
     }
-    Ok(matrix.exp())
+    let exponential = matrix.exp();
+    // Its rounding is relative to its largest element, and would swamp those of order 1.
+    let what = "the norm of the exponential of an operator that is not diagonal";
+    require(exponential.norm() < 1e6, what, exponential.norm(), "below 1e6; keep fewer levels")?;
+    Ok(exponential)
+}
+
+/// Expands `expr`, which errors quote as `text`, and checks that it is finite.
+pub(super) fn expand_finite(
+    expander: &mut Expander,
+    text: &str,
+    expr: &Expr,
+) -> Result<Polynomial> {
+    let polynomial = expander.expand(expr)?;
+    for (monomial, weight) in polynomial.terms() {
+        let top = |(mode, factor): &(usize, Factor)| match factor {
+            Factor::Ladder { .. } => C64::ONE,
+            Factor::Band { .. } => {
+                factor.columns_within(expander.levels[*mode]).map(|k| factor.element(k)).sum()
+            }
+        };
+        let size = weight * monomial.factors().iter().map(top).product::<C64>();
+        finite(format_args!("a coefficient in `{text}`"), size.l1_norm())?;
+    }
+    Ok(polynomial)
 }

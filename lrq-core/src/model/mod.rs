@@ -11,6 +11,7 @@ mod expand;
 mod floquet;
 mod hermiticity;
 mod layout;
+mod regroup;
 mod rwa;
 mod sparse;
 
@@ -153,4 +154,12 @@ pub(crate) fn position<'a>(
     names: impl Iterator<Item = &'a str> + Clone,
 ) -> Result<usize> {
     names.clone().position(|known| known == name).ok_or_else(|| Error::unknown(kind, name, names))
+}
+
+fn check_unique<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<()> {
+    let mut seen = std::collections::HashSet::new();
+    match names.into_iter().find(|name| !seen.insert(*name)) {
+        Some(name) => Err(Error::InvalidDevice(format!("the {kind} `{name}` is declared twice"))),
+        None => Ok(()),
+    }
 }

@@ -7,6 +7,9 @@ use super::Model;
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::{Error, Result, positive};
 
+/// The RWA is in doubt once a dropped term's strength is this share of its detuning.
+const DOUBTFUL_MIXING: f64 = 0.1;
+
 /// The terms of one operator that oscillate at one frequency in the frame.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -90,7 +93,7 @@ impl Model {
         Ok(model)
     }
 
-    /// The dropped term that mixes levels the most, with its strength over its detuning.
+    /// The dropped term that is most in doubt, if one is, with its strength over its detuning.
     /// `peaks` holds the largest |Ω| of each drive.
     pub(crate) fn worst_dropped_term(
         &self,
@@ -116,7 +119,16 @@ impl Model {
                 )
             })
         });
-        Ok(mixings
+        // An exchange between modes is what gives dispersive shifts and Purcell decay, however weak.
+        let is_exchange = |monomial: &Monomial| {
+            let moves = || monomial.factors().iter().map(|(_, factor)| factor.offset());
+            moves().sum::<isize>() == 0
+                && moves().any(|offset| offset != 0)
+                && self.hamiltonian.weight(monomial) != C64::ZERO
+        };
+        let doubtful =
+            mixings.filter(|(monomial, mixing)| *mixing > DOUBTFUL_MIXING || is_exchange(monomial));
+        Ok(doubtful
             .max_by(|a, b| a.1.total_cmp(&b.1))
             .map(|(monomial, mixing)| (self.spell(monomial), mixing)))
     }

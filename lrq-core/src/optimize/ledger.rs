@@ -10,8 +10,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use argmin::core::{CostFunction, Error as ArgminError, Gradient};
 
 use super::{Evaluation, Problem, Stop};
-use crate::batch::{Finished, Job, digest};
-use crate::error::{Error, Result};
+use crate::batch::{Finished, Job};
+use crate::digest::digest;
+use crate::error::Result;
 use crate::model::Device;
 use crate::solve::Plan;
 
@@ -20,15 +21,27 @@ const DIFFERENCE_STEP: f64 = 1e-6;
 /// How many times running a solver may ask for what it already knows.
 const MOST_REPEATS: usize = 200;
 
+/// So many points in a row that cannot be told from the best end a search.
+const MOST_TIES: usize = 3;
+
+/// When a search ends.
+#[derive(Clone, Copy)]
+pub(super) struct Goal {
+    pub budget: usize,
+    pub target: f64,
+    /// Losses closer than this cannot be told apart.
+    pub resolution: f64,
+}
+
 pub(super) struct Ledger<'a, D> {
     problem: &'a Problem<D>,
     pub job: Job<'a>,
-    budget: usize,
-    target: f64,
+    goal: Goal,
+    ties: usize,
     /// What a failed evaluation counts as: far worse than the start, but finite.
     penalty: f64,
-    /// The plans of the last point that this process evaluated.
-    plans: Mutex<(String, Vec<Plan>)>,
+    /// The key, loss and plans of the last point that this process evaluated.
+    plans: Mutex<(String, f64, Vec<Plan>)>,
     seen: HashSet<String>,
     repeats: usize,
     /// Points evaluated since the last new best.
@@ -49,13 +62,12 @@ pub(super) struct Tally {
 }
 
 impl<'a, D: Device> Ledger<'a, D> {
-    /// Evaluates the start, which must succeed, and checks it against the checkpoint's.
+    /// Checks the `start` against the checkpoint's, or stores it there.
     pub fn open(
         problem: &'a Problem<D>,
         mut job: Job<'a>,
         start: Evaluation,
-        budget: usize,
-        target: f64,
+        goal: Goal,
     ) -> Result<Self> {
         if let Some(Ok(stored)) = job.recall::<Evaluation>("start")
             && (stored.loss - start.loss).abs() > 1e-6 * start.loss.abs()
@@ -69,8 +81,8 @@ impl<'a, D: Device> Ledger<'a, D> {
         Ok(Self {
             problem,
             job,
-            budget,
-            target,
+            goal,
+            ties: 0,
             penalty: start.loss + 3.0 * (1.0 + start.loss.abs()),
             plans: Mutex::default(),
             seen: HashSet::new(),
@@ -89,13 +101,14 @@ impl<'a, D: Device> Ledger<'a, D> {
 
     /// The loss at each of `points`.
     pub fn losses(&mut self, points: &[&[f64]]) -> Result<Vec<f64>, Stop> {
-        let keys: Vec<String> = points.iter().map(|point| digest(point.iter().copied())).collect();
+        let keys: Vec<String> = points.iter().map(digest).collect();
         self.admit(&keys)?;
         let (problem, plans) = (self.problem, &self.plans);
         let results = self.job.map(&keys, |k| {
             let (evaluation, made) =
                 problem.score(problem.decode(points[k])?.simulation, problem.backend, None)?;
-            *plans.lock().unwrap_or_else(PoisonError::into_inner) = (keys[k].clone(), made);
+            *plans.lock().unwrap_or_else(PoisonError::into_inner) =
+                (keys[k].clone(), evaluation.loss, made);
             Ok(evaluation)
         });
         let mut losses = Vec::new();
@@ -105,6 +118,8 @@ impl<'a, D: Device> Ledger<'a, D> {
             if let Some(evaluation) = self.count(key, result) {
                 self.tally.history.push((self.tally.evaluations, evaluation.loss));
                 self.misses += 1;
+                let is_tie = (evaluation.loss - self.tally.best.loss).abs() < self.goal.resolution;
+                self.ties = if is_tie { self.ties + 1 } else { 0 };
                 if evaluation.loss < self.tally.best.loss {
                     self.misses = 0;
                     (self.tally.best_variables, self.tally.best) =
@@ -123,33 +138,38 @@ impl<'a, D: Device> Ledger<'a, D> {
 
     /// Forward differences, each run following the plan of the same run at `point`.
     pub fn gradient(&mut self, point: &[f64]) -> Result<Vec<f64>, Stop> {
-        let (centre, loss) = (digest(point.iter().copied()), self.losses(&[point])?[0]);
+        let (centre, loss) = (digest(&point), self.losses(&[point])?[0]);
         if loss == self.penalty {
             return Err(Stop::Converged);
         }
         let keys: Vec<String> = (0..point.len()).map(|k| format!("{centre}+{k}")).collect();
         self.admit(&keys)?;
         let problem = self.problem;
-        let (known, plans) = self.plans.get_mut().unwrap_or_else(PoisonError::into_inner);
-        if *known != centre && keys.iter().any(|key| self.job.recall::<f64>(key).is_none()) {
+        let anchor = self.plans.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if anchor.0 != centre && keys.iter().any(|key| self.job.recall::<f64>(key).is_none()) {
             // The point was evaluated by another process, or before a resume.
             let scored = problem
                 .decode(point)
                 .and_then(|candidate| problem.score(candidate.simulation, problem.backend, None));
-            (*known, *plans) = (centre, scored.map(|(_, plans)| plans).unwrap_or_default());
+            let (own_loss, plans) =
+                scored.map_or((loss, Vec::new()), |(evaluation, plans)| (evaluation.loss, plans));
+            *anchor = (centre, own_loss, plans);
         }
         let results = self.job.map(&keys, |k| {
             let mut moved = point.to_vec();
             moved[k] += DIFFERENCE_STEP;
-            Ok(problem
-                .score(problem.decode(&moved)?.simulation, problem.backend, Some(plans))?
-                .0
-                .loss)
+            let (evaluation, _) = problem.score(
+                problem.decode(&moved)?.simulation,
+                problem.backend,
+                Some(&anchor.2),
+            )?;
+            // Against this process's own loss, since another processor rounds differently.
+            Ok((evaluation.loss - anchor.1) / DIFFERENCE_STEP)
         });
         let mut gradient = Vec::new();
         for (key, result) in keys.into_iter().zip(results) {
             let result = result.ok_or_else(|| *self.stop.insert(Stop::Interrupted))?;
-            gradient.push(result.as_ref().map_or(0.0, |moved| (moved - loss) / DIFFERENCE_STEP));
+            gradient.push(result.clone().unwrap_or(0.0));
             self.count(key, result);
         }
         self.job.bar.set_position(self.tally.evaluations as u64);
@@ -164,9 +184,11 @@ impl<'a, D: Device> Ledger<'a, D> {
             self.stop.get_or_insert(Stop::Converged);
         } else if fresh == 0 {
             return Ok(());
-        } else if self.tally.best.loss <= self.target {
+        } else if self.tally.best.loss <= self.goal.target {
             self.stop.get_or_insert(Stop::TargetReached);
-        } else if self.tally.evaluations + fresh > self.budget {
+        } else if self.ties >= MOST_TIES {
+            self.stop.get_or_insert(Stop::Converged);
+        } else if self.tally.evaluations + fresh > self.goal.budget {
             self.stop.get_or_insert(Stop::BudgetSpent);
         }
         self.stop.map_or(Ok(()), Err)
@@ -179,16 +201,6 @@ impl<'a, D: Device> Ledger<'a, D> {
         }
         self.tally.evaluations += 1;
         result.map_err(|message| self.tally.failures.push(message)).ok()
-    }
-
-    /// Scores `simulation` with the validation backend, on one process and whatever the interrupt.
-    pub fn validate(&self, simulation: &crate::solve::Simulation<D>) -> Result<Evaluation> {
-        let text = self.job.on_leader(|| {
-            let (evaluation, _) =
-                self.problem.score(simulation.clone(), self.problem.validation_backend(), None)?;
-            Ok(serde_json::to_string(&evaluation).unwrap_or_default())
-        })?;
-        serde_json::from_str(&text).map_err(|error| Error::Elsewhere(error.to_string()))
     }
 }
 

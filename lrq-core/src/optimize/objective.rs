@@ -11,6 +11,12 @@ use crate::error::Result;
 pub trait Objective<D>: Send + Sync + 'static {
     /// Scores the trial's pulses and parameters, through runs that it asks `trial` for.
     fn score(&self, trial: &Trial<D>) -> Result<Score>;
+
+    /// Text that changes whenever the objective's settings do, so that the checkpoint of another
+    /// objective is refused. Without it, objectives are told apart only by their starting value.
+    fn identity(&self) -> String {
+        String::new()
+    }
 }
 
 impl<D, F: Fn(&Trial<D>) -> Result<f64> + Send + Sync + 'static> Objective<D> for F {

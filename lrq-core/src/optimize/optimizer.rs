@@ -4,11 +4,11 @@ use std::sync::{Mutex, PoisonError};
 
 use serde_json::json;
 
-use super::ledger::Ledger;
+use super::ledger::{Goal, Ledger};
 use super::methods::Method;
 use super::{Evaluation, Optimum, Problem, Stop};
 use crate::batch::{Execution, Job};
-use crate::error::{Result, require};
+use crate::error::{Result, non_negative, require};
 use crate::limits::MAX_VARIABLES;
 use crate::model::Device;
 
@@ -23,8 +23,7 @@ const NEGLIGIBLE: f64 = 1e-6;
 pub struct Optimizer {
     method: Method,
     seed: u64,
-    budget: usize,
-    target: f64,
+    goal: Goal,
     execution: Execution,
 }
 
@@ -54,8 +53,7 @@ impl Optimizer {
         Self {
             method,
             seed: 0,
-            budget: 500,
-            target: f64::NEG_INFINITY,
+            goal: Goal { budget: 500, target: f64::NEG_INFINITY, resolution: 0.0 },
             execution: Execution::default(),
         }
     }
@@ -67,12 +65,19 @@ impl Optimizer {
 
     /// Stops before exceeding `budget` evaluations of the loss; 500 by default.
     pub fn evaluations(self, budget: usize) -> Self {
-        Self { budget, ..self }
+        Self { goal: Goal { budget, ..self.goal }, ..self }
     }
 
     /// Stops once the loss is at or below `target`.
     pub fn target(self, target: f64) -> Self {
-        Self { target, ..self }
+        Self { goal: Goal { target, ..self.goal }, ..self }
+    }
+
+    /// L-BFGS only: stops once three points in a row lie within `resolution` of the best loss.
+    /// Set it to the noise that a loose tolerance leaves in the loss; 0 by default.
+    pub fn resolution(self, resolution: f64) -> Self {
+        let resolution = if self.method == Method::Lbfgs { resolution } else { 0.0 };
+        Self { goal: Goal { resolution, ..self.goal }, ..self }
     }
 
     /// Sets workers, checkpoint, interrupt and progress bar.
@@ -85,8 +90,8 @@ impl Optimizer {
     /// It fails only if the problem, its start or the checkpoint is invalid. Evaluations that fail
     /// later are counted and passed over.
     pub fn run<D: Device>(&self, problem: &Problem<D>) -> Result<Optimum<D>> {
-        require(self.budget > 0, "the number of evaluations", self.budget, "at least 1")?;
-        require(!self.target.is_nan(), "the target loss", self.target, "a number")?;
+        require(self.goal.budget > 0, "the number of evaluations", self.goal.budget, "at least 1")?;
+        require(!self.goal.target.is_nan(), "the target loss", self.goal.target, "a number")?;
         if let Method::ParticleSwarm { particles } = self.method {
             let allowed = format_args!("from 2 to {MAX_VARIABLES}");
             require(
@@ -96,14 +101,14 @@ impl Optimizer {
                 allowed,
             )?;
         }
+        non_negative("the resolution of the loss", self.goal.resolution)?;
         let variables = problem.start_variables()?;
-        let start = problem.evaluate_start()?;
+        let start = self.execution.on_leader(|| problem.evaluate_start())?;
         let mut identity = problem.identity();
         identity["optimizer"] = json!(self.method);
         identity["seed"] = json!(self.seed);
-        let job = Job::start(&self.execution, "lrq-checkpoint", &identity, self.budget)?;
-        let ledger =
-            Mutex::new(Ledger::open(problem, job, start.clone(), self.budget, self.target)?);
+        let job = Job::start(&self.execution, "lrq-checkpoint", &identity, self.goal.budget)?;
+        let ledger = Mutex::new(Ledger::open(problem, job, start.clone(), self.goal)?);
         let stop = self.method.search(&ledger, variables, self.seed);
         let ledger = ledger.into_inner().unwrap_or_else(PoisonError::into_inner);
 
@@ -113,7 +118,11 @@ impl Optimizer {
             .as_ref()
             .map_or_else(|| Ok(problem.start()), |best| problem.decode(best))?;
         ledger.job.bar.set_message("validating the best pulse");
-        let validation = ledger.validate(&candidate.simulation.clone().enlarged());
+        let validation = self.execution.on_leader(|| {
+            Ok(problem
+                .score(candidate.simulation.clone().enlarged(), problem.validation_backend(), None)?
+                .0)
+        });
         let mut warnings = match &validation {
             Ok(validated) => {
                 [validated.warnings.clone(), disagreements(problem, &tally.best, validated)]

@@ -85,7 +85,11 @@ impl<D> fmt::Display for Optimum<D> {
 }
 
 pub(crate) fn format_figure(value: Option<f64>) -> String {
-    value.map_or("-".into(), |value| format!("{value:.4e}"))
+    match value {
+        Some(value) if (0.1..1e4).contains(&value.abs()) => format!("{value:.4}"),
+        Some(value) => format!("{value:.4e}"),
+        None => "-".into(),
+    }
 }
 
 /// Why a search ended.

@@ -233,8 +233,7 @@ impl<D: Device> Problem<D> {
             .collect()
     }
 
-    /// What a checkpoint must share with this problem. The objectives are code, and are compared
-    /// by their value at the start instead.
+    /// What a checkpoint must share with this problem.
     pub(super) fn identity(&self) -> Value {
         let mut identity = self.simulation.identity();
         identity["solver"] = json!([self.backend, self.validation_backend()]);
@@ -244,7 +243,11 @@ impl<D: Device> Problem<D> {
             .map(|(drive, control)| json!([drive, control.identity()]))
             .collect();
         identity["variables"] = json!(self.parameters);
-        identity["weights"] = self.terms.iter().map(|(weight, _)| *weight).collect();
+        identity["objective"] = self
+            .terms
+            .iter()
+            .map(|(weight, objective)| json!([weight, objective.identity()]))
+            .collect();
         identity["logarithmic"] = json!(self.is_logarithmic);
         identity
     }

@@ -1,12 +1,14 @@
 //! A grid of simulations, gathered into one table.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::batch::{Execution, Job};
 use crate::error::{Error, Result, finite, require};
 use crate::limits::{check_memory, check_samples};
-use crate::model::Device;
+use crate::model::{Device, position};
 use crate::report::Table;
 
 /// Every combination of some named values, each evaluated once.
@@ -19,9 +21,11 @@ pub struct Sweep {
 }
 
 /// One point of a sweep's grid.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct SweepPoint<'a> {
     coordinates: Vec<(&'a str, f64)>,
+    /// For each axis, whether its value has been asked for.
+    read: Vec<AtomicBool>,
 }
 
 /// What a point gave.
@@ -91,7 +95,18 @@ impl Sweep {
         let identity = json!({ "grid": self.axes, "label": self.label });
         let mut job = Job::start(&self.execution, "lrq-sweep", &identity, keys.len())?;
         let points = job.map(&keys, |index| {
-            let mut score = measure(&point(&self.axes, index))?;
+            let point = point(&self.axes, index);
+            let mut score = measure(&point)?;
+            for ((name, _), _) in point
+                .coordinates
+                .iter()
+                .zip(&point.read)
+                .filter(|(_, read)| !read.load(Ordering::Relaxed))
+            {
+                score = score.warning(format_args!(
+                    "the axis `{name}` was never used; is it a misspelt parameter?"
+                ));
+            }
             if score.figures.is_empty() {
                 score.figures.push(("value".into(), score.value));
             }
@@ -114,16 +129,15 @@ fn point(axes: &[(String, Vec<f64>)], mut index: usize) -> SweepPoint<'_> {
         coordinates.insert(0, (name.as_str(), values[index % values.len()]));
         index /= values.len();
     }
-    SweepPoint { coordinates }
+    SweepPoint { coordinates, read: axes.iter().map(|_| AtomicBool::new(false)).collect() }
 }
 
 impl SweepPoint<'_> {
     /// The value of the axis `name`.
     pub fn value(&self, name: &str) -> Result<f64> {
-        let found = self.coordinates.iter().find(|(known, _)| *known == name);
-        found
-            .map(|(_, value)| *value)
-            .ok_or_else(|| Error::unknown("axis", name, self.coordinates.iter().map(|axis| axis.0)))
+        let index = position("axis", name, self.coordinates.iter().map(|axis| axis.0))?;
+        self.read[index].store(true, Ordering::Relaxed);
+        Ok(self.coordinates[index].1)
     }
 
     /// `device` with each parameter that has an axis set to its value here.
@@ -132,7 +146,9 @@ impl SweepPoint<'_> {
             .coordinates
             .iter()
             .filter(|(name, _)| D::PARAMETERS.iter().any(|known| known.name == *name));
-        own.try_fold(device.clone(), |device, (name, value)| device.with_parameter(name, *value))
+        own.try_fold(device.clone(), |device, (name, _)| {
+            device.with_parameter(name, self.value(name)?)
+        })
     }
 }
 

@@ -63,16 +63,22 @@ impl Envelope for Arc<dyn Envelope> {
     }
 }
 
-/// The pairs of neighbouring `times` that bracket each move of `value` by a quarter of its range.
+/// The pairs of neighbouring `times` that bracket each start and turn of `value`, and each move by
+/// a quarter of its range.
 pub(crate) fn landmarks(times: &[f64], value: impl Fn(f64) -> C64) -> Vec<f64> {
     let values: Vec<C64> = times.iter().map(|&time| value(time)).collect();
     let Some(&first) = values.first() else { return Vec::new() };
     let range = values.iter().map(|z| (z - first).norm_sqr()).fold(0.0, f64::max);
     let (mut marked, mut marks) = (first, Vec::new());
     for k in 1..values.len() {
-        // A weak pulse beside a strong one is caught as it leaves a flat stretch.
-        let departs = values[k] != values[k - 1] && (k < 2 || values[k - 1] == values[k - 2]);
-        if departs || (values[k] - marked).norm_sqr() > range / 16.0 {
+        // A weak pulse beside a strong one is caught where it leaves a flat stretch, or at its peak.
+        let step = |k: usize| {
+            values.get(k).zip(values.get(k.wrapping_sub(1))).map_or(C64::ZERO, |(a, b)| a - b)
+        };
+        let (before, now, moved) = (step(k - 1), step(k), (values[k] - marked).norm_sqr());
+        let departs = before == C64::ZERO && now != C64::ZERO;
+        let turns = (before.re * now.re < 0.0 || before.im * now.im < 0.0) && moved > 1e-12 * range;
+        if departs || turns || moved > range / 16.0 {
             marks.extend([times[k - 1], times[k]]);
             marked = values[k];
         }

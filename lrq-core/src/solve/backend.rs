@@ -100,8 +100,8 @@ impl LowRank {
         self
     }
 
-    /// Adaptive only: whether an oscillator's empty upper levels are left out until the state
-    /// reaches them. On by default.
+    /// Adaptive only: whether a nearly linear oscillator's empty upper levels are left out until
+    /// the state reaches them. On by default.
     pub fn levels_on_demand(mut self, on: bool) -> Self {
         if let Method::AdaptiveRank(settings) = &mut self.0.method {
             settings.levels_on_demand = on;
@@ -146,6 +146,11 @@ impl Backend {
     /// Sets the tolerance.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, ..self }
+    }
+
+    /// The tolerance.
+    pub fn error_target(&self) -> f64 {
+        self.tolerance
     }
 
     /// Whether it makes the rotating-wave approximation.

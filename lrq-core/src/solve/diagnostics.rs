@@ -17,7 +17,7 @@ pub struct Diagnostics {
     /// p_M/p_1, the smallest eigenvalue of ρ that is kept over the largest, on a low-rank backend.
     pub weakest_ratio: Option<Vec<f64>>,
     /// The weight lost to truncation so far, on a low-rank backend: the discarded eigenvalues at
-    /// adaptive rank, and the trace that the equation failed to keep at fixed rank.
+    /// adaptive rank, and the jumps that led out of the span of m at fixed rank.
     pub discarded_weight: Option<Vec<f64>>,
     /// The estimated error from applying jumps only once in a long step, at adaptive rank.
     pub splitting_error: Option<f64>,

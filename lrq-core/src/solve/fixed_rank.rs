@@ -2,6 +2,9 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
 use faer::{Accum, Mat, Par};
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
@@ -74,15 +77,16 @@ pub(super) fn solve(
         dense: Dense::default(),
         padding,
         is_degenerate: true,
-        log_trace: 0.0,
+        leak_rate: 0.0,
+        leaked: 0.0,
     };
     flow.accept(&mut m)?;
-    flow.log_trace = 0.0;
+
     let (mut stepper, mut time) = (Stepper::new(task), 0.0);
     for &output in task.times {
         stepper.advance(&mut flow, &mut m, time, output, tape)?;
         time = output;
-        let lost = if rank == size { 0.0 } else { -flow.log_trace.min(0.0).exp_m1() };
+        let lost = if rank == size { 0.0 } else { -(-flow.leaked).exp_m1() };
         recorder.record(hold_factor(&m, &layout), Some(cut + (1.0 - cut) * lost))?;
     }
     stepper.steps.multiply_adds = flow.columns.multiply_adds;
@@ -118,40 +122,41 @@ struct FixedRankFlow<'a> {
     padding: f64,
     /// Whether m†m was close to singular at the last stage.
     is_degenerate: bool,
-    /// The logarithm of the trace that the state would have without renormalising.
-    log_trace: f64,
+    /// The rate of jumps out of the span of m at the start of the step, and its integral so far.
+    leak_rate: f64,
+    leaked: f64,
 }
 
 impl FixedRankFlow<'_> {
-    /// Turns `small` into the blocks of `mixing`, ½ (m⁺ L_k m)†. Returns false if m is singular.
-    fn solve_mixing(&mut self) -> bool {
+    /// Turns `small` into the blocks of `mixing`, ½ (m⁺ L_k m)†. Returns the rate of jumps within
+    /// the span of m, or `None` if m is singular.
+    fn solve_mixing(&mut self) -> Option<f64> {
         let rank = self.small.nrows();
         let (mut gram, mut overlaps) = self.small.as_mut().split_at_col_mut(rank);
         for k in 0..rank {
             self.mixing[(k, 0)] = gram[(k, k)];
         }
         let stack = MemStack::new(&mut self.factor_memory);
-        if llt::factor::cholesky_in_place(
+        llt::factor::cholesky_in_place(
             gram.as_mut(),
             Default::default(),
             Par::Seq,
             stack,
             Default::default(),
         )
-        .is_err()
-        {
-            return false;
-        }
+        .ok()?;
         let faintest = 0.01 * self.padding.powi(2);
         self.is_degenerate = (0..rank)
             .any(|k| gram[(k, k)].norm_sqr() < faintest.max(INDEPENDENCE * self.mixing[(k, 0)].re));
-        llt::solve::solve_in_place(gram.as_ref(), overlaps.as_mut(), Par::Seq, stack);
+        solve_lower_triangular_in_place(gram.as_ref(), overlaps.as_mut(), Par::Seq);
+        let inside = overlaps.squared_norm_l2();
+        solve_upper_triangular_in_place(gram.as_ref().adjoint(), overlaps.as_mut(), Par::Seq);
         for c in 0..rank {
             for r in 0..overlaps.ncols() {
                 self.mixing[(r, c)] = 0.5 * overlaps[(c, r)].conj();
             }
         }
-        true
+        Some(inside)
     }
 
     /// Rotates m to the eigenvectors of ρ, which leaves ρ as it is, and lifts any that have faded
@@ -193,8 +198,10 @@ impl Flow for FixedRankFlow<'_> {
             }
         })?;
         dense.overlap_into(images.span(0..rank), images.all(), plane, small.as_mut());
-        if !self.solve_mixing() {
-            return Ok(false);
+        let Some(inside) = self.solve_mixing() else { return Ok(false) };
+        if clock.elapsed == 0.0 {
+            let all = Sum::of(&self.images).norm_sqr(rank..self.images.columns(), Shape::Columns);
+            self.leak_rate = (all - inside).max(0.0);
         }
         let jumped = self.images.span(rank..self.images.columns());
         self.dense.mix(jumped, plane, self.mixing.as_ref(), Accum::Add, slope.all_mut());
@@ -202,6 +209,7 @@ impl Flow for FixedRankFlow<'_> {
     }
 
     fn conclude(&mut self, step: f64, solution: &Sum, state: &mut Block) {
+        self.leaked += step * self.leak_rate;
         self.columns.conclude(step, solution, state);
     }
 
@@ -213,9 +221,7 @@ impl Flow for FixedRankFlow<'_> {
         if std::mem::take(&mut self.is_degenerate) {
             self.recondition(state)?;
         }
-        let trace = state.norm_sqr();
-        self.log_trace += trace.ln();
-        state.scale(trace.sqrt().recip());
+        state.scale(state.norm_sqr().sqrt().recip());
         self.columns.accept(state)
     }
 }

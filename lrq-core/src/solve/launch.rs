@@ -15,9 +15,6 @@ use crate::model::{Device, Layout, Model};
 use crate::state::{Held, Snapshot};
 use crate::units::linspace;
 
-/// The RWA is doubtful once a dropped term's strength is this share of its detuning.
-const RWA_MIXING: f64 = 0.1;
-
 type Probe<'a, D> = &'a mut (dyn FnMut(usize, &Snapshot<D>) -> Result<()> + Send);
 
 pub(super) fn run<D: Device>(
@@ -45,21 +42,19 @@ pub(super) fn run<D: Device>(
     if backend.rwa {
         let worst =
             model.worst_dropped_term(backend.rwa_cutoff, &peaks(&pulses, &breakpoints, end))?;
-        warnings.extend(
-            worst
-                .filter(|worst| worst.1 > RWA_MIXING)
-                .map(|(term, mixing)| Warning::Rwa { term, mixing }),
-        );
+        warnings.extend(worst.map(|(term, mixing)| Warning::Rwa { term, mixing }));
         model = model.rwa(backend.rwa_cutoff)?;
+        let emptied = model
+            .drives
+            .iter()
+            .zip(&pulses)
+            .filter(|(drive, pulse)| pulse.is_some() && drive.operator.len() == 0);
+        warnings
+            .extend(emptied.map(|(drive, _)| Warning::DriveDropped { drive: drive.name.clone() }));
     }
     let model = Arc::new(model);
     let initial = simulation.initial.recipe.prepare(&model, 0.0)?;
-    warnings.extend(
-        initial
-            .ambiguous
-            .into_iter()
-            .map(|state| Warning::AmbiguousLabel { label: state.label, overlap: state.overlap }),
-    );
+    warnings.extend(initial.ambiguous.into_iter().map(Warning::ambiguous));
     let scope = || Scope {
         backend,
         times: times.to_vec(),
@@ -202,8 +197,7 @@ fn doubts(model: &Model, backend: Backend, diagnostics: &Diagnostics, last: &Hel
         diagnostics.discarded_weight.iter().flatten().fold(0.0, |most, weight| weight.max(most));
     let allowed = match backend.method {
         Method::AdaptiveRank(_) => 1.5 * backend.tolerance,
-        // The trace also drifts with the error of the time steps.
-        _ => noticeable.max(3.0 * backend.tolerance),
+        _ => noticeable,
     };
     if discarded > allowed {
         let small = (0..model.modes.len()).filter(|&mode| last.layout().levels()[mode] <= 1000);

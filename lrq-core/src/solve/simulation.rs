@@ -37,7 +37,7 @@ pub struct Simulation<D> {
     pub(super) device: D,
     pub(super) levels: Vec<(String, usize)>,
     pub(super) auto_levels: bool,
-    /// With automatic levels, how many more than declared a mode that is not an oscillator starts with.
+    /// With automatic levels, how many more than declared an anharmonic mode starts with.
     pub(super) spare_levels: usize,
     pub(super) initial: State<D>,
     pub(super) pulses: Vec<(String, Arc<dyn Envelope>)>,
@@ -61,15 +61,17 @@ impl<D: Device> Simulation<D> {
 
     /// Lets every mode take the levels that the tolerance needs, for a converged answer.
     ///
-    /// The declared levels of an oscillator are then ignored, and those of any other mode are the
-    /// least that it gets. The full and fixed-rank backends take theirs from an adaptive pilot run.
+    /// The declared levels of a nearly linear oscillator are then ignored, and those of any other
+    /// mode are the least that it gets. A mode grows when its top level fills, so a resonance that
+    /// leaps to a level far above the occupied ones is seen only if that level is declared.
+    /// The full and fixed-rank backends take their levels from an adaptive pilot run.
     pub fn auto_levels(mut self) -> Self {
         self.auto_levels = true;
         self
     }
 
     /// The same simulation in a larger space, to check convergence: automatic levels, starting two
-    /// above those declared in a mode that is not an oscillator.
+    /// above those declared in each mode that is not a nearly linear oscillator.
     pub fn enlarged(mut self) -> Self {
         self.spare_levels += 2;
         self.auto_levels()
@@ -161,6 +163,7 @@ impl<D: Device> Simulation<D> {
         serde_json::json!({
             "device": D::NAME,
             "parameters": D::PARAMETERS.iter().map(|parameter| parameter.name).zip(self.device.values()).collect::<Vec<_>>(),
+            "initial": crate::digest::digest(&self.initial.recipe),
             "levels": (&self.levels, self.auto_levels, self.spare_levels),
             "times": (self.times.len(), self.times.first(), self.times.last()),
             "pulses": self.pulses.iter().map(|(drive, pulse)| (drive, samples(pulse))).collect::<Vec<_>>(),

@@ -15,7 +15,7 @@ use crate::limits::MAX_STEPS;
 /// least this many times less on the rotations that make up a quantum evolution.
 const ESTIMATE_SLACK: f64 = 20.0;
 /// Past this estimate a step is too long for that to hold.
-const LARGEST_ESTIMATE: f64 = 5e-3;
+const LARGEST_ESTIMATE: f64 = 2e-3;
 /// The least share of the tolerance that a step gets, so that an undeclared jump can be crossed.
 const LEAST_SHARE: f64 = 1e-5;
 /// Rounding in the error estimate.
@@ -139,7 +139,7 @@ impl<'a> Stepper<'a> {
             let factor = if ratio.is_nan() {
                 0.1
             } else {
-                (0.85 * ratio.powf(-1.0 / ERROR_ORDER)).clamp(0.1, 5.0)
+                (0.92 * ratio.powf(-1.0 / ERROR_ORDER)).clamp(0.1, 5.0)
             };
             if ratio <= 1.0 {
                 // A step cut short by a stop says little about a full one, and estimates of an

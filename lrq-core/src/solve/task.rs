@@ -5,6 +5,9 @@ use crate::dynamics::Pulses;
 use crate::model::{Layout, ModeInfo, Model};
 use crate::state::Columns;
 
+/// The most that the Kerr term of a nearly linear mode turns in a run, in radians.
+const MOST_KERR_PHASE: f64 = 10.0;
+
 /// A checked simulation.
 pub(super) struct Task<'a> {
     pub model: &'a Model,
@@ -45,6 +48,37 @@ impl Task<'_> {
             Factor::Band { .. } => 1,
         };
         let terms = self.model.generators().flat_map(Polynomial::terms);
-        terms.map(|(monomial, _)| reach(monomial.factor(mode))).fold(1, usize::max)
+        terms.map(|(monomial, _)| reach(monomial.factor(mode))).fold(self.stride(mode), usize::max)
+    }
+
+    /// The greatest number that divides every move that the Hamiltonian gives `mode`; at least 1.
+    fn stride(&self, mode: usize) -> usize {
+        let declared = self.model.modes[mode].declared_levels;
+        let factors =
+            self.coherent_operators().flat_map(Polynomial::terms).map(|term| term.0.factor(mode));
+        let moves = factors
+            .filter(|factor| !factor.columns_within(declared).is_empty())
+            .map(|factor| factor.offset().unsigned_abs());
+        let gcd = |(mut a, mut b): (usize, usize)| {
+            while b != 0 {
+                (a, b) = (b, a % b);
+            }
+            a
+        };
+        moves.fold(0, |all, offset| gcd((all, offset))).max(1)
+    }
+
+    /// The static Hamiltonian and the operators of the drives that are on.
+    pub fn coherent_operators(&self) -> impl Iterator<Item = &Polynomial> {
+        let driven = self.model.drives.iter().zip(self.pulses).filter(|(_, pulse)| pulse.is_some());
+        [&self.model.hamiltonian].into_iter().chain(driven.map(|(drive, _)| &drive.operator))
+    }
+
+    /// Whether `mode` is a symbolic oscillator whose Kerr term hardly acts during the run. Its state
+    /// then stays a blob that a displacement can follow, and no resonance jumps over empty levels.
+    pub fn is_nearly_linear(&self, mode: usize) -> bool {
+        let energy = |level: usize| self.model.bare_energy(mode, level);
+        self.model.is_symbolic(mode)
+            && (energy(2) - 2.0 * energy(1) + energy(0)).abs() * self.end < MOST_KERR_PHASE
     }
 }

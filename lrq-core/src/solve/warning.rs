@@ -54,7 +54,12 @@ pub enum Warning {
         /// |⟨bare|dressed⟩|².
         overlap: f64,
     },
-    /// The RWA dropped a term that is not far from resonance.
+    /// The RWA left nothing of a drive that has a pulse.
+    DriveDropped {
+        /// The drive's name.
+        drive: String,
+    },
+    /// The RWA dropped a term that is not far from resonance, or an exchange between modes.
     Rwa {
         /// The term.
         term: String,
@@ -76,6 +81,10 @@ impl Warning {
             }
         }
         kept
+    }
+
+    pub(crate) fn ambiguous(state: crate::model::DressedState) -> Self {
+        Self::AmbiguousLabel { label: state.label, overlap: state.overlap }
     }
 
     /// What the warning is about, and how bad it is.
@@ -123,10 +132,15 @@ impl fmt::Display for Warning {
                 "the dressed state {label:?} is ambiguous: its overlap with that bare state is \
                  {overlap:.2}; detune the modes, or use bare states"
             ),
+            Self::DriveDropped { drive } => write!(
+                f,
+                "the RWA dropped all of the drive `{drive}`; give it a carrier near the frame's \
+                 frequency instead of an oscillating envelope, or run without the RWA"
+            ),
             Self::Rwa { term, mixing } => write!(
                 f,
-                "the RWA dropped `{term}`, whose strength is {mixing:.2} of its detuning; move the \
-                 frame closer, raise the cutoff, or run without the RWA"
+                "the RWA dropped `{term}`, whose strength is {mixing:.1e} of its detuning; move the \
+                 frames closer, raise the cutoff, or run without the RWA"
             ),
         }
     }

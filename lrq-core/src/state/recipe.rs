@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
+use serde::{Serialize, Serializer};
 
 use crate::model::ModeName;
 
@@ -16,18 +17,19 @@ pub struct State<D> {
     device: PhantomData<fn() -> D>,
 }
 
-#[derive(Clone, Debug)]
+/// Checkpoints hold digests of its JSON, so the names here are part of their format.
+#[derive(Clone, Debug, Serialize)]
 pub(crate) enum Recipe {
     Product(Vec<(String, Local)>),
     Dressed(Vec<(String, usize)>),
     Superposition(Vec<(C64, Recipe)>),
     Vector(Vec<C64>),
-    Density(DMatrix<C64>),
+    Density(#[serde(serialize_with = "serialize_elements")] DMatrix<C64>),
     Invalid(&'static str),
 }
 
 /// The state of one mode.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) enum Local {
     Level(usize),
     Amplitudes(Vec<C64>),
@@ -120,4 +122,11 @@ impl<D> Clone for State<D> {
     fn clone(&self) -> Self {
         self.recipe.clone().into()
     }
+}
+
+fn serialize_elements<S: Serializer>(
+    matrix: &DMatrix<C64>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(matrix.iter())
 }

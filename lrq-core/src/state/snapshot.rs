@@ -13,7 +13,7 @@ use crate::algebra::{Factor, Polynomial, displacement_matrix};
 use crate::error::{Result, finite, require};
 use crate::limits::check_samples;
 use crate::linalg::eigh;
-use crate::model::{Layout, ModeName, Model, Observable};
+use crate::model::{DressedState, Layout, ModeName, Model, Observable};
 
 /// The state ρ of the device `D` at one time, in the declared frame and the plain Fock basis.
 ///
@@ -75,9 +75,20 @@ impl<D> Snapshot<D> {
 
     /// The fidelity (tr √(√σ ρ √σ))² with the state σ, which is ⟨ψ|ρ|ψ⟩ for a pure one.
     pub fn fidelity(&self, target: &State<D>) -> Result<f64> {
+        Ok(self.fidelity_and_doubts(target)?.0)
+    }
+
+    /// The fidelity, and the dressed states in `target` whose labels are ambiguous.
+    pub(crate) fn fidelity_and_doubts(
+        &self,
+        target: &State<D>,
+    ) -> Result<(f64, Vec<DressedState>)> {
         let target = target.recipe.prepare(&self.model, self.time)?;
         let (weights, _) = eigh(&self.held.sandwich(&target.columns)?)?;
-        Ok(weights.iter().map(|weight| weight.max(0.0).sqrt()).sum::<f64>().powi(2))
+        Ok((
+            weights.iter().map(|weight| weight.max(0.0).sqrt()).sum::<f64>().powi(2),
+            target.ambiguous,
+        ))
     }
 
     /// The matrix ⟨ψ_j|ρ|ψ_k⟩ among pure `states`.

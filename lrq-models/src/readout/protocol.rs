@@ -222,6 +222,10 @@ impl Objective<PurcellReadout> for Readout {
     fn score(&self, trial: &Trial<PurcellReadout>) -> Result<Score> {
         Ok(self.run_trial(trial)?.figures.score())
     }
+
+    fn identity(&self) -> String {
+        serde_json::json!(self).to_string()
+    }
 }
 
 /// The time average of evenly spaced samples, by the trapezoidal rule.

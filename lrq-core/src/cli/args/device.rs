@@ -52,6 +52,11 @@ impl DeviceArgs {
         Ok(simulation)
     }
 
+    /// The modes to which `--levels` gives a number of levels.
+    pub fn truncated_modes(&self) -> impl Iterator<Item = &str> {
+        self.levels.iter().filter_map(|item| Some(item.split_once('=')?.0.trim()))
+    }
+
     fn device<D: Device>(&self, defaults: D) -> Result<D> {
         let known: Vec<_> =
             D::PARAMETERS.iter().map(|known| (known.name, known.dimension)).collect();

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::refusal;
-use crate::batch::{Execution, Interrupt, Threads, Workers, on_leader};
+use crate::batch::{Execution, Interrupt, Threads, Workers};
 use crate::cli::{Output, OutputArgs};
 use crate::error::{Error, Result};
 
@@ -33,13 +33,13 @@ impl JobArgs {
         flags: &OutputArgs,
         default_folder: Option<&Path>,
     ) -> Result<(Execution, Option<Output>)> {
-        let workers = self.workers()?;
+        let execution = Execution::default().workers(self.workers()?);
         let mut output = None;
         let folder = flags.folder().map(Path::to_path_buf);
         let folder =
             folder.or_else(|| Some(numbered(default_folder?, self.resume || flags.overwrites())));
         let checkpoint = folder.as_ref().map(|folder| folder.join(CHECKPOINT));
-        on_leader(&*workers, || {
+        execution.on_leader(|| {
             if self.resume && folder.is_none() {
                 return Err(refusal(
                     "--resume",
@@ -60,10 +60,9 @@ impl JobArgs {
                 }
                 _ => {}
             }
-            Ok(String::new())
+            Ok(())
         })?;
-        let execution =
-            Execution::default().workers(workers).interrupt(Interrupt::ctrl_c()).progress();
+        let execution = execution.interrupt(Interrupt::ctrl_c()).progress();
         Ok((checkpoint.into_iter().fold(execution, Execution::resume), output))
     }
 

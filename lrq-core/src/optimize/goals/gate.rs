@@ -180,4 +180,16 @@ impl<D: Device> Objective<D> for Gate<D> {
         let infidelity = 1.0 - (d as f64 * entanglement + kept) / (d as f64 + 1.0);
         Ok(Score::new(infidelity).figure("infidelity", infidelity).figure("leakage", 1.0 - kept))
     }
+
+    fn identity(&self) -> String {
+        format!(
+            "gate {}",
+            crate::digest::digest(&(
+                &self.qubits,
+                self.unitary.as_slice(),
+                self.is_dressed,
+                self.has_virtual_z
+            ))
+        )
+    }
 }

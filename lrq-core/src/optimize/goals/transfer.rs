@@ -1,8 +1,10 @@
 //! Reaching a state.
 
+use crate::digest::digest;
 use crate::error::{Result, require};
 use crate::model::{Device, ModeName};
 use crate::optimize::{Objective, Score, Trial};
+use crate::solve::Warning;
 use crate::state::State;
 
 /// 1 − F, with F the fidelity of the final state with its target, averaged over the pairs.
@@ -29,10 +31,19 @@ impl<D> StateTransfer<D> {
 impl<D: Device> Objective<D> for StateTransfer<D> {
     fn score(&self, trial: &Trial<D>) -> Result<Score> {
         let runs = trial.run_from(&self.starts)?;
-        let fidelities =
-            runs.iter().zip(&self.targets).map(|(run, target)| run.final_state().fidelity(target));
-        let infidelity = 1.0 - fidelities.sum::<Result<f64>>()? / runs.len() as f64;
-        Ok(Score::new(infidelity).figure("infidelity", infidelity))
+        let (mut infidelity, mut doubts) = (1.0, Vec::new());
+        for (run, target) in runs.iter().zip(&self.targets) {
+            let (fidelity, ambiguous) = run.final_state().fidelity_and_doubts(target)?;
+            infidelity -= fidelity / runs.len() as f64;
+            doubts.extend(ambiguous.into_iter().map(Warning::ambiguous));
+        }
+        Ok(doubts
+            .into_iter()
+            .fold(Score::new(infidelity).figure("infidelity", infidelity), Score::warning))
+    }
+
+    fn identity(&self) -> String {
+        format!("transfer {} to {}", digest_of(&self.starts), digest_of(&self.targets))
     }
 }
 
@@ -63,4 +74,12 @@ impl<D: Device> Objective<D> for Reset<D> {
         let residual = left.sum::<Result<f64>>()? / count as f64;
         Ok(Score::new(residual).figure("residual", residual))
     }
+
+    fn identity(&self) -> String {
+        format!("reset {} from {}", self.mode, digest_of(&self.starts))
+    }
+}
+
+fn digest_of<D>(states: &[State<D>]) -> String {
+    digest(&states.iter().map(|state| &state.recipe).collect::<Vec<_>>())
 }

@@ -15,8 +15,6 @@ use crate::state::{Columns, Held};
 
 /// A shorter ladder is cheaper kept whole than displaced.
 const LEAST_DISPLACED_LEVELS: usize = 24;
-/// Past this Kerr phase over the run, a state is no longer a blob that a displacement can follow.
-const MOST_KERR_PHASE: f64 = 10.0;
 /// The most levels of an initial state that is moved to its centre by a dense matrix.
 const MOST_CENTRED_LEVELS: usize = 4000;
 
@@ -33,23 +31,18 @@ pub(super) fn worth_displacing(task: &Task, settings: AdaptiveSettings) -> Vec<b
     let initial = Held::undisplaced(task.initial.clone(), false);
     let is_worth = |mode: usize| {
         let occupied = task.initial.layout.levels()[mode];
-        if !model.is_symbolic(mode)
+        if !task.is_nearly_linear(mode)
             || model.modes[mode].levels < LEAST_DISPLACED_LEVELS
             || occupied > MOST_CENTRED_LEVELS
         {
             return false;
         }
-        let kerr = model.bare_energy(mode, 2) - 2.0 * model.bare_energy(mode, 1)
-            + model.bare_energy(mode, 0);
         let is_odd = |operator: &Polynomial| {
             operator.terms().any(|term| term.0.factor(mode).offset() % 2 != 0)
         };
-        let driven = model.drives.iter().zip(task.pulses).filter(|(_, pulse)| pulse.is_some());
-        let is_pushed = is_odd(&model.hamiltonian)
-            || driven.into_iter().any(|(drive, _)| is_odd(&drive.operator))
+        task.coherent_operators().any(is_odd)
             || model.jumps.iter().any(|jump| jump.len() > 1 && is_odd(jump))
-            || initial.expect(&Polynomial::single(mode, Factor::LOWER)) != C64::ZERO;
-        is_pushed && kerr.abs() * task.end < MOST_KERR_PHASE
+            || initial.expect(&Polynomial::single(mode, Factor::LOWER)) != C64::ZERO
     };
     (0..model.modes.len()).map(|mode| settings.displacement && is_worth(mode)).collect()
 }

@@ -55,7 +55,7 @@ impl Windows {
             let on_demand = task.auto_levels
                 || displaced[mode]
                 || (settings.levels_on_demand && info.levels > SHORT_LADDER);
-            let least = if on_demand && task.model.is_symbolic(mode) {
+            let least = if on_demand && task.is_nearly_linear(mode) {
                 2 * edge + 2
             } else {
                 info.declared_levels + task.spare_levels

@@ -18,8 +18,10 @@ use super::{DURATION, ProtocolArgs};
 use crate::readout::pulses::SQUARE_AMPLITUDE;
 use crate::readout::{PurcellReadout, Readout, ReadoutRuns, pulse_window, stepwise_control};
 
-const EVALUATIONS: usize = 60;
+const EVALUATIONS: usize = 100;
 const SEARCH_TOLERANCE: f64 = 1e-2;
+/// The adaptive choices move the loss by up to about this share of the tolerance.
+const LOSS_NOISE: f64 = 0.5;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
 enum Shape {
@@ -76,6 +78,10 @@ struct Remembering {
 }
 
 impl Objective<PurcellReadout> for Remembering {
+    fn identity(&self) -> String {
+        self.readout.identity()
+    }
+
     fn score(&self, trial: &Trial<PurcellReadout>) -> Result<Score> {
         let runs = self.readout.run_trial(trial)?;
         Ok(self.latest.lock().unwrap_or_else(PoisonError::into_inner).insert(runs).figures.score())
@@ -86,14 +92,20 @@ impl Optimize {
     pub fn run(&self) -> Result<()> {
         let (readout, duration) =
             (self.protocol.readout()?, self.time.duration(Some(DURATION), Units::Physical)?);
+        let backend = self.solver.backend(LowRank::adaptive().tolerance(SEARCH_TOLERANCE))?;
         let latest = Arc::default();
         let problem = self
             .problem(duration)?
+            .backend(backend)
             .term(1.0, Remembering { readout: readout.clone(), latest: Arc::clone(&latest) });
         let rate = self.search.sample_rate(duration, Units::Physical)?;
         let (execution, output) =
             self.job.prepare(&self.output, Some(Path::new("results/readout")))?;
-        let optimizer = self.search.optimizer(EVALUATIONS, self.solver.seed()).execution(execution);
+        let optimizer = self
+            .search
+            .optimizer(EVALUATIONS, self.solver.seed())
+            .resolution(LOSS_NOISE * backend.error_target())
+            .execution(execution);
         let start = Instant::now();
         let optimum = self.solver.install(|| optimizer.run(&problem))?;
         let Some(output) = output else { return Ok(()) };
@@ -129,7 +141,10 @@ impl Optimize {
             .simulation()
             .times(self.time.times(Some(DURATION), Units::Physical)?);
         let mut simulation = self.pulses.apply(self.device.apply(defaults)?)?;
-        if !self.fixed_levels && !self.truncates_a_normal_mode(&simulation)? {
+        // Levels given to a normal mode would mean nothing in a converged space.
+        if !self.fixed_levels
+            && self.device.truncated_modes().all(|mode| mode == PurcellReadout::Q.to_string())
+        {
             simulation = simulation.auto_levels();
         }
         let start = |drive, amplitude: f64| {
@@ -154,14 +169,7 @@ impl Optimize {
             let (carrier, range) = (simulation.device().wd, frequency("--carrier-range", range)?);
             problem = problem.vary("wd", carrier - range..=carrier + range);
         }
-        let backend = self.solver.backend(LowRank::adaptive().tolerance(SEARCH_TOLERANCE))?;
-        Ok(problem.backend(backend).logarithmic())
-    }
-
-    /// Levels given to a normal mode would mean nothing in a converged space.
-    fn truncates_a_normal_mode(&self, simulation: &Simulation<PurcellReadout>) -> Result<bool> {
-        let (given, declared) = (simulation.model()?, simulation.device().model()?);
-        Ok(given.modes().zip(declared.modes()).skip(1).any(|(given, declared)| given != declared))
+        Ok(problem.logarithmic())
     }
 
     fn control(&self, start: &impl Envelope, duration: f64, bound: f64) -> Control {
