@@ -32,7 +32,7 @@ pub use sparse::{OscillatingOperator, SparseOperators};
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::{Error, Result};
 
-/// A device with its parameters and truncations fixed: dρ/dt = −i[H(t), ρ] + Σ_k D[L_k]ρ.
+/// A device with its parameters and truncations fixed: `dρ/dt = −i[H(t), ρ] + Σ_k D[L_k]ρ`.
 ///
 /// Every term is held as in the laboratory, as a product of one-mode factors that each move their
 /// mode by a definite number of levels. Its frequency in any rotating frame follows from those
