@@ -31,7 +31,7 @@ fn short_steps_allocate_nothing_and_low_rank_forms_no_square_matrix() {
     let readout = readout.pulse(PurcellReadout::READOUT, Constant::new(mhz(100.0))).times([4.0]);
     for backend in [Backend::from(Full::default()), LowRank::fixed(4).into()] {
         let [(few, before), (many, after)] =
-            [1e-3, 1e-8].map(|tolerance| measure(&readout, backend.tolerance(tolerance)));
+            [1e-3, 1e-10].map(|tolerance| measure(&readout, backend.tolerance(tolerance)));
         assert!(many.diagnostics().steps.accepted > few.diagnostics().steps.accepted + 500);
         assert!(after.allocations < before.allocations + 100, "{backend}: {before:?} {after:?}");
     }
