@@ -29,7 +29,7 @@ ROWS = [
     Row("fixed", "dynamiqs", "--rank 20 --rtol 1e-4"),
     Row("fixed", "lrq", "--backend fixed --rank 20 --tolerance 0.1", "lrq, fixed rank"),
     Row("full", "qutip", ""),
-    Row("full", "lrq", "--backend full --window --tolerance 3e-5"),
+    Row("full", "lrq", "--backend full --window --tolerance 1e-4"),
     Row("adaptive", "dynamiqs", f"--rank 10 --rtol 1e-4 {FAST}", "dynamiqs"),
     *(
         Row("adaptive", "lrq", f"--backend adaptive --tolerance {tolerance} {flag}", series)
@@ -46,20 +46,20 @@ ROWS = [
     # The peers' flags are the fastest found that keep every observable within 1e-5.
     Row("kerr-cat", "qutip", "--layout dia --method vern7 --rtol 1e-5 --atol 5e-7"),
     Row("kerr-cat", "dynamiqs", "--frame interaction --method Tsit5 --rtol 6e-8 --atol 6e-9"),
-    Row("kerr-cat", "lrq", "--backend full --tolerance 1e-5"),
-    Row("kerr-cat", "lrq", "--backend adaptive --tolerance 1e-5"),
+    Row("kerr-cat", "lrq", "--backend full --tolerance 3e-5"),
+    Row("kerr-cat", "lrq", "--backend adaptive --tolerance 1e-4"),
     Row("cz-gate", "qutip", "--frame common --layout dia --method vern9 --rtol 1e-5 --atol 1e-6"),
     Row(
         "cz-gate",
         "dynamiqs",
         "--frame common --precision single --method Dopri5 --rtol 1e-7 --atol 1e-8",
     ),
-    Row("cz-gate", "lrq", "--backend full --tolerance 1e-5"),
-    Row("cz-gate", "lrq", "--backend adaptive --tolerance 1e-5"),
+    Row("cz-gate", "lrq", "--backend full --tolerance 2e-5"),
+    Row("cz-gate", "lrq", "--backend adaptive --tolerance 3e-5"),
     Row("spin-chain", "qutip", "--matrix-form --method tsit5 --rtol 1e-5 --atol 5e-8"),
     Row("spin-chain", "dynamiqs", "--precision single --method Dopri8 --rtol 2e-5 --atol 2e-7"),
-    Row("spin-chain", "lrq", "--backend full --tolerance 1e-5"),
-    Row("spin-chain", "lrq", "--backend adaptive --tolerance 1e-5"),
+    Row("spin-chain", "lrq", "--backend full --tolerance 1e-3"),
+    Row("spin-chain", "lrq", "--backend adaptive --tolerance 1e-4"),
 ]
 
 # The group that covers only a short window, and the untimed run that its errors are against.
