@@ -48,6 +48,7 @@ fn main() -> lrq_core::Result<()> {
     let mut settings = flags.solver.backend().to_string().replace(", without the RWA", "");
     for (is_set, text) in [
         (flags.solver.no_displacement, ", no displacement"),
+        (flags.solver.all_levels, ", all levels held"),
         (flags.auto_levels, ", automatic levels"),
     ] {
         settings += if is_set { text } else { "" };

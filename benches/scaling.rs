@@ -34,13 +34,17 @@ fn measure(spare: usize) -> lrq_core::Result<()> {
     let simulation = Padded { spare }.simulation().initial(State::thermal(Padded::A, 0.3));
     let simulation = simulation.pulse(Padded::PROBE, Constant::new(mhz(100.0))).times([1.0]);
     let backend = LowRank::adaptive().displacement(false).levels_on_demand(false).max_rank(RANK);
-    let start = Instant::now();
-    let run = simulation.run(backend)?;
-    let (seconds, steps) = (start.elapsed().as_secs_f64(), run.diagnostics().steps);
-    let (rank, memory) = (
-        run.diagnostics().rank.as_ref().map_or(0, |rank| rank[0]),
-        peak_megabytes().unwrap_or(f64::NAN),
-    );
+    let mut timed = Vec::new();
+    for _ in 0..3 {
+        let start = Instant::now();
+        let diagnostics = simulation.run(backend)?.diagnostics().clone();
+        timed.push((start.elapsed().as_secs_f64(), diagnostics));
+    }
+    timed.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (seconds, diagnostics) = timed.swap_remove(1);
+    let steps = diagnostics.steps;
+    let (rank, memory) =
+        (diagnostics.rank.map_or(0, |rank| rank[0]), peak_megabytes().unwrap_or(f64::NAN));
     println!(
         "| {} | {rank} | {} | {} | {seconds:.3} | {memory:.0} |",
         2000 * spare,

@@ -28,6 +28,7 @@ ROWS = [
     Row("fixed", "dynamiqs", f"--rank 20 --rtol 1e-4 {FAST}", "dynamiqs"),
     Row("fixed", "dynamiqs", "--rank 20 --rtol 1e-4"),
     Row("fixed", "lrq", "--backend fixed --rank 20 --tolerance 0.1", "lrq, fixed rank"),
+    Row("fixed", "lrq", "--backend fixed --rank 20 --tolerance 0.1 --all-levels"),
     Row("full", "qutip", ""),
     Row("full", "lrq", "--backend full --window --tolerance 1e-4"),
     Row("adaptive", "dynamiqs", f"--rank 10 --rtol 1e-4 {FAST}", "dynamiqs"),

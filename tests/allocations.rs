@@ -37,7 +37,10 @@ fn short_steps_allocate_nothing_and_low_rank_forms_no_square_matrix() {
     }
 
     let large = Cavity::default().simulation().initial(State::bare([(Cavity::A, 3)])).times([0.1]);
-    for backend in [LowRank::fixed(4), LowRank::adaptive().max_rank(4).levels_on_demand(false)] {
+    for backend in [
+        LowRank::fixed(4).levels_on_demand(false),
+        LowRank::adaptive().max_rank(4).levels_on_demand(false),
+    ] {
         let (run, stats) = measure(&large, backend.into());
         assert!((run.expect(Cavity::PHOTONS)[0].re - 3.0 * (-1e-5f64).exp()).abs() < 1e-4);
         // All that was ever allocated, against 6.4 GB for one copy of ρ.

@@ -25,6 +25,9 @@ pub struct SolverFlags {
     tolerance: Option<f64>,
     #[arg(long)]
     pub no_displacement: bool,
+    /// Hold every declared level from the start.
+    #[arg(long)]
+    pub all_levels: bool,
     /// Passed by `cargo bench`.
     #[arg(long, hide = true)]
     bench: bool,
@@ -34,8 +37,11 @@ impl SolverFlags {
     pub fn backend(&self) -> Backend {
         let backend: Backend = match self.backend {
             Method::Full => Full::default().into(),
-            Method::Fixed => LowRank::fixed(self.rank).into(),
-            Method::Adaptive => LowRank::adaptive().displacement(!self.no_displacement).into(),
+            Method::Fixed => LowRank::fixed(self.rank).levels_on_demand(!self.all_levels).into(),
+            Method::Adaptive => LowRank::adaptive()
+                .displacement(!self.no_displacement)
+                .levels_on_demand(!self.all_levels)
+                .into(),
         };
         self.tolerance.map_or(backend, |tolerance| backend.tolerance(tolerance))
     }

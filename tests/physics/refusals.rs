@@ -128,7 +128,7 @@ fn too_large_is_refused_with_an_estimate() {
     let lower = |levels| readout.clone().levels(PurcellReadout::LOWER, levels);
     assert_refused(lower(10_000).run(Full::default()), &["dimension 200000", "TB", "low-rank"]);
     assert_refused(
-        lower(1_000_000).run(LowRank::fixed(1000)),
+        lower(1_000_000).run(LowRank::fixed(1000).levels_on_demand(false)),
         &["rank 1000", "TB", "Lower the rank"],
     );
     assert_refused(
@@ -173,7 +173,7 @@ fn too_large_for_a_matrix_is_fine_for_a_factor() {
         .initial(State::bare([(Cavity::A, 3)]))
         .times([1.0]);
     for backend in [
-        LowRank::fixed(4),
+        LowRank::fixed(4).levels_on_demand(false),
         LowRank::adaptive().tolerance(1e-6).displacement(false).levels_on_demand(false),
     ] {
         let run = simulation.run(backend).unwrap();

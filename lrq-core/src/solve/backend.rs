@@ -22,7 +22,7 @@ pub struct Backend {
 #[serde(tag = "method", rename_all = "kebab-case")]
 pub(super) enum Method {
     Full,
-    FixedRank { rank: usize, padding: f64, seed: u64 },
+    FixedRank(FixedSettings),
     AdaptiveRank(AdaptiveSettings),
 }
 
@@ -30,6 +30,14 @@ pub(super) enum Method {
 pub(super) struct AdaptiveSettings {
     pub max_rank: Option<usize>,
     pub displacement: bool,
+    pub levels_on_demand: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(super) struct FixedSettings {
+    pub rank: usize,
+    pub padding: f64,
+    pub seed: u64,
     pub levels_on_demand: bool,
 }
 
@@ -72,9 +80,17 @@ impl LowRank {
     }
 
     /// ṁ = −iHm + ½ Σ_k [L_k m (m⁺ L_k m)† − L_k† L_k m] at a fixed `rank`, as used by Goutte and
-    /// Savona. The tolerance, 1e-5 unless set, covers time stepping only.
+    /// Savona. The tolerance, 1e-5 unless set, covers everything but the rank.
     pub fn fixed(rank: usize) -> Self {
-        Self(Backend::new(Method::FixedRank { rank, padding: 1e-5, seed: 0 }, 1e-5))
+        Self(Backend::new(
+            Method::FixedRank(FixedSettings {
+                rank,
+                padding: 1e-5,
+                seed: 0,
+                levels_on_demand: true,
+            }),
+            1e-5,
+        ))
     }
 
     /// Sets the tolerance, from 1e-13 (adaptive: 1e-10) to 0.1.
@@ -86,7 +102,7 @@ impl LowRank {
     pub fn max_rank(mut self, cap: usize) -> Self {
         match &mut self.0.method {
             Method::AdaptiveRank(settings) => settings.max_rank = Some(cap),
-            Method::FixedRank { rank, .. } => *rank = cap,
+            Method::FixedRank(FixedSettings { rank, .. }) => *rank = cap,
             Method::Full => {}
         }
         self
@@ -100,11 +116,13 @@ impl LowRank {
         self
     }
 
-    /// Adaptive only: whether a nearly linear oscillator's empty upper levels are left out until
+    /// Whether a nearly linear oscillator's empty upper levels are left out until
     /// the state reaches them. On by default.
     pub fn levels_on_demand(mut self, on: bool) -> Self {
-        if let Method::AdaptiveRank(settings) = &mut self.0.method {
-            settings.levels_on_demand = on;
+        if let Method::AdaptiveRank(AdaptiveSettings { levels_on_demand, .. })
+        | Method::FixedRank(FixedSettings { levels_on_demand, .. }) = &mut self.0.method
+        {
+            *levels_on_demand = on;
         }
         self
     }
@@ -112,7 +130,7 @@ impl LowRank {
     /// Fixed rank only: the norm ε of the random columns that fill up a start of lower rank,
     /// from 1e-7 to 0.1; 1e-5 by default.
     pub fn padding(mut self, norm: f64) -> Self {
-        if let Method::FixedRank { padding, .. } = &mut self.0.method {
+        if let Method::FixedRank(FixedSettings { padding, .. }) = &mut self.0.method {
             *padding = norm;
         }
         self
@@ -120,7 +138,7 @@ impl LowRank {
 
     /// Fixed rank only: the seed of those columns; 0 by default. Nothing else in a run is random.
     pub fn seed(mut self, value: u64) -> Self {
-        if let Method::FixedRank { seed, .. } = &mut self.0.method {
+        if let Method::FixedRank(FixedSettings { seed, .. }) = &mut self.0.method {
             *seed = value;
         }
         self
@@ -162,9 +180,10 @@ impl Backend {
     /// fixed or capped rank.
     pub fn tightened(self) -> Self {
         let method = match self.method {
-            Method::FixedRank { rank, padding, seed } => {
-                Method::FixedRank { rank: rank.saturating_mul(2), padding, seed }
-            }
+            Method::FixedRank(settings) => Method::FixedRank(FixedSettings {
+                rank: settings.rank.saturating_mul(2),
+                ..settings
+            }),
             Method::AdaptiveRank(settings) => {
                 let max_rank = settings.max_rank.map(|cap| cap.saturating_mul(2));
                 Method::AdaptiveRank(AdaptiveSettings { max_rank, ..settings })
@@ -187,7 +206,7 @@ impl Backend {
             allowed,
         )?;
         match self.method {
-            Method::FixedRank { rank, padding, .. } => {
+            Method::FixedRank(FixedSettings { rank, padding, .. }) => {
                 require(rank > 0, "the rank", rank, "at least 1")?;
                 require(
                     (1e-7..=0.1).contains(&padding),
@@ -216,7 +235,7 @@ impl fmt::Display for Backend {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.method {
             Method::Full => write!(f, "full Lindblad")?,
-            Method::FixedRank { rank, .. } => write!(f, "fixed rank {rank}")?,
+            Method::FixedRank(FixedSettings { rank, .. }) => write!(f, "fixed rank {rank}")?,
             Method::AdaptiveRank(AdaptiveSettings { max_rank: Some(cap), .. }) => {
                 write!(f, "adaptive rank up to {cap}")?
             }

@@ -11,13 +11,16 @@ use num_complex::Complex64 as C64;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::Warning;
+use super::adaptive::plain_space;
+use super::backend::FixedSettings;
 use super::columns::ColumnFlow;
 use super::full::solve_closed;
 use super::plan::Tape;
 use super::recorder::{Outcome, Recorder, hold_factor};
 use super::stepper::{Flow, Stepper};
 use super::task::Task;
+use super::windows::{Windows, move_factor};
+use super::{Steps, Warning};
 use crate::dynamics::{Clock, Dynamics, Paths};
 use crate::error::Result;
 use crate::kernels::{Bands, Block, Dense, Diagonal, Finish, Shape, Sum};
@@ -28,71 +31,97 @@ use crate::state::Columns;
 /// The columns are made orthogonal again once one has less than this share outside the others' span.
 const INDEPENDENCE: f64 = 1e-3;
 
+/// While levels can grow, they are checked at least this many times in a run.
+const STRETCHES: f64 = 80.0;
+/// The space starts with room for this many times the rank.
+const ROOM: f64 = 4.0;
+
 pub(super) fn solve(
     task: &Task,
-    layout: Layout,
-    (asked, padding, seed): (usize, f64, u64),
+    settings: FixedSettings,
     recorder: &mut Recorder,
     tape: &mut Tape,
 ) -> Result<Outcome> {
-    let (size, jumps) = (layout.size(), task.model.jumps.len());
-    let rank = asked.min(size);
+    let dimension = task.model.dimension() as usize;
+    let rank = settings.rank.min(dimension);
     let mut warnings = Vec::new();
-    if asked > size {
-        warnings.push(Warning::RankAboveDimension { rank: asked, dimension: size });
+    if settings.rank > dimension {
+        warnings.push(Warning::RankAboveDimension { rank: settings.rank, dimension });
     }
     let (initial, cut) = task.initial.heaviest(rank);
     if cut > task.tolerance {
         warnings.push(Warning::InitialStateCut { rank, discarded: cut });
     }
-    if jumps == 0 {
-        return Ok(Outcome {
-            warnings,
-            ..solve_closed(task, &initial, layout, recorder, tape, Some(cut))?
-        });
-    }
-    let what = format_args!("a factor of dimension {size} and rank {rank}");
-    Stepper::check_memory(
-        what,
-        size,
-        rank as f64 * (1.2 + jumps as f64 / 4.0),
-        "Lower the rank, or use fewer levels",
-    )?;
-    let mut m = padded(&initial.moved_to(&layout)?, rank, padding, seed);
-    let dynamics = Dynamics::new(task.model, task.pulses, layout.clone(), Paths::default())?;
-    let mut flow = FixedRankFlow {
-        columns: ColumnFlow::new(dynamics, task.plain_edges(&layout)),
-        images: Block::zeros(size, (1 + jumps) * rank),
-        identity: Bands::pack(
-            size,
-            [Diagonal { offset: 0, parts: vec![(None, vec![C64::ONE; size])] }].into_iter(),
-        ),
-        small: Mat::zeros(rank, (1 + jumps) * rank),
-        mixing: Mat::zeros(jumps * rank, rank),
-        factor_memory: MemBuffer::new(llt::factor::cholesky_in_place_scratch::<C64>(
-            rank,
-            Par::Seq,
-            Default::default(),
-        )),
-        dense: Dense::default(),
-        padding,
-        is_degenerate: true,
-        leak_rate: 0.0,
-        leaked: 0.0,
+    let outcome = if task.model.jumps.is_empty() {
+        solve_closed(task, &initial, plain_space(task, tape)?, recorder, tape, Some(cut))?
+    } else {
+        solve_open(task, FixedSettings { rank, ..settings }, (&initial, cut), recorder, tape)?
     };
-    flow.accept(&mut m)?;
+    Ok(Outcome { warnings, ..outcome })
+}
 
-    let (mut stepper, mut time) = (Stepper::new(task), 0.0);
+/// `initial` comes with the weight that was cut from it.
+fn solve_open(
+    task: &Task,
+    settings: FixedSettings,
+    (initial, cut): (&Columns, f64),
+    recorder: &mut Recorder,
+    tape: &mut Tape,
+) -> Result<Outcome> {
+    let mut windows = Windows::new(
+        task,
+        settings.levels_on_demand,
+        &vec![false; task.model.modes.len()],
+        initial,
+    );
+    windows.make_room(ROOM * settings.rank as f64);
+    let levels = |windows: &Windows, tape: &mut Tape| {
+        windows.wanted().iter().map(|&count| tape.choose_count(count)).collect::<Vec<_>>()
+    };
+    let layout = Layout::for_kernels(task.model, levels(&windows, tape))?;
+    let mut flow = FixedRankFlow::new(task, settings, layout.clone(), windows.edges(task))?;
+    let mut m = padded(&initial.moved_to(&layout)?, settings.rank, settings.padding, settings.seed);
+    flow.accept(&mut m)?;
+    windows.note(&flow.columns.watch.peaks, &layout);
+    let (mut stepper, mut time, mut saved) = (Stepper::new(task), 0.0, Block::default());
     for &output in task.times {
-        stepper.advance(&mut flow, &mut m, time, output, tape)?;
-        time = output;
-        let lost = if rank == size { 0.0 } else { -(-flow.leaked).exp_m1() };
-        recorder.record(hold_factor(&m, &layout), Some(cut + (1.0 - cut) * lost))?;
+        while time < output {
+            let (mark, leaked) = (tape.mark(), flow.leaked);
+            let count = if windows.can_grow() {
+                ((output - time) * STRETCHES / task.end - 0.01).ceil()
+            } else {
+                1.0
+            };
+            let end =
+                tape.choose(if count > 1.0 { time + (output - time) / count } else { output });
+            flow.resize(&mut m, levels(&windows, tape))?;
+            saved.copy_from(&m);
+            flow.columns.watch.peaks.fill(0.0);
+            stepper.advance(&mut flow, &mut m, time, end, tape)?;
+            let ColumnFlow { watch, dynamics, .. } = &flow.columns;
+            if tape.is_following() || windows.admit(&watch.peaks) {
+                windows.note(&watch.peaks, dynamics.layout());
+                // Cutting levels could leave a light column with nothing in it.
+                windows.adjust(watch, dynamics.layout(), false);
+                time = end;
+            } else {
+                m.copy_from(&saved);
+                flow.leaked = leaked;
+                tape.rewind(mark);
+            }
+        }
+        let lost = -(-flow.leaked).exp_m1();
+        recorder.record(
+            hold_factor(&m, flow.columns.dynamics.layout()),
+            Some(cut + (1.0 - cut) * lost),
+        )?;
     }
-    stepper.steps.multiply_adds = flow.columns.multiply_adds;
+    let steps = Steps { multiply_adds: flow.columns.multiply_adds, ..stepper.steps };
     Ok(Outcome {
-        warnings,
-        ..Outcome::in_fixed_space(task.model, &layout, &flow.columns.watch.peaks, stepper.steps)
+        modes: windows.reports(task, &flow.columns.dynamics),
+        steps,
+        splitting_error: None,
+        warnings: Vec::new(),
     })
 }
 
@@ -127,7 +156,67 @@ struct FixedRankFlow<'a> {
     leaked: f64,
 }
 
-impl FixedRankFlow<'_> {
+fn identity(size: usize) -> Bands {
+    Bands::pack(
+        size,
+        [Diagonal { offset: 0, parts: vec![(None, vec![C64::ONE; size])] }].into_iter(),
+    )
+}
+
+fn check_memory(size: usize, rank: usize, jumps: usize) -> Result<()> {
+    let what = format_args!("a factor of dimension {size} and rank {rank}");
+    Stepper::check_memory(
+        what,
+        size,
+        rank as f64 * (1.3 + jumps as f64 / 4.0),
+        "Lower the rank, or use fewer levels",
+    )
+}
+
+impl<'a> FixedRankFlow<'a> {
+    fn new(
+        task: &'a Task,
+        FixedSettings { rank, padding, .. }: FixedSettings,
+        layout: Layout,
+        edges: Vec<usize>,
+    ) -> Result<Self> {
+        let (size, jumps) = (layout.size(), task.model.jumps.len());
+        check_memory(size, rank, jumps)?;
+        Ok(Self {
+            columns: ColumnFlow::new(
+                Dynamics::new(task.model, task.pulses, layout, Paths::default())?,
+                edges,
+            ),
+            images: Block::zeros(size, (1 + jumps) * rank),
+            identity: identity(size),
+            small: Mat::zeros(rank, (1 + jumps) * rank),
+            mixing: Mat::zeros(jumps * rank, rank),
+            factor_memory: MemBuffer::new(llt::factor::cholesky_in_place_scratch::<C64>(
+                rank,
+                Par::Seq,
+                Default::default(),
+            )),
+            dense: Dense::default(),
+            padding,
+            is_degenerate: true,
+            leak_rate: 0.0,
+            leaked: 0.0,
+        })
+    }
+
+    /// Moves the flow and `m` to other `levels`.
+    fn resize(&mut self, m: &mut Block, levels: Vec<usize>) -> Result<()> {
+        let dynamics = &mut self.columns.dynamics;
+        if levels == dynamics.layout().levels() {
+            return Ok(());
+        }
+        let layout = dynamics.layout().with_levels(levels)?;
+        check_memory(layout.size(), m.columns(), dynamics.jumps().len())?;
+        *m = move_factor(m, dynamics.layout(), &layout)?.0;
+        self.images.reshape(layout.size(), self.images.columns());
+        self.identity = identity(layout.size());
+        dynamics.resize(layout)
+    }
     /// Turns `small` into the blocks of `mixing`, ½ (m⁺ L_k m)†. Returns the rate of jumps within
     /// the span of m, or `None` if m is singular.
     fn solve_mixing(&mut self) -> Option<f64> {

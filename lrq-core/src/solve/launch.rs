@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::backend::{AdaptiveSettings, Method};
+use super::backend::Method;
 use super::plan::{Scope, Tape};
 use super::recorder::{Outcome, Recorder};
 use super::simulation::Planning;
@@ -11,7 +11,7 @@ use super::{Backend, Diagnostics, Plan, Run, Simulation, Warning, adaptive, fixe
 use crate::dynamics::Pulses;
 use crate::error::{Error, Result, finite, non_negative, require};
 use crate::limits::{check_memory, check_samples};
-use crate::model::{Device, Layout, Model};
+use crate::model::{Device, Model};
 use crate::state::{Held, Snapshot};
 use crate::units::linspace;
 
@@ -112,32 +112,9 @@ pub(super) fn run<D: Device>(
 fn solve(task: &Task, method: Method, recorder: &mut Recorder, tape: &mut Tape) -> Result<Outcome> {
     match method {
         Method::AdaptiveRank(settings) => adaptive::solve(task, settings, recorder, tape),
-        Method::Full => full::solve(task, fixed_space(task, tape)?, recorder, tape),
-        Method::FixedRank { rank, padding, seed } => {
-            fixed_rank::solve(task, fixed_space(task, tape)?, (rank, padding, seed), recorder, tape)
-        }
+        Method::Full => full::solve(task, adaptive::plain_space(task, tape)?, recorder, tape),
+        Method::FixedRank(settings) => fixed_rank::solve(task, settings, recorder, tape),
     }
-}
-
-/// The space for a solver that cannot grow one: the model's, or what an adaptive pilot run needed.
-fn fixed_space(task: &Task, tape: &mut Tape) -> Result<Layout> {
-    let mut levels = task.model.levels();
-    if task.auto_levels && !tape.is_following() {
-        let settings =
-            AdaptiveSettings { max_rank: None, displacement: false, levels_on_demand: true };
-        let pilot = Task { tolerance: task.tolerance.max(1e-6), ..*task };
-        let outcome = adaptive::solve(
-            &pilot,
-            settings,
-            &mut Recorder::new(task.model, &mut |_, _| Ok(())),
-            &mut Tape::Off,
-        )?;
-        levels = outcome.modes.iter().map(|report| report.levels).collect();
-    }
-    Layout::for_kernels(
-        task.model,
-        levels.into_iter().map(|count| tape.choose_count(count)).collect(),
-    )
 }
 
 /// Returns the last time.

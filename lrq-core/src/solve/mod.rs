@@ -15,6 +15,7 @@ mod stepper;
 mod tableau;
 mod task;
 mod warning;
+mod windows;
 
 pub use backend::{Backend, Full, LowRank, Rwa};
 pub use diagnostics::{Diagnostics, ModeReport, Steps};

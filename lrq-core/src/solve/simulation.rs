@@ -64,7 +64,7 @@ impl<D: Device> Simulation<D> {
     /// The declared levels of a nearly linear oscillator are then ignored, and those of any other
     /// mode are the least that it gets. A mode grows when its top level fills, so a resonance that
     /// leaps to a level far above the occupied ones is seen only if that level is declared.
-    /// The full and fixed-rank backends take their levels from an adaptive pilot run.
+    /// The full backend takes its levels from an adaptive pilot run.
     pub fn auto_levels(mut self) -> Self {
         self.auto_levels = true;
         self

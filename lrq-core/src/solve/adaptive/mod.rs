@@ -5,7 +5,6 @@ mod jumps;
 mod pace;
 mod splitting;
 mod start;
-mod windows;
 
 use num_complex::Complex64 as C64;
 
@@ -15,17 +14,17 @@ use super::plan::Tape;
 use super::recorder::{Outcome, Recorder, hold_factor};
 use super::stepper::{Flow, Stepper};
 use super::task::Task;
-use super::{ModeReport, Warning, full};
+use super::windows::{Windows, move_factor};
+use super::{Warning, full};
 use crate::dynamics::Dynamics;
 use crate::error::Result;
 use crate::kernels::Block;
 use crate::model::Layout;
-use crate::state::{Columns, Held};
+use crate::state::Held;
 use compress::Limits;
 use jumps::Jumps;
 use pace::Pace;
 use splitting::Splitting;
-use windows::Windows;
 
 /// How far, in amplitude, a mode's mean may stray from its displacement in one long step.
 const STRAY: f64 = 0.25;
@@ -58,6 +57,27 @@ pub(super) fn solve(
         tape.rewind(mark);
         recorder.restart();
     }
+}
+
+/// The space for a solver that cannot grow one: the model's, or what a pilot run needed.
+pub(super) fn plain_space(task: &Task, tape: &mut Tape) -> Result<Layout> {
+    let mut levels = task.model.levels();
+    if task.auto_levels && !tape.is_following() {
+        let settings =
+            AdaptiveSettings { max_rank: None, displacement: false, levels_on_demand: true };
+        let pilot = Task { tolerance: task.tolerance.max(1e-6), ..*task };
+        let outcome = solve(
+            &pilot,
+            settings,
+            &mut Recorder::new(task.model, &mut |_, _| Ok(())),
+            &mut Tape::Off,
+        )?;
+        levels = outcome.modes.iter().map(|report| report.levels).collect();
+    }
+    Layout::for_kernels(
+        task.model,
+        levels.into_iter().map(|count| tape.choose_count(count)).collect(),
+    )
 }
 
 /// Why an attempt ended. The last two start the run again.
@@ -227,7 +247,7 @@ impl<'a> Solver<'a> {
         self.follow_means(end, length, &offsets, &last.means);
         self.splitting.commit(estimate, last);
         self.windows.note(&self.flow.watch.peaks, self.flow.dynamics.layout());
-        self.windows.adjust(&self.flow.watch, self.flow.dynamics.layout());
+        self.windows.adjust(&self.flow.watch, self.flow.dynamics.layout(), true);
         self.discarded += discarded;
         self.time = end;
         self.stepper.steps.long_accepted += 1;
@@ -251,10 +271,8 @@ impl<'a> Solver<'a> {
         }
         let resized = layout.with_levels(levels)?;
         start::check_memory(self.task, resized.size(), self.m.columns())?;
-        let mut moved =
-            Columns { layout: layout.clone(), matrix: self.m.to_matrix() }.moved_to(&resized)?;
-        self.discarded += (1.0 - moved.matrix.normalize_mut().powi(2)).max(0.0);
-        self.m = Block::from_matrix(&moved.matrix);
+        let (moved, cut) = move_factor(&self.m, layout, &resized)?;
+        (self.m, self.discarded) = (moved, self.discarded + cut);
         self.flow.dynamics.resize(resized)
     }
 
@@ -273,7 +291,7 @@ impl<'a> Solver<'a> {
     fn offsets(&mut self, trace: f64) -> Vec<C64> {
         let dynamics = &self.flow.dynamics;
         let offset = |(mode, path): (usize, &Option<_>)| match path {
-            Some(_) => windows::mean_lowering(&self.m, dynamics.layout(), mode) / trace,
+            Some(_) => mean_lowering(&self.m, dynamics.layout(), mode) / trace,
             None => C64::ZERO,
         };
         dynamics.paths.modes.iter().enumerate().map(offset).collect()
@@ -298,21 +316,31 @@ impl<'a> Solver<'a> {
     }
 
     fn outcome(self) -> Outcome {
-        let report = |(mode, (levels, top_population)): (usize, (usize, f64))| ModeReport {
-            mode: self.task.model.modes[mode].name.clone(),
-            levels,
-            displaced: self.flow.dynamics.paths.modes[mode].is_some(),
-            top_population,
-        };
         let cut = Warning::InitialStateCut {
             rank: self.max_rank.unwrap_or_default(),
             discarded: self.initial_cut,
         };
         Outcome {
-            modes: self.windows.extremes().enumerate().map(report).collect(),
+            modes: self.windows.reports(self.task, &self.flow.dynamics),
             steps: super::Steps { multiply_adds: self.flow.multiply_adds, ..self.stepper.steps },
             splitting_error: Some(self.splitting.worst()),
             warnings: (self.initial_cut > self.task.tolerance).then_some(cut).into_iter().collect(),
         }
     }
+}
+
+/// tr(m† a m) for the lowering operator of `mode`.
+fn mean_lowering(m: &Block, layout: &Layout, mode: usize) -> C64 {
+    let (stride, size) = (layout.stride(mode), layout.size());
+    let root = |owner: usize, level: usize| if owner == mode { (level as f64).sqrt() } else { 1.0 };
+    let elements = &layout.fold(1.0, root, |a, b| a * b)[stride..];
+    let mean = |column: usize| -> C64 {
+        let (re, im) = m.column(column);
+        let (bras, kets) = (re.iter().zip(im), re[stride..size].iter().zip(&im[stride..size]));
+        let pairs = bras.zip(kets).zip(elements);
+        pairs
+            .map(|(((&a, &b), (&c, &d)), element)| C64::new(a, -b) * C64::new(c, d) * element)
+            .sum()
+    };
+    (0..m.columns()).map(mean).sum()
 }

@@ -2,7 +2,6 @@
 
 use num_complex::Complex64 as C64;
 
-use super::windows::Windows;
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::dynamics::{Path, Paths};
 use crate::error::Result;
@@ -11,6 +10,7 @@ use crate::solve::backend::AdaptiveSettings;
 use crate::solve::plan::Tape;
 use crate::solve::stepper::Stepper;
 use crate::solve::task::Task;
+use crate::solve::windows::Windows;
 use crate::state::{Columns, Held};
 
 /// A shorter ladder is cheaper kept whole than displaced.
@@ -87,7 +87,7 @@ pub(super) fn prepare(
             mean,
         )));
     }
-    let windows = Windows::new(task, settings, displaced, &centred.columns);
+    let windows = Windows::new(task, settings.levels_on_demand, displaced, &centred.columns);
     let levels = windows.wanted().iter().map(|&count| tape.choose_count(count)).collect();
     let layout = Layout::for_kernels(model, levels)?;
     check_memory(task, layout.size(), centred.columns.matrix.ncols())?;

@@ -1,20 +1,20 @@
 //! Levels on demand: how many levels of each mode are held at the moment.
 
-use num_complex::Complex64 as C64;
-
+use super::ModeReport;
+use super::columns::EdgeWatch;
+use super::task::Task;
 use crate::dynamics::Dynamics;
 use crate::error::Result;
 use crate::kernels::Block;
 use crate::model::Layout;
-use crate::solve::backend::AdaptiveSettings;
-use crate::solve::columns::EdgeWatch;
-use crate::solve::task::Task;
 use crate::state::{Columns, Held};
 
 /// A window grows once its top holds this share of the tolerance.
 const CROWDED: f64 = 3e-3;
 /// Or this many times its square, since what is cut from a pure state is an amplitude.
 const AMPLITUDE: f64 = 5.0;
+/// Or this much at any tolerance, so that a window never earns a warning about truncation.
+const FULLEST: f64 = 1.2e-4;
 /// A long step is taken again if the top held this many times as much.
 const OVERFLOW: f64 = 8.0;
 /// Levels are given up once they hold this many times less.
@@ -41,20 +41,15 @@ struct Window {
 }
 
 impl Windows {
-    pub fn new(
-        task: &Task,
-        settings: AdaptiveSettings,
-        displaced: &[bool],
-        initial: &Columns,
-    ) -> Self {
-        let threshold = task.tolerance * CROWDED.min(AMPLITUDE * task.tolerance);
+    /// Unless levels on demand `is_wanted`, only displaced modes and automatic levels get them.
+    pub fn new(task: &Task, is_wanted: bool, displaced: &[bool], initial: &Columns) -> Self {
+        let threshold = (task.tolerance * CROWDED.min(AMPLITUDE * task.tolerance)).min(FULLEST);
         let populations = initial.populations();
         let (mut windows, mut wanted) = (Vec::new(), Vec::new());
         for (mode, info) in task.model.modes.iter().enumerate() {
             let edge = task.edge(mode, displaced[mode]);
-            let on_demand = task.auto_levels
-                || displaced[mode]
-                || (settings.levels_on_demand && info.levels > SHORT_LADDER);
+            let on_demand =
+                task.auto_levels || displaced[mode] || (is_wanted && info.levels > SHORT_LADDER);
             let least = if on_demand && task.is_nearly_linear(mode) {
                 2 * edge + 2
             } else {
@@ -109,8 +104,23 @@ impl Windows {
         }
     }
 
-    /// Widens or narrows the windows after a step that stands.
-    pub fn adjust(&mut self, watch: &EdgeWatch, layout: &Layout) {
+    /// Widens the windows until they hold `size` states, or can widen no more.
+    pub fn make_room(&mut self, size: f64) {
+        while self.can_grow()
+            && self.wanted.iter().map(|&levels| levels as f64).product::<f64>() < size
+        {
+            for (window, levels) in self.windows.iter().zip(&mut self.wanted) {
+                *levels = (*levels + levels.div_ceil(4)).min(window.most);
+            }
+        }
+    }
+
+    pub fn can_grow(&self) -> bool {
+        self.windows.iter().zip(&self.wanted).any(|(window, &levels)| levels < window.most)
+    }
+
+    /// Widens the windows, or narrows them if it `may_shrink`, after a step that stands.
+    pub fn adjust(&mut self, watch: &EdgeWatch, layout: &Layout, may_shrink: bool) {
         for (mode, window) in
             self.windows.iter_mut().enumerate().filter(|(_, window)| window.least < window.most)
         {
@@ -120,7 +130,10 @@ impl Windows {
             if watch.peaks[mode] > self.threshold {
                 self.wanted[mode] = (levels + window.edge.max(levels / 8)).min(window.most);
                 window.age = 0;
-            } else if window.age >= PATIENCE && watch.peaks[mode] < self.threshold / VACANT {
+            } else if may_shrink
+                && window.age >= PATIENCE
+                && watch.peaks[mode] < self.threshold / VACANT
+            {
                 let needed =
                     occupied(&layout.marginal(mode, &watch.populations), self.threshold / VACANT)
                         + window.edge;
@@ -156,9 +169,22 @@ impl Windows {
     }
 
     /// For each mode, the most levels held and the highest population of the top ones.
-    pub fn extremes(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.windows.iter().map(|window| (window.widest, window.highest_peak))
+    pub fn reports(&self, task: &Task, dynamics: &Dynamics) -> Vec<ModeReport> {
+        let report = |(mode, window): (usize, &Window)| ModeReport {
+            mode: task.model.modes[mode].name.clone(),
+            levels: window.widest,
+            displaced: matches!(dynamics.paths.modes.get(mode), Some(Some(_))),
+            top_population: window.highest_peak,
+        };
+        self.windows.iter().enumerate().map(report).collect()
     }
+}
+
+/// The factor `m` in the layout `from`, moved to `to` and normalised, and the weight that was cut.
+pub(super) fn move_factor(m: &Block, from: &Layout, to: &Layout) -> Result<(Block, f64)> {
+    let mut moved = Columns { layout: from.clone(), matrix: m.to_matrix() }.moved_to(to)?;
+    let cut = (1.0 - moved.matrix.normalize_mut().powi(2)).max(0.0);
+    Ok((Block::from_matrix(&moved.matrix), cut))
 }
 
 /// The fewest levels that leave out no more than `negligible`.
@@ -169,20 +195,4 @@ fn occupied(marginal: &[f64], negligible: f64) -> usize {
         tail > negligible
     };
     marginal.iter().rposition(is_needed).map_or(1, |level| level + 1)
-}
-
-/// tr(m† a m) for the lowering operator of `mode`.
-pub(super) fn mean_lowering(m: &Block, layout: &Layout, mode: usize) -> C64 {
-    let (stride, size) = (layout.stride(mode), layout.size());
-    let root = |owner: usize, level: usize| if owner == mode { (level as f64).sqrt() } else { 1.0 };
-    let elements = &layout.fold(1.0, root, |a, b| a * b)[stride..];
-    let mean = |column: usize| -> C64 {
-        let (re, im) = m.column(column);
-        let (bras, kets) = (re.iter().zip(im), re[stride..size].iter().zip(&im[stride..size]));
-        let pairs = bras.zip(kets).zip(elements);
-        pairs
-            .map(|(((&a, &b), (&c, &d)), element)| C64::new(a, -b) * C64::new(c, d) * element)
-            .sum()
-    };
-    (0..m.columns()).map(mean).sum()
 }
