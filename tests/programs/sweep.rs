@@ -54,9 +54,25 @@ fn bad_axes_are_refused() {
         ("--vary kappa=1,2", "unit is missing"),
         ("--vary kappa=1MHz:2MHz", "START:END:COUNT"),
         ("--vary kappa=1MHz:2MHz:99999999999", "too large"),
+        ("--vary kappa=1MHz:2MHz:0", "at least 2"),
         ("--vary kappa=1MHz --resume", "--out"),
         ("--vary kappa=1MHz --pulse yx=constant(1MHz)", "unknown drive"),
     ] {
         assert_refused(run_in(Path::new("."), &format!("sweep --duration 1ns {flags}")), cause);
     }
+}
+
+#[test]
+fn a_changed_pulse_file_is_noticed_anywhere_on_the_grid() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |k: usize, amplitude: usize| {
+        let table = format!("time (ns),I (MHz)\n0,{amplitude}\n5,{amplitude}\n");
+        fs::write(folder.path().join(format!("p{k}.csv")), table).unwrap();
+    };
+    let sweep = "sweep --rwa --duration 5ns --pulse xy=p{k}.csv --vary k=1,2 --out grid --resume";
+    write(1, 10);
+    write(2, 20);
+    assert_eq!(stdout(run_in(folder.path(), sweep)), stdout(run_in(folder.path(), sweep)));
+    write(2, 30);
+    assert_refused(run_in(folder.path(), sweep), "pulse files");
 }

@@ -91,13 +91,24 @@ fn check_header(header: &Value, format: &str, job: &Value) -> Result<(), String>
             header["version"]
         ));
     }
-    let differs =
-        job.as_object().into_iter().flatten().find(|(name, value)| header["job"][name] != **value);
-    match differs {
-        Some((name, value)) => Err(format!(
-            "it belongs to another problem: its {name} is {}, and ours is {value}; start afresh in another place",
-            header["job"][name]
+    match first_difference("job", &header["job"], job) {
+        Some(difference) => Err(format!(
+            "it belongs to another problem: {difference}; start afresh in another place"
         )),
         None => Ok(()),
+    }
+}
+
+/// The first member, at any depth, in which `stored` and `ours` differ.
+fn first_difference(name: &str, stored: &Value, ours: &Value) -> Option<String> {
+    match (stored, ours) {
+        (Value::Object(known), Value::Object(members)) if known.len() == members.len() => {
+            let within =
+                |key: &str| if name == "job" { key.to_string() } else { format!("{name} / {key}") };
+            members
+                .iter()
+                .find_map(|(key, value)| first_difference(&within(key), &stored[key], value))
+        }
+        _ => (stored != ours).then(|| format!("its {name} is {stored}, and ours is {ours}")),
     }
 }

@@ -80,7 +80,9 @@ impl Control {
                 amplitude.norm() <= bound * (1.0 + 1e-9),
                 &what,
                 amplitude,
-                format_args!("within its bound, {bound}"),
+                format_args!(
+                    "within its bound, {bound} (both in rad/ns); start from a weaker pulse"
+                ),
             )?;
             require(
                 !self.is_real || amplitude.im == 0.0,

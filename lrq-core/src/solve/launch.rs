@@ -90,7 +90,7 @@ pub(super) fn run<D: Device>(
     let final_state: Snapshot<D> =
         last.ok_or_else(|| Error::Numerical("the run did not reach its end".into()))?;
     warnings.extend(outcome.warnings);
-    warnings.extend(doubts(&model, backend, &diagnostics, &final_state.held));
+    warnings.extend(doubts(&model, backend, &diagnostics, &final_state.held, &warnings));
     let plan = match tape {
         Tape::Recording(choices) => Some(Plan { scope: scope(), choices: choices.into() }),
         _ => None,
@@ -160,7 +160,13 @@ fn peaks(pulses: &Pulses, breakpoints: &[f64], end: f64) -> Vec<f64> {
 }
 
 /// The warnings that follow from the diagnostics.
-fn doubts(model: &Model, backend: Backend, diagnostics: &Diagnostics, last: &Held) -> Vec<Warning> {
+fn doubts(
+    model: &Model,
+    backend: Backend,
+    diagnostics: &Diagnostics,
+    last: &Held,
+    earlier: &[Warning],
+) -> Vec<Warning> {
     let noticeable = backend.tolerance.clamp(1e-4, 1e-3);
     let crowded = diagnostics.modes.iter().filter(|report| report.top_population > noticeable);
     let mut warnings: Vec<_> = crowded
@@ -176,7 +182,12 @@ fn doubts(model: &Model, backend: Backend, diagnostics: &Diagnostics, last: &Hel
         Method::AdaptiveRank(_) => 1.5 * backend.tolerance,
         _ => noticeable,
     };
-    if discarded > allowed {
+    // What was cut from the initial state has a warning of its own.
+    let cut = |warning: &Warning| match warning {
+        Warning::InitialStateCut { discarded, .. } => *discarded,
+        _ => 0.0,
+    };
+    if discarded - earlier.iter().map(cut).sum::<f64>() > allowed {
         let small = (0..model.modes.len()).filter(|&mode| last.layout().levels()[mode] <= 1000);
         let purities =
             small.filter_map(|mode| Some((mode, last.reduced(&[mode]).ok()?.norm_squared())));

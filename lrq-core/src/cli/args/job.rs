@@ -47,18 +47,15 @@ impl JobArgs {
                 ));
             }
             let earlier = checkpoint.as_deref().filter(|path| path.exists());
+            if let Some(path) = earlier.filter(|_| !self.resume && !flags.overwrites()) {
+                return Err(Error::io(
+                    path,
+                    "it holds an earlier run; use --resume, --overwrite or another --out",
+                ));
+            }
             output = Some(flags.prepare_at(folder.as_deref(), self.resume && earlier.is_some())?);
-            match earlier {
-                Some(path) if flags.overwrites() => {
-                    std::fs::remove_file(path).map_err(|error| Error::io(path, error))?
-                }
-                Some(path) if !self.resume => {
-                    return Err(Error::io(
-                        path,
-                        "it holds an earlier run; use --resume, --overwrite or another --out",
-                    ));
-                }
-                _ => {}
+            if let Some(path) = earlier.filter(|_| flags.overwrites()) {
+                std::fs::remove_file(path).map_err(|error| Error::io(path, error))?;
             }
             Ok(())
         })?;

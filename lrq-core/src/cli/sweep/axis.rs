@@ -1,7 +1,7 @@
 //! One `--vary` flag.
 
 use crate::cli::args::{refusal, whole_number};
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::input::{Units, format_quantity, parse_quantity};
 use crate::limits::check_samples;
 use crate::model::Device;
@@ -29,7 +29,7 @@ impl Axis {
         let parameter = D::PARAMETERS.iter().find(|parameter| parameter.name == name);
         let (items, count) = match text.split(':').collect::<Vec<_>>()[..] {
             [list] => (list.split(',').collect(), None),
-            [start, end, count] => (vec![start, end], Some(whole_number(&flag, name, count)?)),
+            [start, end, count] => (vec![start, end], Some(whole_number(&flag, "COUNT", count)?)),
             _ => return Err(refusal(flag, "write START:END:COUNT, or a list such as 1ns,2ns")),
         };
         let read = |dimension| {
@@ -50,6 +50,9 @@ impl Axis {
             None => fitting().unwrap_or(Dimension::Frequency),
         };
         let ends = read(dimension).map_err(|error| refusal(&flag, error))?;
+        if let Some(count) = count {
+            require(count >= 2, format_args!("the COUNT of {flag}"), count, "at least 2")?;
+        }
         check_samples(&flag, count.unwrap_or(0) as f64)?;
         let values = count.map_or_else(|| ends.clone(), |count| linspace(ends[0], ends[1], count));
         let (unit, scale) = match dimension {

@@ -9,8 +9,10 @@ use serde_json::json;
 use super::args::assignments;
 use super::record::{object, parameters};
 use super::{DeviceArgs, InitialArgs, JobArgs, OutputArgs, PulseArgs, SolverArgs, TimeArgs};
+use crate::digest::digest;
 use crate::error::{Error, Result};
 use crate::input::Units;
+use crate::limits::check_samples;
 use crate::model::Device;
 use crate::optimize::{Score, Sweep};
 use crate::solve::{Backend, LowRank, Simulate, Simulation};
@@ -74,8 +76,9 @@ impl SweepArgs {
             "duration": first.output_times().last(),
             "settings": settings,
         });
+        let files = self.pulse_files(&base, duration, &axes, corner)?;
         let (execution, output) = self.job.prepare(&self.output, None)?;
-        let sweep = Sweep::new().label([&header, &first.identity()]).execution(execution);
+        let sweep = Sweep::new().label(json!({ "settings": header, "first point": first.identity(), "pulse files": files })).execution(execution);
         let sweep =
             axes.iter().fold(sweep, |sweep, axis| sweep.axis(&axis.heading, axis.shown.clone()));
         let result = self.solver.install(|| {
@@ -88,6 +91,40 @@ impl SweepArgs {
             })
         })?;
         output.map_or(Ok(()), |output| present::finish(&output, header, &result))
+    }
+
+    /// A digest of every pulse that the grid reads from a file whose name has a `{NAME}` in it.
+    fn pulse_files<D: Device>(
+        &self,
+        base: &Simulation<D>,
+        duration: Option<f64>,
+        axes: &[Axis],
+        corner: Vec<f64>,
+    ) -> Result<String> {
+        let texts = self.pulses.texts()?;
+        let names_a_file = |axis: &Axis| {
+            texts.iter().any(|(_, text)| {
+                !text.contains('(') && text.contains(&format!("{{{}}}", axis.name))
+            })
+        };
+        let mut points = vec![corner];
+        for (k, axis) in axes.iter().enumerate().filter(|(_, axis)| names_a_file(axis)) {
+            check_samples(
+                "the number of pulse files",
+                points.len() as f64 * axis.shown.len() as f64,
+            )?;
+            let along = |point: &Vec<f64>| {
+                axis.shown
+                    .iter()
+                    .map(|&value| [&point[..k], &[value], &point[k + 1..]].concat())
+                    .collect::<Vec<_>>()
+            };
+            points = points.iter().flat_map(along).collect();
+        }
+        let identity = |point: &Vec<f64>| {
+            Some(digest(&self.simulation_at(base, duration, axes, point).ok()?.identity()))
+        };
+        Ok(digest(&points.iter().map(identity).collect::<Vec<_>>()))
     }
 
     fn simulation_at<D: Device>(

@@ -7,11 +7,11 @@ mod simulate;
 use std::process::ExitCode;
 
 use clap::Parser;
-use lrq_core::Result;
 use lrq_core::cli::{Describe, SweepArgs, exit_code};
 use lrq_core::prelude::*;
+use lrq_core::{Error, Result};
 
-use super::{IonizationMeasure, PurcellReadout, Readout, square_pulse};
+use super::{IonizationMeasure, PurcellReadout, Readout, pulse_window, square_pulse};
 
 const DURATION: f64 = ns(40.0);
 /// Keeps β within about 0.02 of the exact answer, at fields of a few units.
@@ -95,7 +95,7 @@ fn run_sweep(flags: &SweepArgs, protocol: &ProtocolArgs) -> Result<()> {
         LowRank::adaptive().tolerance(TOLERANCE),
         &readout,
         |simulation, backend| {
-            let result = readout.run(&with_default_pulse(simulation), backend)?;
+            let result = readout.run(&with_default_pulse(simulation)?, backend)?;
             let warnings = Warning::worst_of_each(result.runs.iter().flat_map(Run::warnings));
             Ok(warnings
                 .iter()
@@ -105,10 +105,19 @@ fn run_sweep(flags: &SweepArgs, protocol: &ProtocolArgs) -> Result<()> {
 }
 
 /// `simulation` with the square pulse on the readout drive, unless that has a pulse.
-fn with_default_pulse(simulation: Simulation<PurcellReadout>) -> Simulation<PurcellReadout> {
+fn with_default_pulse(
+    simulation: Simulation<PurcellReadout>,
+) -> Result<Simulation<PurcellReadout>> {
     if simulation.pulse_of(PurcellReadout::READOUT).is_some() {
-        return simulation;
+        return Ok(simulation);
     }
     let duration = simulation.output_times().last().copied().unwrap_or(DURATION);
-    simulation.pulse(PurcellReadout::READOUT, square_pulse(duration))
+    if pulse_window(duration).is_empty() {
+        return Err(Error::invalid(
+            "--duration",
+            format_args!("{duration} ns"),
+            "above 6 ns for the default pulse",
+        ));
+    }
+    Ok(simulation.pulse(PurcellReadout::READOUT, square_pulse(duration)))
 }

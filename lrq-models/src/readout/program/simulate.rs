@@ -30,7 +30,7 @@ impl Simulate {
         let simulation = PurcellReadout::default()
             .simulation()
             .times(self.time.times(Some(DURATION), Units::Physical)?);
-        let simulation = with_default_pulse(self.pulses.apply(self.device.apply(simulation)?)?);
+        let simulation = with_default_pulse(self.pulses.apply(self.device.apply(simulation)?)?)?;
         let (readout, backend) = (
             self.protocol.readout()?,
             self.solver.backend(LowRank::adaptive().tolerance(TOLERANCE))?,
