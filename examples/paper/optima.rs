@@ -19,7 +19,7 @@ fn at_rank(size: &Size, duration: f64, rank: usize) -> (Simulation<PurcellReadou
     if size.as_in_paper {
         (size.simulation(duration), Size::fixed(rank))
     } else {
-        (converged(duration), Size::adaptive().max_rank(rank))
+        (converged(duration), size.search().max_rank(rank))
     }
 }
 
@@ -40,7 +40,7 @@ fn optimise(
     let optimizer = if size.as_in_paper { Optimizer::spsa() } else { Optimizer::lbfgs() };
     let optimum = optimizer
         .evaluations(size.evaluations)
-        .run(&problem.validate_with(Size::adaptive().tolerance(3e-3)).logarithmic())?;
+        .run(&problem.validate_with(Size::adaptive().tolerance(size.validation)).logarithmic())?;
     optimum.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     Ok(optimum)
 }
@@ -75,7 +75,7 @@ fn with_pulse(plot: Plot, name: &str, optimum: &Optimum<PurcellReadout>) -> Plot
 
 pub fn against_time(page: Page, size: &Size) -> Result<Page> {
     let optima =
-        DURATIONS.map(|duration| optimise(size, duration, (converged(duration), Size::adaptive())));
+        DURATIONS.map(|duration| optimise(size, duration, (converged(duration), size.search())));
     let optima = optima.into_iter().collect::<Result<Vec<_>>>()?;
     let losses = Plot::new("Loss", "readout time (ns)", "log₁₀(ε_a + T)")
         .series(

@@ -7,7 +7,7 @@ use lrq_models::readout::Readout;
 
 use crate::{Size, tabulate};
 
-const DURATIONS: [f64; 8] = [20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 100.0];
+const DURATIONS: [f64; 6] = [30.0, 40.0, 50.0, 60.0, 70.0, 100.0];
 
 pub fn padding(page: Page, size: &Size) -> Result<Page> {
     let norms = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6];
@@ -33,7 +33,7 @@ pub fn readout_time(page: Page, size: &Size) -> Result<Page> {
     let (exact, name): (Backend, _) = if size.as_in_paper {
         (Size::full(), "full")
     } else {
-        (Size::adaptive().into(), "adaptive")
+        (Size::adaptive().max_rank(20).into(), "adaptive")
     };
     let cases = [
         (name, exact, false),
@@ -54,16 +54,10 @@ pub fn readout_time(page: Page, size: &Size) -> Result<Page> {
     let readout = Readout::default();
     for (name, backend, is_converged) in cases {
         let at = |&duration: &f64| {
-            let simulation = size.simulation(duration);
+            // A long pulse would overfill the reduced truncation.
+            let simulation = Size::PAPER.simulation(duration);
             Ok(readout
-                .run(
-                    &if is_converged {
-                        simulation.levels("q", 5).auto_levels()
-                    } else {
-                        simulation
-                    },
-                    backend,
-                )?
+                .run(&if is_converged { simulation.auto_levels() } else { simulation }, backend)?
                 .figures)
         };
         let figures = DURATIONS.iter().map(at).collect::<Result<Vec<_>>>()?;
@@ -83,7 +77,7 @@ pub fn readout_time(page: Page, size: &Size) -> Result<Page> {
             .for_each(|(row, figures)| row.push(format!("{:.3e}", figures.assignment_error)));
     }
     let page = page
-        .section("The square pulse against the readout time")
+        .section("The square pulse against the readout time, at (100, 4, 5) and converged")
         .plot(&error)
         .plot(&bare)
         .plot(&dressed);

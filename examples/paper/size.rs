@@ -17,6 +17,8 @@ pub struct Size {
     /// The two ranks at which the pulse is optimised.
     pub search_ranks: [usize; 2],
     pub evaluations: usize,
+    /// The tolerance at which an optimum is validated; its search has three times that.
+    pub validation: f64,
     /// Whether the scans use the full and fixed-rank backends, as the paper does, or the adaptive one.
     pub as_in_paper: bool,
 }
@@ -28,6 +30,7 @@ impl Size {
         ranks: &[5, 10, 20, 40, 80],
         search_ranks: [20, 80],
         evaluations: 200,
+        validation: 1e-3,
         as_in_paper: true,
     };
     pub const REDUCED: Self = Self {
@@ -35,7 +38,8 @@ impl Size {
         rank: 8,
         ranks: &[1, 2, 4, 8],
         search_ranks: [2, 8],
-        evaluations: 36,
+        evaluations: 26,
+        validation: 1e-2,
         as_in_paper: false,
     };
 
@@ -50,6 +54,10 @@ impl Size {
         modes.fold(simulation.times([duration]), |simulation, (mode, levels)| {
             simulation.levels(mode, levels)
         })
+    }
+
+    pub fn search(&self) -> LowRank {
+        LowRank::adaptive().tolerance(3.0 * self.validation)
     }
 
     pub fn full() -> Backend {
