@@ -23,15 +23,30 @@ pub(crate) fn eigh(matrix: &DMatrix<C64>) -> Result<(Vec<f64>, DMatrix<C64>)> {
     if !scale.is_finite() || matrix.iter().any(|z| z.is_nan()) {
         return Err(Error::Numerical("a matrix to diagonalise is not finite".into()));
     }
-    let failed = |_| Error::Numerical(format!("a {size} × {size} eigenproblem did not converge"));
-    let matrix = matrix.map(|z| z / scale);
-    if matrix.iter().all(|z| z.im == 0.0) {
+    let scaled = matrix.map(|z| z / scale);
+    // Elements that fall off by hundreds of orders underflow in the solver, unless they stand
+    // beside a diagonal of order 1.
+    let shifted = || {
+        let (values, vectors) = decompose(&(&scaled + DMatrix::identity(size, size)))?;
+        Some((values.iter().map(|value| value - 1.0).collect(), vectors))
+    };
+    let (values, vectors) = decompose(&scaled).or_else(shifted).ok_or_else(|| {
+        Error::Numerical(format!("a {size} × {size} eigenproblem did not converge"))
+    })?;
+    Ok((values.iter().map(|value| value * scale).collect(), vectors))
+}
+
+fn decompose(matrix: &DMatrix<C64>) -> Option<(Vec<f64>, DMatrix<C64>)> {
+    let size = matrix.nrows();
+    let (values, vectors): (Vec<f64>, _) = if matrix.iter().all(|z| z.im == 0.0) {
         let real = matrix.map(|z| z.re);
-        let eigen = view(&real).self_adjoint_eigen(Side::Lower).map_err(failed)?;
-        let values = (0..size).map(|k| eigen.S()[k] * scale).collect();
-        return Ok((values, DMatrix::from_fn(size, size, |r, c| eigen.U()[(r, c)].into())));
-    }
-    let eigen = view(&matrix).self_adjoint_eigen(Side::Lower).map_err(failed)?;
-    let values = (0..size).map(|k| eigen.S()[k].re * scale).collect();
-    Ok((values, to_nalgebra(eigen.U())))
+        let eigen = view(&real).self_adjoint_eigen(Side::Lower).ok()?;
+        let vectors = DMatrix::from_fn(size, size, |r, c| eigen.U()[(r, c)].into());
+        ((0..size).map(|k| eigen.S()[k]).collect(), vectors)
+    } else {
+        let eigen = view(matrix).self_adjoint_eigen(Side::Lower).ok()?;
+        ((0..size).map(|k| eigen.S()[k].re).collect(), to_nalgebra(eigen.U()))
+    };
+    let is_finite = values.iter().all(|x| x.is_finite()) && vectors.iter().all(|z| z.is_finite());
+    is_finite.then_some((values, vectors))
 }

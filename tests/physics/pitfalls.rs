@@ -188,61 +188,6 @@ fn a_one_hertz_drive_on_a_gigahertz_qubit() {
     }
 }
 
-device! {
-    Quadratures {
-        modes { a: Oscillator(frequency = 1, levels = 10); }
-        observables { energy = (a.x().pow(2) + a.p().pow(2)) / 2; }
-    }
-}
-
-#[test]
-fn the_top_level_has_no_truncation_artefact() {
-    for (level, backend) in (0..10).flat_map(|level| solvers(1).map(|backend| (level, backend))) {
-        let run = Quadratures::default()
-            .simulation()
-            .initial(State::bare([(Quadratures::A, level)]))
-            .times([1.0])
-            .run(backend);
-        assert_follows(&run.unwrap(), Quadratures::ENERGY, 1e-12, |_| level as f64 + 0.5);
-    }
-}
-
-device! {
-    Squeezer {
-        modes { a: Oscillator(frequency = 0, levels = 8); }
-        couplings { a * a + h.c.; }
-    }
-}
-
-#[test]
-fn an_overfull_mode_is_named() {
-    let names_a = |warnings: &[Warning]| {
-        warnings
-            .iter()
-            .any(|w| matches!(w, Warning::Truncation { mode, levels: 8, .. } if mode == "a"))
-    };
-    for backend in backends(4) {
-        // The mode is empty again by the only output time.
-        let pulse = Square::new(mhz(240.0), 0.0, 4.0);
-        let simulation = Cavity::default()
-            .simulation()
-            .levels(Cavity::A, 8)
-            .pulse(Cavity::X, pulse)
-            .pulse(Cavity::P, pulse);
-        assert!(
-            names_a(simulation.times([120.0]).run(backend.tolerance(1e-4)).unwrap().warnings()),
-            "{backend}"
-        );
-    }
-    for backend in solvers(1) {
-        // Pairs of photons never reach the top level, which is odd.
-        assert!(
-            names_a(Squeezer::default().simulation().times([1.0]).run(backend).unwrap().warnings()),
-            "{backend}"
-        );
-    }
-}
-
 #[test]
 fn dressed_labels_stay_unique_through_a_crossing() {
     for detuning in [-200.0, -5.0, -1e-9, 0.0, 1e-9, 5.0, 200.0] {
@@ -437,18 +382,6 @@ fn every_backend_has_time_dependent_drives_and_jumps() {
 }
 
 #[test]
-fn a_doubtful_rwa_is_reported() {
-    let warnings = |rabi: f64| {
-        let simulation = Spin { w: mhz(100.0), ..Default::default() }
-            .simulation()
-            .pulse(Spin::X, Constant::new(rabi));
-        simulation.times([1.0]).run(Rwa(Full::default())).unwrap().warnings().to_vec()
-    };
-    assert!(matches!(warnings(mhz(150.0))[..], [Warning::Rwa { .. }]));
-    assert_eq!(warnings(mhz(1.0)), []);
-}
-
-#[test]
 fn a_weak_pulse_of_ones_own_is_seen_beside_a_strong_one() {
     let bump = |t: f64, centre: f64| (-(t - centre).powi(2) / 2.0).exp() / TAU.sqrt();
     let own = move |t: f64| {
@@ -460,77 +393,20 @@ fn a_weak_pulse_of_ones_own_is_seen_beside_a_strong_one() {
     }
 }
 
-device! {
-    Parametric {
-        modes { q: Transmon(ec = 250 MHz, ej = 12 GHz, levels = 4); }
-        drives { flux: q.cos_phase(), carrier = 8.99 GHz; }
-        frame { q: 4.495 GHz; }
-    }
-}
-
 #[test]
-fn a_matrix_that_keeps_parity_does_not_hide_a_full_mode() {
-    for backend in backends(1) {
-        let run = Parametric::default()
-            .simulation()
-            .pulse(Parametric::FLUX, Constant::new(mhz(500.0)))
-            .times([5.0])
-            .run(backend);
-        assert!(matches!(run.unwrap().warnings(), [Warning::Truncation { .. }]), "{backend}");
+fn a_narrow_closure_is_found_or_reported() {
+    let flip = |start: f64, width: f64| {
+        let pulse = move |t: f64| C64::from(if (start..start + width).contains(&t) { PI / width } else { 0.0 });
+        Spin::default().driven(pulse).times([ms(1.0)])
+    };
+    for backend in solvers(2).map(Rwa) {
+        for (start, width) in [(us(1.0) + 10.0, 20.0), (us(700.0) + 10.0, 20.0), (3.2, 0.5)] {
+            let run = flip(start, width).run(backend).unwrap();
+            assert_follows(&run, Spin::P1, 1e-5, |_| 1.0);
+        }
+        let run = flip(us(700.0) + 0.8, 0.01).run(backend).unwrap();
+        assert!(matches!(run.warnings(), [Warning::PulseUnseen { drive }, _] if drive == "x"));
+        let off = Spin::default().driven(Constant::new(0.0)).times([ms(1.0)]);
+        assert_eq!(off.run(backend).unwrap().warnings(), []);
     }
-}
-
-device! {
-    Multiphoton {
-        modes { a: Oscillator(frequency = -1.5, kerr = 1, levels = 30); }
-        drives { x: a + a.dag(); }
-        observables { photons = a.num(); }
-    }
-}
-
-#[test]
-fn a_resonance_that_leaps_over_empty_levels_is_kept() {
-    let pulse = Square::new(0.1, 60.0, 900.0).ramp(8.0);
-    let simulation =
-        Multiphoton::default().simulation().pulse(Multiphoton::X, pulse).times([960.0]);
-    let exact = simulation.run(Full::default()).unwrap().expect(Multiphoton::PHOTONS)[0];
-    assert!(exact.re > 0.02, "{exact}");
-    for simulation in [simulation.clone(), simulation.auto_levels()] {
-        assert_follows(
-            &simulation.run(LowRank::adaptive().tolerance(1e-3)).unwrap(),
-            Multiphoton::PHOTONS,
-            2e-3,
-            |_| exact,
-        );
-    }
-}
-
-device! {
-    OwnFrames {
-        modes { q: Qubit(frequency = 4 GHz); a: Oscillator(frequency = 7 GHz, levels = 100); }
-        couplings { 100 MHz * a.dag() * q + h.c.; }
-        drives { baseband: q.sx(); }
-        frame { q: 4 GHz; a: 7 GHz; }
-        observables { steep = (0.3 * a.num()).exp(); }
-    }
-}
-
-#[test]
-fn the_rwa_says_when_it_drops_an_exchange_or_a_whole_drive() {
-    let simulation = OwnFrames::default()
-        .simulation()
-        .levels(OwnFrames::A, 3)
-        .pulse(OwnFrames::BASEBAND, Constant::new(mhz(1.0)));
-    let run = simulation.times([1.0]).run(Rwa(Full::default())).unwrap();
-    assert!(
-        matches!(run.warnings(), [Warning::Rwa { .. }, Warning::DriveDropped { .. }]),
-        "{:?}",
-        run.warnings()
-    );
-}
-
-#[test]
-fn large_elements_do_not_erase_small_ones() {
-    let run = OwnFrames::default().simulation().times([0.0]).run(Full::default()).unwrap();
-    assert_follows(&run, OwnFrames::STEEP, 1e-12, |_| 1.0);
 }

@@ -14,6 +14,9 @@ use crate::limits::MAX_EXPANSION;
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Monomial(Vec<(usize, Factor)>);
 
+/// By how many levels a monomial moves each mode that it moves.
+pub(crate) type Moves = Vec<(usize, isize)>;
+
 impl Monomial {
     pub fn single(mode: usize, factor: Factor) -> Self {
         Self::default().with(mode, factor)
@@ -25,6 +28,21 @@ impl Monomial {
 
     pub fn is_identity(&self) -> bool {
         self.0.is_empty()
+    }
+
+    pub fn is_diagonal(&self) -> bool {
+        self.0.iter().all(|(_, factor)| factor.offset() == 0)
+    }
+
+    /// Only monomials with the same moves can cancel.
+    pub fn moves(&self) -> Moves {
+        let moves = self.0.iter().map(|(mode, factor)| (*mode, factor.offset()));
+        moves.filter(|(_, offset)| *offset != 0).collect()
+    }
+
+    /// Its one element in the column of the state with these `levels`.
+    pub fn element(&self, levels: &[usize]) -> C64 {
+        self.0.iter().map(|(mode, factor)| factor.element(levels[*mode])).product()
     }
 
     pub fn factor(&self, mode: usize) -> &Factor {
@@ -44,6 +62,11 @@ impl Monomial {
 
     pub fn dagger(&self) -> Self {
         Self(self.0.iter().map(|(mode, factor)| (*mode, factor.dagger())).collect())
+    }
+
+    /// Whether anything is left of the product when the modes are cut to `levels`.
+    pub fn fits(&self, levels: &[usize]) -> bool {
+        self.0.iter().all(|(mode, factor)| !factor.columns_within(levels[*mode]).is_empty())
     }
 
     /// The product with every factor cut to its mode's levels; `None` if it vanishes there.
@@ -172,6 +195,17 @@ impl Polynomial {
         matrix
     }
 
+    /// The energy of `level` of `mode` under the terms that involve no other mode.
+    pub fn local_energy(&self, mode: usize, level: usize) -> f64 {
+        let energy = |(monomial, weight): (&Monomial, C64)| match monomial.factors() {
+            [(owner, factor)] if *owner == mode && factor.offset() == 0 => {
+                (weight * factor.element(level)).re
+            }
+            _ => 0.0,
+        };
+        self.terms().map(energy).sum()
+    }
+
     pub fn terms(&self) -> impl Iterator<Item = (&Monomial, C64)> + Clone {
         self.0.iter().map(|(monomial, weight)| (monomial, *weight))
     }
@@ -227,6 +261,13 @@ impl Polynomial {
             }
         }
         Ok(product)
+    }
+
+    /// [self, `other`].
+    pub fn commutator(&self, other: &Self, budget: &mut Budget) -> Result<Self> {
+        let mut commutator = self.times(other, budget)?;
+        commutator.add(&other.times(self, budget)?.scaled(-C64::ONE));
+        Ok(commutator)
     }
 }
 

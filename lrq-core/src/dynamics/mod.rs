@@ -5,6 +5,7 @@
 //! the static terms are constant. So all frame rotation reduces to one vector of phases.
 
 mod operator;
+mod outflow;
 mod path;
 mod picture;
 mod terms;
@@ -14,9 +15,10 @@ use std::sync::Arc;
 use num_complex::Complex64 as C64;
 
 use operator::Operator;
+pub(crate) use outflow::{Outflow, Rates};
 pub(crate) use path::{Path, Paths};
 use picture::Picture;
-use terms::{Signal, Terms};
+use terms::{Signal, Term, Terms};
 
 use crate::error::{Error, Result};
 use crate::kernels::{Bands, Block};
@@ -102,6 +104,12 @@ impl<'a> Dynamics<'a> {
         self.jumps.iter().map(|jump| &jump.bands)
     }
 
+    /// The scalar that turns each of the [`jumps`](Self::jumps) into the model's jump operator.
+    pub fn jump_offsets(&self) -> impl Iterator<Item = C64> {
+        let value = |term: &Term| term.signals.iter().fold(term.weight, |z, &k| z * self.signals[k]);
+        self.terms.offsets.iter().map(move |terms| terms.iter().map(value).sum())
+    }
+
     /// The diagonal that the last `set_` call prepared, as one column.
     pub fn phases(&self) -> &Block {
         self.picture.phases()
@@ -139,6 +147,15 @@ impl<'a> Dynamics<'a> {
     /// Prepares the phases that take the result of a step of length `step` back to the frame.
     pub fn set_conclusion(&mut self, step: f64) {
         self.picture.set(0.0, step);
+    }
+
+    /// The ω with which the signal at `index` in the table goes as e^{−iωt}.
+    fn frequency(&self, index: usize) -> f64 {
+        let carriers = self.model.drives.iter().map(|drive| drive.carrier);
+        let Paths { modes, jumps } = &self.paths;
+        let paths = modes.iter().chain(modes).chain(jumps);
+        let mut all = carriers.chain(paths.map(|path| path.as_ref().map_or(0.0, Path::frequency)));
+        all.nth(index / 2).unwrap_or(0.0) * if index.is_multiple_of(2) { 1.0 } else { -1.0 }
     }
 
     fn set_paths(&mut self, time: f64) {

@@ -23,14 +23,8 @@ pub(super) struct Operator {
 
 impl Operator {
     pub fn assemble(layout: &Layout, terms: &[Term]) -> Self {
-        let fits = |term: &&Term| {
-            term.monomial
-                .factors()
-                .iter()
-                .all(|(mode, factor)| !factor.columns_within(layout.levels()[*mode]).is_empty())
-        };
         let mut by_offset = BTreeMap::<isize, BTreeMap<&Monomial, Coefficient>>::new();
-        for term in terms.iter().filter(fits) {
+        for term in terms.iter().filter(|term| term.monomial.fits(layout.levels())) {
             let coefficient = by_offset
                 .entry(layout.offset(&term.monomial))
                 .or_default()

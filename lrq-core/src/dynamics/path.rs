@@ -50,6 +50,11 @@ impl Path {
         }
     }
 
+    /// The frequency at which it turns in the laboratory.
+    pub fn frequency(&self) -> f64 {
+        self.frame + self.detuning
+    }
+
     /// z in the frame at the last measurement.
     pub fn value(&self) -> C64 {
         self.value

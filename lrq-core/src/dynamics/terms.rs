@@ -77,6 +77,8 @@ pub(super) struct Terms {
     squared: Vec<Vec<Term>>,
     /// Each L₀ − μ, or L.
     pub jumps: Vec<Vec<Term>>,
+    /// The scalar by which each of those falls short of L: c + μ, or nothing.
+    pub offsets: Vec<Vec<Term>>,
 }
 
 impl Terms {
@@ -114,7 +116,7 @@ impl Terms {
             ));
         }
         let is_shifted = |index: usize| matches!(paths.jumps.get(index), Some(Some(_)));
-        let mut squared = Vec::new();
+        let (mut squared, mut offsets) = (Vec::new(), Vec::new());
         for (index, jump) in model.jumps.iter().enumerate() {
             let is_scalar = |term: &Term| is_shifted(index) && term.monomial.is_identity();
             let (scalars, operators): (Vec<_>, Vec<_>) =
@@ -125,6 +127,7 @@ impl Terms {
                     .for_each(|term| add_skew(term.scaled(scalar.weight / 2.0, &scalar.signals)));
             }
             squared.push(operators);
+            offsets.push(scalars);
         }
         // A scalar in H is a global phase.
         coherent.retain(|term| !term.monomial.is_identity());
@@ -134,8 +137,9 @@ impl Terms {
             coherent.extend(jump.iter().map(|term| term.scaled(C64::ONE, &[shift + 1])));
             coherent.push(Term::new(-0.5, &[shift, shift + 1], Monomial::default()));
             jump.push(Term::new(-1.0, &[shift], Monomial::default()));
+            offsets[index].push(Term::new(1.0, &[shift], Monomial::default()));
         }
-        Self { diagonal, coherent, squared, jumps }
+        Self { diagonal, coherent, squared, jumps, offsets }
     }
 
     /// K at the given truncation. L†L is the product of the truncated L, or the trace would leak.
@@ -145,22 +149,30 @@ impl Terms {
             let truncate = |term: &Term| {
                 Some(Term { monomial: term.monomial.truncated(levels)?, ..term.clone() })
             };
-            let truncated: Vec<Term> = jump.iter().filter_map(truncate).collect();
-            for left in truncated.iter().map(Term::dagger) {
-                for right in &truncated {
-                    for (count, monomial) in left.monomial.times(&right.monomial) {
-                        let weight = left.weight * right.weight * (-0.5 * count);
-                        generator.push(Term {
-                            weight,
-                            signals: [&left.signals[..], &right.signals].concat(),
-                            monomial,
-                        });
-                    }
-                }
-            }
+            generator.extend(damping(&jump.iter().filter_map(truncate).collect::<Vec<_>>()));
         }
         generator
     }
+
+    /// K with the elements that lead beyond any truncation.
+    pub fn untruncated_generator(&self) -> impl Iterator<Item = Term> {
+        self.coherent.iter().cloned().chain(self.squared.iter().flat_map(|jump| damping(jump)))
+    }
+}
+
+/// −½ L†L.
+fn damping(jump: &[Term]) -> Vec<Term> {
+    let mut terms = Vec::new();
+    for left in jump.iter().map(Term::dagger) {
+        for right in jump {
+            for (count, monomial) in left.monomial.times(&right.monomial) {
+                let weight = left.weight * right.weight * (-0.5 * count);
+                let signals = [&left.signals[..], &right.signals].concat();
+                terms.push(Term { weight, signals, monomial });
+            }
+        }
+    }
+    terms
 }
 
 fn displace(

@@ -55,6 +55,11 @@ impl<'a> Sum<'a> {
         self
     }
 
+    /// One element of the sum.
+    pub fn get(&self, row: usize, column: usize) -> crate::C64 {
+        self.terms[..self.count].iter().map(|(weight, block)| block.get(row, column) * weight).sum()
+    }
+
     /// Writes `columns` of the sum, times the first column of `phases`, to `output`.
     pub fn write(&self, columns: Range<usize>, shape: Shape, phases: &Block, output: &mut [f64]) {
         arch().dispatch(Evaluate { sum: self, columns, shape, target: Some((phases, output)) });

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
-use super::expand::Symbol;
-use crate::algebra::{Factor, Polynomial};
+use super::expand::{Room, Symbol};
+use crate::algebra::{Expansion, Factor, LocalMatrix, Polynomial};
 use crate::error::{Error, Result, finite, require};
 use crate::limits::{MAX_DENSE_LEVELS, MAX_DIMENSION};
 use crate::modes::{Eigenbasis, Oscillator};
@@ -33,6 +33,16 @@ impl DeclaredMode {
         match self.kind {
             Kind::Spectral { dimension, .. } => dimension,
             Kind::Oscillator(_) => None,
+        }
+    }
+
+    /// Whether its kind can give this many `levels`.
+    pub fn has_levels(&self, levels: usize) -> bool {
+        match &self.kind {
+            Kind::Spectral { eigenbasis, .. } => {
+                eigenbasis(levels).is_ok_and(|basis| basis.energies.len() == levels)
+            }
+            Kind::Oscillator(_) => true,
         }
     }
 
@@ -63,7 +73,7 @@ impl DeclaredMode {
     pub fn symbol(
         &self,
         index: usize,
-        levels: usize,
+        room: &Room,
         hamiltonian: &mut Polynomial,
     ) -> Result<Symbol> {
         let name = &self.name;
@@ -73,6 +83,7 @@ impl DeclaredMode {
         let Kind::Spectral { operators: names, dimension, eigenbasis } = &self.kind else {
             return Ok(symbol);
         };
+        let levels = room.space.size;
         let basis = eigenbasis(levels)?;
         let is_sound = |matrix: &DMatrix<C64>| {
             matrix.shape() == (levels, levels) && matrix.iter().all(|z| z.is_finite())
@@ -92,12 +103,17 @@ impl DeclaredMode {
         let band = |band: Option<Factor>| {
             band.map(|band| Polynomial::single(index, band)).unwrap_or_default()
         };
-        hamiltonian.add(&band(Factor::band(0, 0..levels, |k| basis.energies[k].into())));
+        hamiltonian.add(&band(Factor::band(0, 0..room.known_levels, |k| basis.energies[k].into())));
         if let Some(dimension) = dimension {
             // A finite ladder ends, so its products are those of matrices: σσ† = |0⟩⟨0|.
             symbol.lowering = band(Factor::LOWER.truncated(*dimension));
         }
-        let operators = basis.operators.iter().map(|matrix| Polynomial::from_matrix(index, matrix));
+        // The bands of a mode that is kept whole multiply exactly.
+        let operator = |matrix: DMatrix<C64>| match *dimension == Some(room.space.levels) {
+            true => Polynomial::from_matrix(index, &matrix).into(),
+            false => Expansion::matrix(index, LocalMatrix::new(matrix, room.space)),
+        };
+        let operators = basis.operators.into_iter().map(operator);
         symbol.operators = Some(names.iter().copied().zip(operators).collect());
         Ok(symbol)
     }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::{Declaration, Model, position};
+use super::{Blueprint, Declaration, Model, position};
 use crate::error::{Result, finite, require};
 use crate::units::Dimension;
 
@@ -52,7 +52,7 @@ pub trait Device: Clone + fmt::Debug + Default + Send + Sync + 'static {
 
     /// The model at the declared truncations.
     fn model(&self) -> Result<Model> {
-        Model::of(self, &[], false)
+        Blueprint::of(self, &[])?.model()
     }
 }
 

@@ -1,15 +1,22 @@
 //! Expansion of expressions into polynomials over the modes.
 
-use std::collections::{BTreeSet, HashMap};
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
 use super::position;
-use crate::algebra::{Budget, Expr, Factor, Function, Monomial, Node, Polynomial};
+use crate::algebra::{
+    Budget, Expansion, Expr, Factor, Function, LocalMatrix, Monomial, Node, Polynomial, Workspace,
+    displacement_matrix,
+};
 use crate::error::{Error, Result, finite, require};
 use crate::limits::MAX_DENSE_LEVELS;
+use crate::linalg::{eigh, to_nalgebra, view};
+
+/// A product of matrices that would split into more bands than this keeps only the nearest two
+/// levels beyond its truncations, which is enough for either parity.
+const MANY_BANDS: f64 = 2e4;
 
 /// What a mode's name stands for in an expression.
 #[derive(Clone)]
@@ -19,30 +26,91 @@ pub(super) struct Symbol {
     /// The mode's index; `None` for an oscillator that has been rewritten in normal modes.
     pub index: Option<usize>,
     /// The kind's own operators; `None` for an oscillator, whose operators follow from `lowering`.
-    pub operators: Option<Vec<(&'static str, Polynomial)>>,
+    pub operators: Option<Vec<(&'static str, Expansion)>>,
+}
+
+/// The room that one mode's matrices get, and what they turned out to need.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
+    pub space: Workspace,
+    /// The levels that the user asked for; with automatic levels, fewer than the workspace's.
+    pub declared_levels: usize,
+    /// The levels to which the bands of the result extend.
+    pub known_levels: usize,
+    /// The largest relative uncertainty of a matrix, on the workspace's levels and on those declared.
+    pub uncertainty: f64,
+    pub declared_uncertainty: f64,
+    /// The size below which a displacement would carry the mode's levels out of the workspace.
+    pub least_size: usize,
 }
 
 pub(super) struct Expander {
     pub symbols: Vec<Symbol>,
     /// By mode index.
-    pub levels: Vec<usize>,
-    /// Set while only the quadratic part matters, in which no function or projector has a share.
+    pub rooms: Vec<Room>,
+    /// Set while only the quadratic part matters, in which no matrix or projector has a share.
     pub ladders_only: bool,
     pub budget: Budget,
 }
 
 impl Expander {
-    pub fn expand(&mut self, expr: &Expr) -> Result<Polynomial> {
+    /// Expands `expr`, which errors quote as `text`, and checks that it is finite.
+    pub fn polynomial(&mut self, text: &str, expr: &Expr) -> Result<Polynomial> {
+        let expansion = self.expand(expr)?;
+        let polynomial = self.split(&expansion)?;
+        for (monomial, weight) in polynomial.terms() {
+            let top = |(mode, factor): &(usize, Factor)| match factor {
+                Factor::Ladder { .. } => C64::ONE,
+                Factor::Band { .. } => {
+                    let columns = factor.columns_within(self.rooms[*mode].space.levels);
+                    columns.map(|k| factor.element(k)).sum()
+                }
+            };
+            let size = weight * monomial.factors().iter().map(top).product::<C64>();
+            finite(format_args!("a coefficient in `{text}`"), size.l1_norm())?;
+        }
+        Ok(polynomial)
+    }
+
+    /// Each mode's levels.
+    pub fn levels(&self) -> Vec<usize> {
+        self.rooms.iter().map(|room| room.space.levels).collect()
+    }
+
+    /// Cuts each matrix to its mode's known levels, and splits it into bands.
+    fn split(&mut self, expansion: &Expansion) -> Result<Polynomial> {
+        let mut sum = expansion.plain().clone();
+        for term in expansion.dense() {
+            let bands = |mode: &usize| 2.0 * self.rooms[*mode].known_levels as f64;
+            let is_large = term.matrices.keys().map(bands).product::<f64>() > MANY_BANDS;
+            let mut product: Polynomial =
+                [(term.monomial.clone(), term.weight)].into_iter().collect();
+            for (&mode, matrix) in &term.matrices {
+                let room = &mut self.rooms[mode];
+                let Workspace { levels, .. } = room.space;
+                room.uncertainty = room.uncertainty.max(matrix.uncertainty(levels));
+                room.declared_uncertainty =
+                    room.declared_uncertainty.max(matrix.uncertainty(room.declared_levels));
+                let kept = room.known_levels.min(if is_large { levels + 2 } else { usize::MAX });
+                let bands = Polynomial::from_matrix(mode, &matrix.block(kept));
+                product = product.times(&bands, &mut self.budget)?;
+            }
+            sum.add(&product);
+        }
+        Ok(sum)
+    }
+
+    fn expand(&mut self, expr: &Expr) -> Result<Expansion> {
         self.budget.spend(1)?;
         match expr.node() {
             Node::Invalid(error) => Err(error.clone()),
-            Node::Scalar(value) => Ok(Polynomial::scalar(*value)),
-            Node::Lowering(mode) => Ok(self.symbol(mode)?.lowering.clone()),
+            Node::Scalar(value) => Ok(Expansion::scalar(*value)),
+            Node::Lowering(mode) => Ok(self.symbol(mode)?.lowering.clone().into()),
             Node::Named(mode, operator) => self.named(mode, operator),
-            Node::KetBra(..) | Node::Apply(..) if self.ladders_only => Ok(Polynomial::default()),
-            Node::KetBra(mode, j, k) => self.ket_bra(mode, *j, *k),
+            Node::KetBra(..) | Node::Apply(..) if self.ladders_only => Ok(Expansion::default()),
+            Node::KetBra(mode, j, k) => Ok(self.ket_bra(mode, *j, *k)?.into()),
             Node::Dagger(inner) => Ok(self.expand(inner)?.dagger()),
-            Node::Sum(terms) => terms.iter().try_fold(Polynomial::default(), |mut sum, term| {
+            Node::Sum(terms) => terms.iter().try_fold(Expansion::default(), |mut sum, term| {
                 sum.add(&self.expand(term)?);
                 Ok(sum)
             }),
@@ -73,7 +141,7 @@ impl Expander {
         Ok(&self.symbols[position("mode", name, names)?])
     }
 
-    fn named(&mut self, mode: &str, operator: &str) -> Result<Polynomial> {
+    fn named(&mut self, mode: &str, operator: &str) -> Result<Expansion> {
         let a = || Expr::lowering(mode);
         let scale = Expr::from(FRAC_1_SQRT_2);
         let kind = format!("operator of `{mode}`:");
@@ -84,7 +152,7 @@ impl Expander {
             (_, None) => Err(Error::unknown(&kind, operator, ["num", "x", "p"])),
             (_, Some(operators)) => {
                 let index = position(&kind, operator, operators.iter().map(|(name, _)| *name))?;
-                Ok(operators[index].1.clone())
+                Ok(if self.ladders_only { Expansion::default() } else { operators[index].1.clone() })
             }
         }
     }
@@ -94,7 +162,7 @@ impl Expander {
             let reason = "has been rewritten in normal modes, so it has no levels for ket_bra";
             Error::InvalidDevice(format!("`{mode}` {reason}"))
         })?;
-        let levels = self.levels[index];
+        let levels = self.rooms[index].space.levels;
         let what = format_args!("a level in `{mode}.ket_bra({j}, {k})`");
         require(
             j.max(k) < levels,
@@ -107,38 +175,61 @@ impl Expander {
     }
 
     /// exp of a sum of one-mode operators, which is the product of their exponentials.
-    fn exponential(&mut self, argument: &Polynomial) -> Result<Polynomial> {
-        if argument.terms().any(|(monomial, _)| monomial.factors().len() > 1) {
+    fn exponential(&mut self, argument: &Expansion) -> Result<Expansion> {
+        let modes = argument.separate_modes().ok_or_else(|| {
             let rule =
                 "exp, cos and sin take one-mode operators and their sums, not products of modes";
-            return Err(Error::InvalidDevice(rule.into()));
-        }
-        let factors = argument.terms().flat_map(|(monomial, _)| monomial.factors());
-        let modes: BTreeSet<usize> = factors.map(|(mode, _)| *mode).collect();
-        let symbols: HashMap<_, _> =
-            self.symbols.iter().map(|symbol| (symbol.index, symbol)).collect();
-        let mut product = Polynomial::scalar(argument.weight(&Monomial::default()).exp());
+            Error::InvalidDevice(rule.into())
+        })?;
+        let mut product = Expansion::scalar(argument.plain().weight(&Monomial::default()).exp());
         for mode in modes {
-            let (symbol, levels) = (symbols[&Some(mode)], self.levels[mode]);
-            if levels > MAX_DENSE_LEVELS {
-                let what = format_args!("the exponential of an operator on `{}`", symbol.name);
-                let estimate =
-                    format_args!("it has {levels} levels, and the limit is {MAX_DENSE_LEVELS}");
-                return Err(Error::too_large(what, estimate, "Keep fewer levels"));
-            }
-            // Spare levels keep the truncation from reflecting into the elements that are kept.
-            let spare = if symbol.operators.is_none() { 24 + levels / 4 } else { 0 };
-            self.budget.spend((levels + spare).pow(2))?;
-            let matrix = matrix_exponential(&argument.local_matrix(mode, levels + spare))?;
-            let kept = matrix.view((0, 0), (levels, levels)).into_owned();
-            product = product.times(&Polynomial::from_matrix(mode, &kept), &mut self.budget)?;
+            let local = Expansion::matrix(mode, self.local_exponential(argument, mode)?);
+            product = product.times(&local, &mut self.budget)?;
         }
         Ok(product)
     }
+
+    /// exp of the part of `argument` that acts on `mode`.
+    fn local_exponential(&mut self, argument: &Expansion, mode: usize) -> Result<LocalMatrix> {
+        let room = &mut self.rooms[mode];
+        let Workspace { levels, size, .. } = room.space;
+        if levels > MAX_DENSE_LEVELS {
+            let name = &self.symbols[mode].name;
+            let what = format_args!("the exponential of an operator on `{name}`");
+            let estimate =
+                format_args!("it has {levels} levels, and the limit is {MAX_DENSE_LEVELS}");
+            return Err(Error::too_large(what, estimate, "Keep fewer levels"));
+        }
+        self.budget.spend(size)?;
+        if let Some(alpha) = displacement(argument, mode) {
+            let reach = ((levels as f64).sqrt() + alpha.norm()).powi(2);
+            room.least_size = room.least_size.max(reach as usize);
+            return Ok(LocalMatrix::new(displacement_matrix(alpha, size, size), room.space));
+        }
+        let mut sum = LocalMatrix::new(argument.plain().local_matrix(mode, size), room.space);
+        for term in argument.dense() {
+            if let Some(matrix) = term.matrices.get(&mode) {
+                sum = sum.combined(C64::ONE, matrix, term.weight);
+            }
+        }
+        sum.map(matrix_exponential)
+    }
 }
 
-fn one() -> Polynomial {
-    Polynomial::scalar(C64::ONE)
+fn one() -> Expansion {
+    Expansion::scalar(C64::ONE)
+}
+
+/// α, if the part of `argument` on `mode` is α a† − α* a, whose exponential has a closed form.
+fn displacement(argument: &Expansion, mode: usize) -> Option<C64> {
+    let own = argument.plain().filtered(|monomial, _| *monomial.factor(mode) != Factor::IDENTITY);
+    let [alpha, lowering] =
+        [Factor::RAISE, Factor::LOWER].map(|factor| own.weight(&Monomial::single(mode, factor)));
+    let is_displacement = own.len() == 2
+        && (alpha + lowering.conj()).norm() < 1e-14 * alpha.norm()
+        && alpha.norm() < 1e3
+        && argument.dense().iter().all(|term| !term.matrices.contains_key(&mode));
+    is_displacement.then_some(alpha)
 }
 
 fn matrix_exponential(matrix: &DMatrix<C64>) -> Result<DMatrix<C64>> {
@@ -147,29 +238,15 @@ fn matrix_exponential(matrix: &DMatrix<C64>) -> Result<DMatrix<C64>> {
     if DMatrix::from_diagonal(&matrix.diagonal()) == *matrix {
         return Ok(DMatrix::from_diagonal(&matrix.diagonal().map(C64::exp)));
     }
+    if (matrix + matrix.adjoint()).norm() < 1e-14 * size {
+        // A unitary is far cheaper from its eigenvectors.
+        let (angles, vectors) = eigh(&(matrix * -C64::I))?;
+        let turned = vectors.map_with_location(|_, column, z| z * C64::cis(angles[column]));
+        return Ok(to_nalgebra((view(&turned) * view(&vectors).adjoint()).as_ref()));
+    }
     let exponential = matrix.exp();
     // Its rounding is relative to its largest element, and would swamp those of order 1.
     let what = "the norm of the exponential of an operator that is not diagonal";
     require(exponential.norm() < 1e6, what, exponential.norm(), "below 1e6; keep fewer levels")?;
     Ok(exponential)
-}
-
-/// Expands `expr`, which errors quote as `text`, and checks that it is finite.
-pub(super) fn expand_finite(
-    expander: &mut Expander,
-    text: &str,
-    expr: &Expr,
-) -> Result<Polynomial> {
-    let polynomial = expander.expand(expr)?;
-    for (monomial, weight) in polynomial.terms() {
-        let top = |(mode, factor): &(usize, Factor)| match factor {
-            Factor::Ladder { .. } => C64::ONE,
-            Factor::Band { .. } => {
-                factor.columns_within(expander.levels[*mode]).map(|k| factor.element(k)).sum()
-            }
-        };
-        let size = weight * monomial.factors().iter().map(top).product::<C64>();
-        finite(format_args!("a coefficient in `{text}`"), size.l1_norm())?;
-    }
-    Ok(polynomial)
 }

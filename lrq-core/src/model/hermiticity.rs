@@ -4,11 +4,8 @@ use std::collections::BTreeMap;
 
 use num_complex::Complex64 as C64;
 
-use crate::algebra::{Factor, Monomial, Polynomial};
+use crate::algebra::{Factor, Monomial, Moves, Polynomial};
 use crate::error::{Error, Result};
-
-/// How many levels each mode is moved by. Only terms with the same moves can cancel.
-type Moves = Vec<(usize, isize)>;
 
 /// Refuses `parts` unless their sum is Hermitian, naming the part most to blame.
 pub(super) fn check_hermitian(parts: &[(String, Polynomial)], levels: &[usize]) -> Result<()> {
@@ -79,10 +76,7 @@ impl Probe {
             for (monomial, weight) in
                 [(monomial.clone(), weight), (monomial.dagger(), -weight.conj())]
             {
-                let moves =
-                    monomial.factors().iter().map(|(mode, factor)| (*mode, factor.offset()));
-                let entry =
-                    defects.entry(moves.filter(|(_, offset)| *offset != 0).collect()).or_default();
+                let entry = defects.entry(monomial.moves()).or_default();
                 let value = weight * self.mean(&monomial);
                 *entry = (entry.0 + value, entry.1 + value.norm());
             }

@@ -8,11 +8,15 @@ mod device;
 mod dissipator;
 mod dressed;
 mod expand;
+mod fast_terms;
 mod floquet;
 mod hermiticity;
 mod layout;
+mod occupancy;
 mod regroup;
+mod resonance;
 mod rwa;
+mod sizing;
 mod sparse;
 
 pub use declaration::{Declaration, member, range};
@@ -23,10 +27,14 @@ pub use device::{
     Parameter,
 };
 pub use dressed::{DressedState, ModeSpectrum, PairShift, Spectrum};
+pub(crate) use fast_terms::{DriveSignal, FastTerm};
 pub use floquet::FieldDressing;
 pub(crate) use layout::Layout;
+pub(crate) use occupancy::Occupancy;
+pub(crate) use resonance::ResonanceSearch;
 pub use rwa::TermGroup;
-pub(crate) use rwa::strongest_term;
+pub(crate) use rwa::{strength, strongest_term};
+pub(crate) use sizing::Blueprint;
 pub use sparse::{OscillatingOperator, SparseOperators};
 
 use crate::algebra::{Factor, Monomial, Polynomial};
@@ -54,11 +62,22 @@ pub(crate) struct ModeInfo {
     pub levels: usize,
     /// The levels that the device or the user asked for.
     pub declared_levels: usize,
+    /// The levels to which its matrices extend: beyond `levels`, in a model that is to be run.
+    pub known_levels: usize,
+    /// The number of levels that its kind has, if that is finite.
+    pub dimension: Option<usize>,
     /// The frequency at which the frame rotates.
     pub frame: f64,
     pub is_oscillator: bool,
+    /// How far its products and functions of matrices are from converged, relatively.
+    pub matrix_uncertainty: f64,
+}
+
+impl ModeInfo {
     /// Whether the mode has levels beyond `levels`.
-    pub is_truncated: bool,
+    pub fn is_truncated(&self) -> bool {
+        self.dimension != Some(self.levels)
+    }
 }
 
 /// Adds s(t) · `operator` + h.c., with s = ½ Ω(t) e^{−i(carrier · t + phase)}.
@@ -127,13 +146,18 @@ impl Model {
 
     /// The energy of `level` of `mode` under the static terms that involve no other mode.
     pub(crate) fn bare_energy(&self, mode: usize, level: usize) -> f64 {
-        let energy = |(monomial, weight): (&Monomial, crate::C64)| match monomial.factors() {
-            [(owner, factor)] if *owner == mode && factor.offset() == 0 => {
-                (weight * factor.element(level)).re
+        self.hamiltonian.local_energy(mode, level)
+    }
+
+    /// The rate at which the jumps that act on `mode` alone take it out of `level`.
+    pub(crate) fn decay_rate(&self, mode: usize, level: usize) -> f64 {
+        let rate = |(monomial, weight): (&Monomial, crate::C64)| match monomial.factors() {
+            [(owner, factor)] if *owner == mode && factor.offset() != 0 => {
+                (weight * factor.element(level)).norm_sqr()
             }
             _ => 0.0,
         };
-        self.hamiltonian.terms().map(energy).sum()
+        self.jumps.iter().flat_map(Polynomial::terms).map(rate).sum()
     }
 
     /// The bare energy that `monomial` adds to the lowest state that it acts on.

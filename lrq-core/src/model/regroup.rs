@@ -5,7 +5,7 @@ use std::ops::Range;
 use num_complex::Complex64 as C64;
 
 use super::declared_mode::{DeclaredMode, Kind};
-use super::expand::{Expander, Symbol, expand_finite};
+use super::expand::{Expander, Symbol};
 use super::{Declaration, check_unique, position};
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::{Result, require};
@@ -94,7 +94,7 @@ impl Declaration {
         expander.ladders_only = true;
         let mut original = Polynomial::default();
         for (text, term) in self.static_expressions()? {
-            original.add(&expand_finite(expander, &text, &term)?);
+            original.add(&expander.polynomial(&text, &term)?);
         }
         expander.ladders_only = false;
         let (mut next, mut residues) = (kept, Vec::new());

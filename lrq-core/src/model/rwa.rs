@@ -7,9 +7,6 @@ use super::Model;
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::{Error, Result, positive};
 
-/// The RWA is in doubt once a dropped term's strength is this share of its detuning.
-const DOUBTFUL_MIXING: f64 = 0.1;
-
 /// The terms of one operator that oscillate at one frequency in the frame.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -93,46 +90,6 @@ impl Model {
         Ok(model)
     }
 
-    /// The dropped term that is most in doubt, if one is, with its strength over its detuning.
-    /// `peaks` holds the largest |Ω| of each drive.
-    pub(crate) fn worst_dropped_term(
-        &self,
-        cutoff: Option<f64>,
-        peaks: &[f64],
-    ) -> Result<Option<(String, f64)>> {
-        let cutoff = self.cutoff(cutoff)?;
-        let drives = self
-            .drives
-            .iter()
-            .zip(peaks)
-            .map(|(drive, peak)| (&drive.operator, drive.carrier, peak / 2.0));
-        let operators =
-            [(&self.hamiltonian, 0.0, 1.0)].into_iter().chain(drives.filter(|drive| drive.2 > 0.0));
-        let mixings = operators.flat_map(|(operator, carrier, scale)| {
-            let dropped = operator
-                .terms()
-                .filter(move |term| (self.frame_frequency(term.0) - carrier).abs() > cutoff);
-            dropped.map(move |term| {
-                (
-                    term.0,
-                    scale * strength(term) / (self.transition_frequency(term.0) - carrier).abs(),
-                )
-            })
-        });
-        // An exchange between modes is what gives dispersive shifts and Purcell decay, however weak.
-        let is_exchange = |monomial: &Monomial| {
-            let moves = || monomial.factors().iter().map(|(_, factor)| factor.offset());
-            moves().sum::<isize>() == 0
-                && moves().any(|offset| offset != 0)
-                && self.hamiltonian.weight(monomial) != C64::ZERO
-        };
-        let doubtful =
-            mixings.filter(|(monomial, mixing)| *mixing > DOUBTFUL_MIXING || is_exchange(monomial));
-        Ok(doubtful
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-            .map(|(monomial, mixing)| (self.spell(monomial), mixing)))
-    }
-
     /// The parts of `operator` in ascending frequency, parted wherever a gap exceeds `gap`.
     pub(super) fn split(&self, operator: &Polynomial, gap: f64) -> Vec<(f64, Polynomial)> {
         let mut terms: Vec<_> =
@@ -162,7 +119,8 @@ impl Model {
         rotating.reduce(f64::min).map(|lowest| lowest / 2.0)
     }
 
-    fn cutoff(&self, chosen: Option<f64>) -> Result<f64> {
+    /// The `chosen` cutoff, or the default.
+    pub(crate) fn cutoff(&self, chosen: Option<f64>) -> Result<f64> {
         let default = self.default_cutoff().ok_or_else(|| {
             let remedy = "add a section such as `frame { _: 5 GHz; }`, or run without the RWA";
             Error::InvalidDevice(format!(
@@ -172,7 +130,7 @@ impl Model {
         positive("the RWA's cutoff", chosen.unwrap_or(default))
     }
 
-    fn spell(&self, monomial: &Monomial) -> String {
+    pub(crate) fn spell(&self, monomial: &Monomial) -> String {
         let mut words = Vec::new();
         for (mode, factor) in monomial.factors() {
             let name = &self.modes[*mode].name;
@@ -198,7 +156,7 @@ impl Model {
 }
 
 /// The size of a term's element on the lowest levels that it acts on.
-fn strength((monomial, weight): (&Monomial, C64)) -> f64 {
+pub(crate) fn strength((monomial, weight): (&Monomial, C64)) -> f64 {
     let lowest = |(_, factor): &(usize, Factor)| factor.element(factor.columns().start).norm();
     weight.norm() * monomial.factors().iter().map(lowest).product::<f64>()
 }

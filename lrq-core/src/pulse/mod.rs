@@ -5,6 +5,7 @@ mod shape;
 mod shapes;
 mod spline;
 mod stepwise;
+mod strength;
 
 use std::sync::Arc;
 
@@ -15,11 +16,19 @@ pub use shape::PulseShape;
 pub use shapes::{Constant, Drag, Gaussian, Square};
 pub use spline::Spline;
 pub use stepwise::Stepwise;
+pub(crate) use strength::{GOLDEN, Strength};
 
 use crate::error::{Result, require};
 
-/// How many points the default [`Envelope::breakpoints`] looks at.
-const SCAN_POINTS: usize = 20_000;
+/// The fewest and the most evenly spaced points that the default [`Envelope::breakpoints`] looks
+/// at. The most take some tens of milliseconds.
+const SCAN_POINTS: (f64, f64) = (2e4, 999_999.0);
+/// Between those limits they are this far apart, in ns: a sample of a waveform generator.
+const SCAN_SPACING: f64 = 1.0;
+/// Points are also spaced by this share of their time, since a long wait follows a short pulse.
+const EARLY_SPACING: f64 = 0.01;
+/// That begins at this share of the even spacing.
+const EARLIEST: f64 = 1e-4;
 
 /// The complex envelope Ω(t) of a drive, which adds Re[Ω(t) e^{−i(ωt+φ)}] · O to the Hamiltonian.
 ///
@@ -31,10 +40,29 @@ pub trait Envelope: Send + Sync + 'static {
     /// Times at which the integrator must stop: every jump or kink, and enough points around each
     /// feature that no step can pass over it unseen. Those outside 0 to `end` are ignored.
     ///
-    /// The default samples the envelope, and finds every feature wider than `end` / 20,000.
+    /// The default samples the envelope. It finds every feature wider than `end` / 20,000, than
+    /// 1 % of its own time, or, in a run of up to 1 ms, than 1 ns.
     fn breakpoints(&self, end: f64) -> Vec<f64> {
-        let grid = crate::units::linspace(0.0, end, SCAN_POINTS + 1);
-        landmarks(&grid, |time| self.value(time))
+        let count = (end / SCAN_SPACING).clamp(SCAN_POINTS.0, SCAN_POINTS.1);
+        let spacing = end / count;
+        let early = std::iter::successors(Some(EARLIEST * spacing), |t| Some(t * (1.0 + EARLY_SPACING)))
+            .take_while(|time| time.is_normal() && time * EARLY_SPACING < spacing);
+        let even = crate::units::linspace(0.0, end, count as usize + 1);
+        let mut grid: Vec<f64> = [0.0].into_iter().chain(early).collect();
+        let last = grid[grid.len() - 1];
+        grid.extend(even.into_iter().filter(|&time| time > last));
+        let mut marks = landmarks(&grid, |time| self.value(time));
+        let brackets = marks.windows(2).filter(|pair| pair[1] - pair[0] < 1.5 * spacing);
+        let jumps: Vec<_> = brackets.filter_map(|pair| jump_within(self, pair[0], pair[1])).collect();
+        marks.extend(jumps);
+        marks.sort_by(f64::total_cmp);
+        marks
+    }
+
+    /// Whether it has one value at all times by its very form, so that a zero is no oversight.
+    #[doc(hidden)]
+    fn is_constant(&self) -> bool {
+        false
     }
 
     /// Checks the envelope's parameters before a run.
@@ -56,6 +84,10 @@ impl Envelope for Arc<dyn Envelope> {
 
     fn breakpoints(&self, end: f64) -> Vec<f64> {
         (**self).breakpoints(end)
+    }
+
+    fn is_constant(&self) -> bool {
+        (**self).is_constant()
     }
 
     fn validate(&self) -> Result<()> {
@@ -85,6 +117,27 @@ pub(crate) fn landmarks(times: &[f64], value: impl Fn(f64) -> C64) -> Vec<f64> {
     }
     marks.dedup();
     marks
+}
+
+/// The time of a jump of `pulse` between `low` and `high`, by bisection. Late in a long run, no
+/// step could be short enough to cross one that is not a breakpoint.
+fn jump_within(pulse: &(impl Envelope + ?Sized), mut low: f64, mut high: f64) -> Option<f64> {
+    let (mut before, mut after) = (pulse.value(low), pulse.value(high));
+    // A smooth change halves with the interval, and a jump does not.
+    let least = (after - before).norm() / 4.0;
+    while (after - before).norm() > least {
+        let middle = low.midpoint(high);
+        if middle == low || middle == high {
+            return Some(high);
+        }
+        let value = pulse.value(middle);
+        if (value - before).norm() > (after - value).norm() {
+            (high, after) = (middle, value);
+        } else {
+            (low, before) = (middle, value);
+        }
+    }
+    None
 }
 
 /// The edge s(x) = 1/(1 + e^{−x/σ}); for σ = 0, a step that is on from x = 0.

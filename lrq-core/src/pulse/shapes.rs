@@ -27,6 +27,10 @@ impl Envelope for Constant {
         Vec::new()
     }
 
+    fn is_constant(&self) -> bool {
+        true
+    }
+
     fn validate(&self) -> Result<()> {
         check_amplitude("the constant pulse's amplitude", self.amplitude)
     }

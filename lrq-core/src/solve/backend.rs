@@ -6,6 +6,9 @@ use serde::Serialize;
 
 use crate::error::{Result, require};
 
+/// Below this tolerance the weights that adaptive rank must tell apart are lost in rounding.
+pub(super) const TIGHTEST_ADAPTIVE: f64 = 1e-10;
+
 /// A solver with its settings: any of [`Full`], [`LowRank`] and [`Rwa`] converts into one.
 ///
 /// A tolerance is the error aimed at in the state over the whole run, not in one step.
@@ -24,6 +27,13 @@ pub(super) enum Method {
     Full,
     FixedRank(FixedSettings),
     AdaptiveRank(AdaptiveSettings),
+}
+
+impl Method {
+    pub fn adaptive() -> Self {
+        let settings = AdaptiveSettings { max_rank: None, displacement: true, levels_on_demand: true };
+        Self::AdaptiveRank(settings)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -72,11 +82,9 @@ impl LowRank {
     ///
     /// Where the [`Full`] backend proves cheaper, the run starts again there: at a rank above both 32
     /// and N/8, or after 1000 long steps that limit the short ones in a space of N ≤ 16 (M + 1).
-    /// A cap on the rank, or automatic levels, rules that out.
+    /// A cap on the rank rules that out.
     pub fn adaptive() -> Self {
-        let settings =
-            AdaptiveSettings { max_rank: None, displacement: true, levels_on_demand: true };
-        Self(Backend::new(Method::AdaptiveRank(settings), 1e-4))
+        Self(Backend::new(Method::adaptive(), 1e-4))
     }
 
     /// ṁ = −iHm + ½ Σ_k [L_k m (m⁺ L_k m)† − L_k† L_k m] at a fixed `rank`, as used by Goutte and
@@ -194,7 +202,7 @@ impl Backend {
     }
 
     fn tightest(&self) -> f64 {
-        if matches!(self.method, Method::AdaptiveRank(_)) { 1e-10 } else { 1e-13 }
+        if matches!(self.method, Method::AdaptiveRank(_)) { TIGHTEST_ADAPTIVE } else { 1e-13 }
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

@@ -1,58 +1,43 @@
-//! The linear flow ṁ = K m, and the watch that every flow keeps on its truncation.
+//! The linear flow ṁ = K m.
 
 use std::ops::Range;
 
+use super::monitor::Monitor;
+use super::plan::Tape;
 use super::stepper::Flow;
+use super::task::Task;
+use super::windows::Windows;
 use crate::dynamics::{Clock, Dynamics};
 use crate::error::Result;
 use crate::kernels::{Block, Finish, Shape, Sum, panels};
 use crate::model::Layout;
+use crate::state::Columns;
 
 /// No column counts for less than this in the error, which keeps the lightest from going wild.
 const LIGHTEST_WEIGHT: f64 = 1e-2;
 
-/// The highest population that each mode's top levels have had after any step.
-pub(super) struct EdgeWatch {
-    /// How many top levels count, by mode; zero for a mode that is not truncated.
-    pub edges: Vec<usize>,
-    pub peaks: Vec<f64>,
-    /// The population of each basis state after the last step, not normalised.
-    pub populations: Vec<f64>,
-}
-
-impl EdgeWatch {
-    pub fn new(edges: Vec<usize>) -> Self {
-        Self { peaks: vec![0.0; edges.len()], edges, populations: Vec::new() }
-    }
-
-    /// Takes note of `self.populations`.
-    pub fn update(&mut self, layout: &Layout) {
-        for (mode, (peak, &edge)) in
-            self.peaks.iter_mut().zip(&self.edges).enumerate().filter(|(_, (_, edge))| **edge > 0)
-        {
-            let edge = edge.min(layout.levels()[mode] / 2).max(1);
-            *peak = peak.max(layout.top_population(mode, edge, &self.populations));
-        }
-    }
-}
-
 /// The Schrödinger equation, or the no-jump evolution, of each column.
 pub(super) struct ColumnFlow<'a> {
     pub dynamics: Dynamics<'a>,
-    pub watch: EdgeWatch,
+    pub monitor: Monitor,
     /// A panel of the stage, in the laboratory.
     stage: Block,
-    /// The real multiply-adds of the sparse products so far.
-    pub multiply_adds: u64,
+    multiply_adds: u64,
 }
 
 impl<'a> ColumnFlow<'a> {
-    pub fn new(dynamics: Dynamics<'a>, edges: Vec<usize>) -> Self {
-        Self { dynamics, watch: EdgeWatch::new(edges), stage: Block::default(), multiply_adds: 0 }
+    pub fn new(task: &Task, dynamics: Dynamics<'a>, windows: &Windows, tape: &Tape) -> Self {
+        let monitor = Monitor::new(task, &dynamics, windows.edges(task), tape.is_following());
+        Self { dynamics, monitor, stage: Block::default(), multiply_adds: 0 }
     }
-}
 
-impl ColumnFlow<'_> {
+    /// Moves the flow and `m` to `layout`, which pads `m` with zeros or cuts it off.
+    pub fn resize(&mut self, m: &mut Block, layout: Layout) -> Result<()> {
+        let columns = Columns { layout: self.dynamics.layout().clone(), matrix: m.to_matrix() };
+        *m = Block::from_matrix(&columns.moved_to(&layout)?.matrix);
+        self.dynamics.resize(layout)
+    }
+
     /// Writes K m one panel of columns at a time, so that each is multiplied while it is in the
     /// cache. `also` sees each panel of the stage in the laboratory, with the columns that it holds.
     pub fn slope_by_panels(
@@ -103,9 +88,12 @@ impl Flow for ColumnFlow<'_> {
         change.sqrt() / trace
     }
 
-    fn accept(&mut self, state: &mut Block) -> Result<()> {
-        state.row_norms(&mut self.watch.populations);
-        self.watch.update(self.dynamics.layout());
-        Ok(())
+    fn accept(&mut self, state: &mut Block, step: f64) -> Result<()> {
+        state.row_norms(&mut self.monitor.populations);
+        self.monitor.update(&self.dynamics, step)
+    }
+
+    fn multiply_adds(&self) -> u64 {
+        self.multiply_adds
     }
 }

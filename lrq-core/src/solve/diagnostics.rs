@@ -21,6 +21,12 @@ pub struct Diagnostics {
     pub discarded_weight: Option<Vec<f64>>,
     /// The estimated error from applying jumps only once in a long step, at adaptive rank.
     pub splitting_error: Option<f64>,
+    /// The furthest that tr ρ moved from 1, beyond what the discarded weight explains. The states
+    /// that a run returns are normalised, and do not show it.
+    pub trace_drift: f64,
+    /// The largest |ρ_jk − ρ_kj*| at an output, where a density matrix is integrated: among the
+    /// elements near the diagonal, since further out only one triangle is. A factor has none.
+    pub hermiticity_drift: Option<f64>,
 }
 
 /// How well one mode's truncation held.

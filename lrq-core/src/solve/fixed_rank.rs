@@ -11,28 +11,25 @@ use num_complex::Complex64 as C64;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::adaptive::plain_space;
 use super::backend::FixedSettings;
 use super::columns::ColumnFlow;
-use super::full::solve_closed;
+use super::monitor::Monitor;
+use super::plain::{self, Losses, PlainFlow};
 use super::plan::Tape;
 use super::recorder::{Outcome, Recorder, hold_factor};
 use super::stepper::{Flow, Stepper};
 use super::task::Task;
-use super::windows::{Windows, move_factor};
-use super::{Steps, Warning};
+use super::windows::Windows;
+use super::{Warning, closed};
 use crate::dynamics::{Clock, Dynamics, Paths};
 use crate::error::Result;
 use crate::kernels::{Bands, Block, Dense, Diagonal, Finish, Shape, Sum};
 use crate::linalg::{eigh, to_nalgebra};
 use crate::model::Layout;
-use crate::state::Columns;
+use crate::state::{Columns, Held};
 
 /// The columns are made orthogonal again once one has less than this share outside the others' span.
 const INDEPENDENCE: f64 = 1e-3;
-
-/// While levels can grow, they are checked at least this many times in a run.
-const STRETCHES: f64 = 80.0;
 /// The space starts with room for this many times the rank.
 const ROOM: f64 = 4.0;
 
@@ -53,7 +50,7 @@ pub(super) fn solve(
         warnings.push(Warning::InitialStateCut { rank, discarded: cut });
     }
     let outcome = if task.model.jumps.is_empty() {
-        solve_closed(task, &initial, plain_space(task, tape)?, recorder, tape, Some(cut))?
+        closed::solve(task, &initial, Some(cut), recorder, tape)?
     } else {
         solve_open(task, FixedSettings { rank, ..settings }, (&initial, cut), recorder, tape)?
     };
@@ -68,61 +65,15 @@ fn solve_open(
     recorder: &mut Recorder,
     tape: &mut Tape,
 ) -> Result<Outcome> {
-    let mut windows = Windows::new(
-        task,
-        settings.levels_on_demand,
-        &vec![false; task.model.modes.len()],
-        initial,
-    );
-    windows.make_room(ROOM * settings.rank as f64);
-    let levels = |windows: &Windows, tape: &mut Tape| {
-        windows.wanted().iter().map(|&count| tape.choose_count(count)).collect::<Vec<_>>()
-    };
-    let layout = Layout::for_kernels(task.model, levels(&windows, tape))?;
-    let mut flow = FixedRankFlow::new(task, settings, layout.clone(), windows.edges(task))?;
-    let mut m = padded(&initial.moved_to(&layout)?, settings.rank, settings.padding, settings.seed);
-    flow.accept(&mut m)?;
-    windows.note(&flow.columns.watch.peaks, &layout);
-    let (mut stepper, mut time, mut saved) = (Stepper::new(task), 0.0, Block::default());
-    for &output in task.times {
-        while time < output {
-            let (mark, leaked) = (tape.mark(), flow.leaked);
-            let count = if windows.can_grow() {
-                ((output - time) * STRETCHES / task.end - 0.01).ceil()
-            } else {
-                1.0
-            };
-            let end =
-                tape.choose(if count > 1.0 { time + (output - time) / count } else { output });
-            flow.resize(&mut m, levels(&windows, tape))?;
-            saved.copy_from(&m);
-            flow.columns.watch.peaks.fill(0.0);
-            stepper.advance(&mut flow, &mut m, time, end, tape)?;
-            let ColumnFlow { watch, dynamics, .. } = &flow.columns;
-            if tape.is_following() || windows.admit(&watch.peaks) {
-                windows.note(&watch.peaks, dynamics.layout());
-                // Cutting levels could leave a light column with nothing in it.
-                windows.adjust(watch, dynamics.layout(), false);
-                time = end;
-            } else {
-                m.copy_from(&saved);
-                flow.leaked = leaked;
-                tape.rewind(mark);
-            }
-        }
-        let lost = -(-flow.leaked).exp_m1();
-        recorder.record(
-            hold_factor(&m, flow.columns.dynamics.layout()),
-            Some(cut + (1.0 - cut) * lost),
-        )?;
-    }
-    let steps = Steps { multiply_adds: flow.columns.multiply_adds, ..stepper.steps };
-    Ok(Outcome {
-        modes: windows.reports(task, &flow.columns.dynamics),
-        steps,
-        splitting_error: None,
-        warnings: Vec::new(),
-    })
+    let FixedSettings { rank, padding, seed, levels_on_demand } = settings;
+    let mut windows = Windows::plain(task, levels_on_demand, initial);
+    windows.make_room(ROOM * rank as f64);
+    let layout = plain::first_layout(task, &windows, tape)?;
+    check_memory(layout.size(), rank, task.model.jumps.len())?;
+    let m = padded(&initial.moved_to(&layout)?, rank, padding, seed);
+    let dynamics = Dynamics::new(task.model, task.pulses, layout, Paths::default())?;
+    let columns = ColumnFlow::new(task, dynamics, &windows, tape);
+    plain::solve(task, &mut FixedRankFlow::new(columns, settings, cut), m, windows, recorder, tape)
 }
 
 /// `initial` filled up to `rank` with random orthogonal columns of the given `norm`.
@@ -151,9 +102,9 @@ struct FixedRankFlow<'a> {
     padding: f64,
     /// Whether m†m was close to singular at the last stage.
     is_degenerate: bool,
-    /// The rate of jumps out of the span of m at the start of the step, and its integral so far.
+    /// The rate of jumps out of the span of m at the start of the step.
     leak_rate: f64,
-    leaked: f64,
+    losses: Losses,
 }
 
 fn identity(size: usize) -> Bands {
@@ -174,19 +125,12 @@ fn check_memory(size: usize, rank: usize, jumps: usize) -> Result<()> {
 }
 
 impl<'a> FixedRankFlow<'a> {
-    fn new(
-        task: &'a Task,
-        FixedSettings { rank, padding, .. }: FixedSettings,
-        layout: Layout,
-        edges: Vec<usize>,
-    ) -> Result<Self> {
-        let (size, jumps) = (layout.size(), task.model.jumps.len());
-        check_memory(size, rank, jumps)?;
-        Ok(Self {
-            columns: ColumnFlow::new(
-                Dynamics::new(task.model, task.pulses, layout, Paths::default())?,
-                edges,
-            ),
+    /// `cut` is the weight that the initial state lost to the rank.
+    fn new(columns: ColumnFlow<'a>, settings: FixedSettings, cut: f64) -> Self {
+        let FixedSettings { rank, padding, .. } = settings;
+        let (size, jumps) = (columns.dynamics.layout().size(), columns.dynamics.jumps().len());
+        Self {
+            columns,
             images: Block::zeros(size, (1 + jumps) * rank),
             identity: identity(size),
             small: Mat::zeros(rank, (1 + jumps) * rank),
@@ -200,23 +144,10 @@ impl<'a> FixedRankFlow<'a> {
             padding,
             is_degenerate: true,
             leak_rate: 0.0,
-            leaked: 0.0,
-        })
+            losses: Losses { discarded: Some(cut), trace_drift: 0.0 },
+        }
     }
 
-    /// Moves the flow and `m` to other `levels`.
-    fn resize(&mut self, m: &mut Block, levels: Vec<usize>) -> Result<()> {
-        let dynamics = &mut self.columns.dynamics;
-        if levels == dynamics.layout().levels() {
-            return Ok(());
-        }
-        let layout = dynamics.layout().with_levels(levels)?;
-        check_memory(layout.size(), m.columns(), dynamics.jumps().len())?;
-        *m = move_factor(m, dynamics.layout(), &layout)?.0;
-        self.images.reshape(layout.size(), self.images.columns());
-        self.identity = identity(layout.size());
-        dynamics.resize(layout)
-    }
     /// Turns `small` into the blocks of `mixing`, ½ (m⁺ L_k m)†. Returns the rate of jumps within
     /// the span of m, or `None` if m is singular.
     fn solve_mixing(&mut self) -> Option<f64> {
@@ -298,7 +229,6 @@ impl Flow for FixedRankFlow<'_> {
     }
 
     fn conclude(&mut self, step: f64, solution: &Sum, state: &mut Block) {
-        self.leaked += step * self.leak_rate;
         self.columns.conclude(step, solution, state);
     }
 
@@ -306,11 +236,49 @@ impl Flow for FixedRankFlow<'_> {
         self.columns.error_size(error, state)
     }
 
-    fn accept(&mut self, state: &mut Block) -> Result<()> {
+    fn accept(&mut self, state: &mut Block, step: f64) -> Result<()> {
+        let lost = -(-step * self.leak_rate).exp_m1();
+        self.losses.discarded = self.losses.discarded.map(|before| before + (1.0 - before) * lost);
+        if step > 0.0 {
+            self.losses.trace_drift += state.norm_sqr() + lost - 1.0;
+        }
         if std::mem::take(&mut self.is_degenerate) {
             self.recondition(state)?;
         }
         state.scale(state.norm_sqr().sqrt().recip());
-        self.columns.accept(state)
+        let ColumnFlow { monitor, dynamics, .. } = &mut self.columns;
+        state.row_norms(&mut monitor.populations);
+        // The padding is spread over every level, and is no reason to doubt a truncation.
+        monitor.populations.iter_mut().for_each(|p| *p = (*p - self.padding.powi(2)).max(0.0));
+        monitor.update(dynamics, step)
+    }
+
+    fn multiply_adds(&self) -> u64 {
+        self.columns.multiply_adds()
+    }
+}
+
+impl PlainFlow for FixedRankFlow<'_> {
+    fn dynamics(&self) -> &Dynamics<'_> {
+        &self.columns.dynamics
+    }
+
+    fn monitor(&mut self) -> &mut Monitor {
+        &mut self.columns.monitor
+    }
+
+    fn losses(&mut self) -> &mut Losses {
+        &mut self.losses
+    }
+
+    fn resize(&mut self, m: &mut Block, layout: Layout) -> Result<()> {
+        check_memory(layout.size(), m.columns(), self.columns.dynamics.jumps().len())?;
+        self.images.reshape(layout.size(), self.images.columns());
+        self.identity = identity(layout.size());
+        self.columns.resize(m, layout)
+    }
+
+    fn hold(&mut self, m: &Block) -> Held {
+        hold_factor(m, self.dynamics().layout())
     }
 }

@@ -5,11 +5,14 @@ use std::sync::{Mutex, PoisonError};
 use faer::Accum;
 use rayon::prelude::*;
 
-use super::columns::{ColumnFlow, EdgeWatch};
+use super::closed;
+use super::monitor::Monitor;
+use super::plain::{self, Losses, PlainFlow};
 use super::plan::Tape;
-use super::recorder::{Outcome, Recorder, hold_factor};
+use super::recorder::{Outcome, Recorder};
 use super::stepper::{Flow, Stepper};
 use super::task::Task;
+use super::windows::Windows;
 use crate::dynamics::{Clock, Dynamics, Paths};
 use crate::error::Result;
 use crate::kernels::{Block, CHUNK, Dense, Finish, Shape, Sum, gather, mirror, unphase_triangle};
@@ -19,75 +22,39 @@ use crate::state::{Columns, Held};
 /// Below this dimension a second thread costs more than it saves.
 const PARALLEL_DIMENSION: usize = 96;
 
-pub(super) fn solve(
-    task: &Task,
-    layout: Layout,
-    recorder: &mut Recorder,
-    tape: &mut Tape,
-) -> Result<Outcome> {
+/// A population within this many times its own error estimate is the integrator's noise, which
+/// would otherwise make levels grow for ever where stability limits the step.
+const NOISE: f64 = 4.0;
+
+pub(super) fn solve(task: &Task, recorder: &mut Recorder, tape: &mut Tape) -> Result<Outcome> {
     if task.model.jumps.is_empty() {
-        return solve_closed(task, task.initial, layout, recorder, tape, None);
+        return closed::solve(task, task.initial, None, recorder, tape);
     }
+    let windows = Windows::plain(task, false, task.initial);
+    let layout = plain::first_layout(task, &windows, tape)?;
     let size = layout.size();
     check_memory(size)?;
-    let mut rho = outer_product(&task.initial.moved_to(&layout)?);
+    let mut initial = task.initial.moved_to(&layout)?;
+    initial.matrix.normalize_mut();
+    let dynamics = Dynamics::new(task.model, task.pulses, layout, Paths::default())?;
     let mut flow = DensityFlow {
-        dynamics: Dynamics::new(task.model, task.pulses, layout.clone(), Paths::default())?,
-        watch: EdgeWatch::new(task.plain_edges(&layout)),
-        stage: Block::zeros(size, size),
-        scratch: (0..=rayon::current_num_threads())
-            .map(|_| Mutex::new(Block::zeros(size, CHUNK)))
-            .collect(),
-        sums: vec![0.0; size.div_ceil(CHUNK)],
+        monitor: Monitor::new(task, &dynamics, windows.edges(task), tape.is_following()),
+        dynamics,
+        stage: Block::default(),
+        scratch: Vec::new(),
+        sums: Vec::new(),
+        noise: Vec::new(),
+        losses: Losses::default(),
+        hermiticity_drift: 0.0,
     };
-    flow.accept(&mut rho)?;
-    let (mut stepper, mut time) = (Stepper::new(task), 0.0);
-    for &output in task.times {
-        stepper.advance(&mut flow, &mut rho, time, output, tape)?;
-        time = output;
-        flow.stage.copy_from(&rho);
-        mirror(&mut flow.stage);
-        let mut matrix = flow.stage.to_matrix();
-        matrix.unscale_mut(matrix.trace().re);
-        recorder
-            .record(Held::undisplaced(Columns { layout: layout.clone(), matrix }, true), None)?;
-    }
-    Ok(Outcome::in_fixed_space(task.model, &layout, &flow.watch.peaks, stepper.steps))
+    flow.allocate(size);
+    let outcome = plain::solve(task, &mut flow, outer_product(&initial), windows, recorder, tape)?;
+    Ok(Outcome { hermiticity_drift: Some(flow.hermiticity_drift), ..outcome })
 }
 
 pub(super) fn check_memory(size: usize) -> Result<()> {
     let what = format_args!("a full density matrix of dimension {size}");
     Stepper::check_memory(what, size, size as f64, "Use the low-rank backend, or fewer levels")
-}
-
-/// Evolves the columns of `initial` under the Hamiltonian alone.
-pub(super) fn solve_closed(
-    task: &Task,
-    initial: &Columns,
-    layout: Layout,
-    recorder: &mut Recorder,
-    tape: &mut Tape,
-    discarded: Option<f64>,
-) -> Result<Outcome> {
-    let (size, rank) = (layout.size(), initial.matrix.ncols());
-    Stepper::check_memory(
-        format_args!("a state of dimension {size}"),
-        size,
-        rank as f64,
-        "Use fewer levels",
-    )?;
-    let mut m = Block::from_matrix(&initial.moved_to(&layout)?.matrix);
-    let dynamics = Dynamics::new(task.model, task.pulses, layout.clone(), Paths::default())?;
-    let mut flow = ColumnFlow::new(dynamics, task.plain_edges(&layout));
-    flow.accept(&mut m)?;
-    let (mut stepper, mut time) = (Stepper::new(task), 0.0);
-    for &output in task.times {
-        stepper.advance(&mut flow, &mut m, time, output, tape)?;
-        time = output;
-        recorder.record(hold_factor(&m, &layout), discarded)?;
-    }
-    stepper.steps.multiply_adds = flow.multiply_adds;
-    Ok(Outcome::in_fixed_space(task.model, &layout, &flow.watch.peaks, stepper.steps))
 }
 
 /// m m†.
@@ -107,13 +74,18 @@ fn outer_product(m: &Columns) -> Block {
 
 struct DensityFlow<'a> {
     dynamics: Dynamics<'a>,
-    watch: EdgeWatch,
+    monitor: Monitor,
     /// The stage in the laboratory, with both triangles.
     stage: Block,
     /// A panel of ρL† for each thread.
     scratch: Vec<Mutex<Block>>,
     /// A partial sum for each panel, so that totals do not depend on the number of threads.
     sums: Vec<f64>,
+    /// The last step's error estimate for each population.
+    noise: Vec<f64>,
+    losses: Losses,
+    /// The largest |ρ_jk − ρ_kj*| at an output, among the elements of which both are integrated.
+    hermiticity_drift: f64,
 }
 
 /// Calls `work(columns, values)` for each panel of columns of the square `matrix`.
@@ -130,6 +102,13 @@ fn for_each_panel(matrix: &mut Block, work: impl Fn(std::ops::Range<usize>, &mut
 }
 
 impl DensityFlow<'_> {
+    fn allocate(&mut self, size: usize) {
+        let panel = |_| Mutex::new(Block::zeros(size, CHUNK));
+        self.stage = Block::zeros(size, size);
+        self.scratch = (0..=rayon::current_num_threads()).map(panel).collect();
+        (self.sums, self.noise) = (vec![0.0; size.div_ceil(CHUNK)], vec![0.0; size]);
+    }
+
     fn norm_sqr(&mut self, sum: &Sum) -> f64 {
         let size = sum.columns();
         if size < PARALLEL_DIMENSION {
@@ -187,13 +166,60 @@ impl Flow for DensityFlow<'_> {
     }
 
     fn error_size(&mut self, error: &Sum, state: &Block) -> f64 {
+        self.noise.iter_mut().enumerate().for_each(|(k, noise)| *noise = error.get(k, k).re.abs());
         (self.norm_sqr(error) / self.norm_sqr(&Sum::of(state))).sqrt()
     }
 
-    fn accept(&mut self, state: &mut Block) -> Result<()> {
-        self.watch.populations.clear();
-        self.watch.populations.extend((0..state.rows()).map(|k| state.get(k, k).re));
-        self.watch.update(self.dynamics.layout());
-        Ok(())
+    fn accept(&mut self, state: &mut Block, step: f64) -> Result<()> {
+        let diagonal = (0..state.rows()).map(|k| state.get(k, k).re);
+        self.losses.trace_drift = diagonal.clone().sum::<f64>() - 1.0;
+        let real = |(p, noise): (f64, &f64)| if p.abs() < NOISE * noise { 0.0 } else { p };
+        self.monitor.populations.clear();
+        self.monitor.populations.extend(diagonal.zip(&self.noise).map(real));
+        self.monitor.update(&self.dynamics, step)
+    }
+
+    fn multiply_adds(&self) -> u64 {
+        0
+    }
+}
+
+impl PlainFlow for DensityFlow<'_> {
+    fn dynamics(&self) -> &Dynamics<'_> {
+        &self.dynamics
+    }
+
+    fn monitor(&mut self) -> &mut Monitor {
+        &mut self.monitor
+    }
+
+    fn losses(&mut self) -> &mut Losses {
+        &mut self.losses
+    }
+
+    fn resize(&mut self, rho: &mut Block, layout: Layout) -> Result<()> {
+        check_memory(layout.size())?;
+        mirror(rho);
+        let old = self.dynamics.layout().clone();
+        let half = Columns { layout: old.clone(), matrix: rho.to_matrix() }.moved_to(&layout)?;
+        let moved = Columns { layout: old, matrix: half.matrix.adjoint() }.moved_to(&layout)?;
+        *rho = Block::from_matrix(&moved.matrix);
+        self.allocate(layout.size());
+        self.dynamics.resize(layout)
+    }
+
+    fn hold(&mut self, rho: &Block) -> Held {
+        // The squares on the diagonal are integrated whole, and the rest as one triangle.
+        for column in 0..rho.columns() {
+            for row in column / CHUNK * CHUNK..=column {
+                let skew = (rho.get(row, column) - rho.get(column, row).conj()).norm();
+                self.hermiticity_drift = self.hermiticity_drift.max(skew);
+            }
+        }
+        self.stage.copy_from(rho);
+        mirror(&mut self.stage);
+        let mut matrix = self.stage.to_matrix();
+        matrix.unscale_mut(matrix.trace().re);
+        Held::undisplaced(Columns { layout: self.dynamics.layout().clone(), matrix }, true)
     }
 }

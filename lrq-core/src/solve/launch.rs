@@ -2,20 +2,24 @@
 
 use std::sync::Arc;
 
-use super::backend::Method;
 use super::plan::{Scope, Tape};
-use super::recorder::{Outcome, Recorder};
 use super::simulation::Planning;
-use super::task::Task;
-use super::{Backend, Diagnostics, Plan, Run, Simulation, Warning, adaptive, fixed_rank, full};
+use super::solution::Solution;
+use super::task::{Alarm, Task};
+use super::{Backend, Plan, Run, Simulation, Warning, classical, rank, rwa, truncation};
 use crate::dynamics::Pulses;
-use crate::error::{Error, Result, finite, non_negative, require};
+use crate::error::{Result, finite, non_negative, require};
 use crate::limits::{check_memory, check_samples};
-use crate::model::{Device, Model};
-use crate::state::{Held, Snapshot};
-use crate::units::linspace;
+use crate::model::{Blueprint, Device, Model};
+use crate::pulse::Envelope;
+use crate::state::{Held, Prepared, Recipe, Snapshot};
+
+/// Automatic levels get more room once what they lacked could be this many times their allowance.
+const EXHAUSTED: f64 = 3.0;
 
 type Probe<'a, D> = &'a mut (dyn FnMut(usize, &Snapshot<D>) -> Result<()> + Send);
+/// Sees the model and the state at each output, with the output's index.
+type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<Model>, &Arc<Held>) -> Result<()> + Send);
 
 pub(super) fn run<D: Device>(
     simulation: &Simulation<D>,
@@ -25,96 +29,194 @@ pub(super) fn run<D: Device>(
     backend.validate()?;
     let times = &simulation.times;
     let end = check_times(times)?;
-    let mut model = Model::of(&simulation.device, &simulation.levels, simulation.auto_levels)?;
-    let series = 2 * model.observables.len() + model.modes.len();
-    check_memory(
-        "the set of traces",
-        times.len() as f64 * (200.0 + 16.0 * series as f64),
-        "Use fewer output times",
-    )?;
-    let mut pulses = vec![None; model.drives.len()];
-    for (name, envelope) in &simulation.pulses {
-        envelope.validate()?;
-        pulses[model.drive_index(name)?] = Some(envelope.clone());
-    }
-    let breakpoints = breakpoints(&pulses, end)?;
-    let mut warnings = Vec::new();
-    if backend.rwa {
-        let worst =
-            model.worst_dropped_term(backend.rwa_cutoff, &peaks(&pulses, &breakpoints, end))?;
-        warnings.extend(worst.map(|(term, mixing)| Warning::Rwa { term, mixing }));
-        model = model.rwa(backend.rwa_cutoff)?;
-        let emptied = model
-            .drives
-            .iter()
-            .zip(&pulses)
-            .filter(|(drive, pulse)| pulse.is_some() && drive.operator.len() == 0);
-        warnings
-            .extend(emptied.map(|(drive, _)| Warning::DriveDropped { drive: drive.name.clone() }));
-    }
-    let model = Arc::new(model);
-    let initial = simulation.initial.recipe.prepare(&model, 0.0)?;
-    warnings.extend(initial.ambiguous.into_iter().map(Warning::ambiguous));
-    let scope = || Scope {
+    let launch = Launch {
+        blueprint: Blueprint::of(&simulation.device, &simulation.levels)?,
         backend,
-        times: times.to_vec(),
-        breakpoints: breakpoints.clone(),
-        sizes: [model.levels(), vec![model.jumps.len(), initial.columns.matrix.ncols()]].concat(),
-    };
-    let mut tape = match &simulation.planning {
-        Planning::Record => Tape::Recording(Vec::new()),
-        Planning::Follow(plan) if plan.scope == scope() => Tape::Following(plan.choices.clone(), 0),
-        _ => Tape::Off,
-    };
-    let task = Task {
-        model: &model,
-        pulses: &pulses,
-        initial: &initial.columns,
         times,
         end,
-        breakpoints: &breakpoints,
-        tolerance: backend.tolerance,
+        initial: &simulation.initial.recipe,
         auto_levels: simulation.auto_levels,
         spare_levels: simulation.spare_levels,
+        planning: &simulation.planning,
+        alarm: None,
     };
-    let mut last = None;
-    let mut observer = |index: usize, held: &Arc<Held>| {
-        let snapshot = Snapshot::new(model.clone(), times[index], held.clone());
-        probe(index, &snapshot)?;
-        last = (index + 1 == times.len()).then_some(snapshot);
-        Ok(())
-    };
-    let mut recorder = Recorder::new(&model, &mut observer);
-    let outcome = solve(&task, backend.method, &mut recorder, &mut tape)?;
-    let (traces, diagnostics) = recorder.finish(&outcome);
-    let final_state: Snapshot<D> =
-        last.ok_or_else(|| Error::Numerical("the run did not reach its end".into()))?;
-    warnings.extend(outcome.warnings);
-    warnings.extend(doubts(&model, backend, &diagnostics, &final_state.held, &warnings));
-    let plan = match tape {
-        Tape::Recording(choices) => Some(Plan { scope: scope(), choices: choices.into() }),
-        _ => None,
-    };
-    let (times, observables, mean_levels) = (times.clone(), traces.observables, traces.mean_levels);
+    let Finished { model, solution, warnings, plan } =
+        launch.finish(&simulation.pulses, &mut |index, model, held| {
+            probe(index, &Snapshot::new(model.clone(), times[index], held.clone()))
+        })?;
     Ok(Run {
+        final_state: Snapshot::new(model.clone(), end, solution.last),
         model,
         backend,
-        times,
-        observables,
-        mean_levels,
-        final_state,
-        diagnostics,
+        times: times.clone(),
+        observables: solution.traces.observables,
+        mean_levels: solution.traces.mean_levels,
+        diagnostics: solution.diagnostics,
         warnings,
         plan,
     })
 }
 
-fn solve(task: &Task, method: Method, recorder: &mut Recorder, tape: &mut Tape) -> Result<Outcome> {
-    match method {
-        Method::AdaptiveRank(settings) => adaptive::solve(task, settings, recorder, tape),
-        Method::Full => full::solve(task, adaptive::plain_space(task, tape)?, recorder, tape),
-        Method::FixedRank(settings) => fixed_rank::solve(task, settings, recorder, tape),
+/// A simulation without its device's type.
+struct Launch<'a> {
+    blueprint: Blueprint,
+    backend: Backend,
+    times: &'a [f64],
+    end: f64,
+    initial: &'a Recipe,
+    auto_levels: bool,
+    spare_levels: usize,
+    planning: &'a Planning,
+    alarm: Option<Alarm<'a>>,
+}
+
+struct Finished {
+    model: Arc<Model>,
+    solution: Solution,
+    warnings: Vec<Warning>,
+    plan: Option<Plan>,
+}
+
+impl Launch<'_> {
+    /// Solves until automatic levels have had all the room and care that they need, and judges that.
+    fn finish(&self, named: &[(String, Arc<dyn Envelope>)], observer: Observer) -> Result<Finished> {
+        let (mut laboratory, mut enlargements) = self.first_model()?;
+        let series = 2 * laboratory.observables.len() + laboratory.modes.len();
+        let bytes = self.times.len() as f64 * (200.0 + 16.0 * series as f64);
+        check_memory("the set of traces", bytes, "Use fewer output times")?;
+        let mut pulses = vec![None; laboratory.drives.len()];
+        for (name, envelope) in named {
+            envelope.validate()?;
+            pulses[laboratory.drive_index(name)?] = Some(envelope.clone());
+        }
+        let (breakpoints, unseen) = breakpoints(&laboratory, &pulses, self.end)?;
+        let mut defers_resonances = self.auto_levels;
+        loop {
+            let model = self.approximated(&laboratory)?;
+            let initial = self.initial.prepare(&model, 0.0)?;
+            let task = Task {
+                model: &model,
+                pulses: &pulses,
+                initial: &initial.columns,
+                times: self.times,
+                end: self.end,
+                breakpoints: &breakpoints,
+                tolerance: self.backend.tolerance,
+                spare_levels: self.spare_levels,
+                defers_resonances,
+                alarm: self.alarm,
+            };
+            let (scope, mut tape) = self.tape(&task);
+            let observer = &mut |index: usize, held: &Arc<Held>| observer(index, &model, held);
+            let solution = Solution::of(&task, self.backend.method, observer, &mut tape)?;
+            if let (Planning::Follow(plan), true) = (self.planning, tape.is_following()) {
+                return Ok(Finished { warnings: plan.warnings.to_vec(), model, solution, plan: None });
+            }
+            if let Some(larger) = self.more_room(&laboratory, &solution) {
+                (laboratory, enlargements) = (Arc::new(larger), enlargements + 1);
+            } else if missed_a_resonance(&task, &solution) {
+                defers_resonances = false;
+            } else {
+                let judged = self.judge(&task, &solution, &laboratory, &initial)?;
+                let warnings = Warning::worst_of_each(judged.iter().chain(&unseen));
+                let plan = tape.into_choices().map(|choices| {
+                    Plan { scope, choices, enlargements, warnings: warnings.as_slice().into() }
+                });
+                return Ok(Finished { model, solution, warnings, plan });
+            }
+        }
     }
+
+    /// The model before any RWA, and how often it was enlarged beyond the first room of automatic levels.
+    fn first_model(&self) -> Result<(Arc<Model>, usize)> {
+        if !self.auto_levels {
+            return Ok((Arc::new(self.blueprint.model_to_run()?), 0));
+        }
+        let enlargements = if let Planning::Follow(plan) = self.planning { plan.enlargements } else { 0 };
+        let mut model = self.blueprint.model()?;
+        for _ in 0..=enlargements {
+            model = self.blueprint.enlarged(&model, |_| true)?;
+        }
+        Ok((Arc::new(model), enlargements))
+    }
+
+    fn approximated(&self, laboratory: &Arc<Model>) -> Result<Arc<Model>> {
+        match self.backend.rwa {
+            true => Ok(Arc::new(laboratory.rwa(self.backend.rwa_cutoff)?)),
+            false => Ok(laboratory.clone()),
+        }
+    }
+
+    fn tape(&self, task: &Task) -> (Scope, Tape) {
+        let shape = vec![task.model.jumps.len(), task.initial.matrix.ncols()];
+        let scope = Scope {
+            backend: self.backend,
+            times: self.times.to_vec(),
+            breakpoints: task.breakpoints.to_vec(),
+            sizes: [task.model.levels(), shape].concat(),
+        };
+        let tape = match self.planning {
+            Planning::Record => Tape::Recording(Vec::new()),
+            Planning::Follow(plan) if plan.scope == scope => Tape::Following(plan.choices.clone(), 0),
+            _ => Tape::Off,
+        };
+        (scope, tape)
+    }
+
+    /// A larger model, if automatic levels ran out of room in this one and more can be had.
+    fn more_room(&self, laboratory: &Model, solution: &Solution) -> Option<Model> {
+        let allowed = EXHAUSTED * truncation::allowance(self.backend.tolerance);
+        let leaks = &solution.outcome.leaks;
+        let mut exhausted = (0..leaks.len()).filter(|&mode| leaks[mode].worst_error() > allowed);
+        if !self.auto_levels || exhausted.clone().next().is_none() {
+            return None;
+        }
+        let larger = self.blueprint.enlarged(laboratory, |_| true).ok()?;
+        exhausted.any(|k| larger.modes[k].levels > laboratory.modes[k].levels).then_some(larger)
+    }
+
+    fn judge(
+        &self,
+        task: &Task,
+        solution: &Solution,
+        laboratory: &Model,
+        initial: &Prepared,
+    ) -> Result<Vec<Warning>> {
+        let (method, allowance) = (self.backend.method, truncation::allowance(task.tolerance));
+        let mut warnings = Vec::new();
+        if self.backend.rwa {
+            let cutoff = laboratory.cutoff(self.backend.rwa_cutoff)?;
+            warnings.extend(rwa::judge(task, method, solution, laboratory, cutoff));
+        }
+        warnings.extend(initial.ambiguous.iter().cloned().map(Warning::ambiguous));
+        warnings.extend(solution.outcome.warnings.iter().cloned());
+        for (mode, (info, &cut)) in task.model.modes.iter().zip(&initial.cut).enumerate() {
+            if cut > allowance {
+                warnings.push(truncation::warning(task.model, mode, cut));
+            }
+            if info.matrix_uncertainty > allowance {
+                let (mode, uncertainty) = (info.name.clone(), info.matrix_uncertainty);
+                warnings.push(Warning::OperatorCut { mode, uncertainty });
+            }
+        }
+        let enlarged = |grows: &[bool]| {
+            let larger = self.blueprint.enlarged(laboratory, |mode| grows[mode])?;
+            Ok(Arc::unwrap_or_clone(self.approximated(&Arc::new(larger))?))
+        };
+        warnings.extend(match self.auto_levels {
+            true => truncation::estimated(task, &solution.outcome.leaks),
+            false => truncation::judge(task, method, solution, enlarged),
+        });
+        warnings.extend(rank::judge(task, method, solution));
+        Ok(warnings)
+    }
+}
+
+/// Whether a run that left resonances for later has one, or cannot be shown not to.
+fn missed_a_resonance(task: &Task, solution: &Solution) -> bool {
+    let allowance = truncation::allowance(task.tolerance);
+    solution.outcome.deferred_errors.iter().any(|&error| error > allowance)
+        && classical::finds_resonance(task, &solution.outcome).unwrap_or(true)
 }
 
 /// Returns the last time.
@@ -137,69 +239,21 @@ fn check_times(times: &[f64]) -> Result<f64> {
     })
 }
 
-fn breakpoints(pulses: &Pulses, end: f64) -> Result<Vec<f64>> {
-    let mut points: Vec<f64> =
-        pulses.iter().flatten().flat_map(|pulse| pulse.breakpoints(end)).collect();
-    points
-        .iter()
-        .filter(|point| point.is_nan())
-        .try_for_each(|&point| finite("an envelope's breakpoint", point).map(drop))?;
-    points.retain(|&point| point > 0.0 && point < end);
+/// The pulses' breakpoints within the run, and a warning for each pulse that shows no feature.
+fn breakpoints(model: &Model, pulses: &Pulses, end: f64) -> Result<(Vec<f64>, Vec<Warning>)> {
+    let (mut points, mut unseen) = (Vec::new(), Vec::new());
+    for (drive, pulse) in model.drives.iter().zip(pulses) {
+        let Some(pulse) = pulse else { continue };
+        let own = pulse.breakpoints(end);
+        for &point in own.iter().filter(|point| point.is_nan()) {
+            finite("an envelope's breakpoint", point)?;
+        }
+        if own.is_empty() && end > 0.0 && !pulse.is_constant() && pulse.value(end / 2.0).norm() == 0.0 {
+            unseen.push(Warning::PulseUnseen { drive: drive.name.clone() });
+        }
+        points.extend(own.into_iter().filter(|&point| point > 0.0 && point < end));
+    }
     points.sort_by(f64::total_cmp);
     points.dedup();
-    Ok(points)
-}
-
-/// The largest |Ω| of each drive.
-fn peaks(pulses: &Pulses, breakpoints: &[f64], end: f64) -> Vec<f64> {
-    let times = [&linspace(0.0, end, 65), breakpoints].concat();
-    let peak = |pulse: &Arc<dyn crate::pulse::Envelope>| {
-        times.iter().map(|&time| pulse.value(time).norm()).fold(0.0, f64::max)
-    };
-    pulses.iter().map(|pulse| pulse.as_ref().map_or(0.0, peak)).collect()
-}
-
-/// The warnings that follow from the diagnostics.
-fn doubts(
-    model: &Model,
-    backend: Backend,
-    diagnostics: &Diagnostics,
-    last: &Held,
-    earlier: &[Warning],
-) -> Vec<Warning> {
-    let noticeable = backend.tolerance.clamp(1e-4, 1e-3);
-    let crowded = diagnostics.modes.iter().filter(|report| report.top_population > noticeable);
-    let mut warnings: Vec<_> = crowded
-        .map(|report| Warning::Truncation {
-            mode: report.mode.clone(),
-            levels: report.levels,
-            population: report.top_population,
-        })
-        .collect();
-    let discarded =
-        diagnostics.discarded_weight.iter().flatten().fold(0.0, |most, weight| weight.max(most));
-    let allowed = match backend.method {
-        Method::AdaptiveRank(_) => 1.5 * backend.tolerance,
-        _ => noticeable,
-    };
-    // What was cut from the initial state has a warning of its own.
-    let cut = |warning: &Warning| match warning {
-        Warning::InitialStateCut { discarded, .. } => *discarded,
-        _ => 0.0,
-    };
-    if discarded - earlier.iter().map(cut).sum::<f64>() > allowed {
-        let small = (0..model.modes.len()).filter(|&mode| last.layout().levels()[mode] <= 1000);
-        let purities =
-            small.filter_map(|mode| Some((mode, last.reduced(&[mode]).ok()?.norm_squared())));
-        let mode = purities.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(mode, _)| mode);
-        warnings.push(Warning::RankTooLow {
-            rank: diagnostics.rank.iter().flatten().copied().max().unwrap_or(0),
-            discarded,
-            mode: model.modes[mode].name.clone(),
-            purity: diagnostics.purity.last().copied().unwrap_or(1.0),
-        });
-    }
-    let splitting = diagnostics.splitting_error.filter(|&error| error > 5.0 * backend.tolerance);
-    warnings.extend(splitting.map(|error| Warning::Splitting { error }));
-    warnings
+    Ok((points, unseen))
 }

@@ -2,18 +2,26 @@
 
 mod adaptive;
 mod backend;
+mod classical;
+mod closed;
 mod columns;
 mod diagnostics;
 mod fixed_rank;
 mod full;
 mod launch;
+mod monitor;
+mod plain;
 mod plan;
+mod rank;
 mod recorder;
 mod run;
+mod rwa;
 mod simulation;
+mod solution;
 mod stepper;
 mod tableau;
 mod task;
+mod truncation;
 mod warning;
 mod windows;
 

@@ -2,17 +2,21 @@
 
 use std::sync::Arc;
 
-use super::Backend;
+use super::{Backend, Warning};
 
 /// Every step, rank and truncation that a run chose.
 ///
 /// A run that [follows](super::Simulation::follow) a plan makes the same choices without error
 /// control. Its result is then a smooth function of the pulse and the parameters, as finite
-/// differences need, and is accurate only close to the run that made the plan.
+/// differences need, and is accurate only close to the run that made the plan. It has that
+/// run's warnings.
 #[derive(Clone, Debug)]
 pub struct Plan {
     pub(super) scope: Scope,
     pub(super) choices: Arc<[f64]>,
+    /// How often automatic levels ran out of room.
+    pub(super) enlargements: usize,
+    pub(super) warnings: Arc<[Warning]>,
 }
 
 /// What two runs must share for one to follow the other.
@@ -35,6 +39,11 @@ pub(super) enum Tape {
 impl Tape {
     pub fn is_following(&self) -> bool {
         matches!(self, Self::Following(..))
+    }
+
+    /// What was recorded, if anything was.
+    pub fn into_choices(self) -> Option<Arc<[f64]>> {
+        if let Self::Recording(choices) = self { Some(choices.into()) } else { None }
     }
 
     /// The next choice of the plan that is being followed.

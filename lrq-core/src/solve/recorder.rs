@@ -4,11 +4,14 @@ use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
+use super::monitor::{Leak, Monitor};
+use super::task::Task;
+use super::windows::Windows;
 use super::{Diagnostics, ModeReport, Steps, Warning};
 use crate::algebra::{Factor, Polynomial};
 use crate::error::Result;
 use crate::kernels::Block;
-use crate::model::{Layout, Model};
+use crate::model::{Layout, Model, Occupancy};
 use crate::state::{Columns, Held};
 
 /// Sees the state at each output, with the output's index. An index that comes again starts over.
@@ -16,8 +19,10 @@ pub(super) type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<Held>) -> Result<(
 
 pub(super) struct Recorder<'a> {
     model: &'a Model,
+    times: &'a [f64],
     observer: Observer<'a>,
     rows: Vec<Row>,
+    midway: Option<Midway>,
 }
 
 struct Row {
@@ -28,11 +33,25 @@ struct Row {
     low_rank: Option<(usize, f64, f64)>,
 }
 
+/// The observables and the discarded weight early in the second half of a low-rank run.
+pub(super) struct Midway {
+    pub observables: Vec<C64>,
+    pub discarded: f64,
+}
+
 /// What a solver reports at its end.
 pub(super) struct Outcome {
     pub modes: Vec<ModeReport>,
+    /// By mode; see [`Windows::leaks`] and [`Windows::deferred_errors`].
+    pub leaks: Vec<Leak>,
+    pub deferred_errors: Vec<f64>,
+    pub occupancy: Occupancy,
+    /// The time and each mode's displacement, after every long step of a run that has any.
+    pub fields: Vec<(f64, Vec<C64>)>,
     pub steps: Steps,
     pub splitting_error: Option<f64>,
+    pub trace_drift: f64,
+    pub hermiticity_drift: Option<f64>,
     pub warnings: Vec<Warning>,
 }
 
@@ -40,15 +59,29 @@ pub(super) struct Outcome {
 pub(super) struct Traces {
     pub observables: Vec<Vec<C64>>,
     pub mean_levels: Vec<Vec<f64>>,
+    pub midway: Option<Midway>,
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(model: &'a Model, observer: Observer<'a>) -> Self {
-        Self { model, observer, rows: Vec::new() }
+    pub fn new(task: &Task<'a>, observer: Observer<'a>) -> Self {
+        Self { model: task.model, times: task.times, observer, rows: Vec::new(), midway: None }
     }
 
     pub fn restart(&mut self) {
         self.rows.clear();
+        self.midway = None;
+    }
+
+    /// Keeps the first `state` that it is shown in the third quarter of the run.
+    pub fn pass(&mut self, time: f64, discarded: f64, state: impl FnOnce() -> Held) {
+        let end = self.times[self.times.len() - 1];
+        if self.midway.is_none() && (0.5 * end..0.75 * end).contains(&time) {
+            self.midway = Some(Midway { observables: self.observe(&state()), discarded });
+        }
+    }
+
+    fn observe(&self, held: &Held) -> Vec<C64> {
+        self.model.observables.iter().map(|(_, operator)| held.expect(operator)).collect()
     }
 
     /// Records the next output. A low-rank solver gives the weight that it has `discarded` so far.
@@ -56,12 +89,7 @@ impl<'a> Recorder<'a> {
         let (purity, weakest) = held.mixedness()?;
         let mean_level = |mode: usize| held.expect(&Polynomial::single(mode, Factor::NUMBER)).re;
         self.rows.push(Row {
-            observables: self
-                .model
-                .observables
-                .iter()
-                .map(|(_, operator)| held.expect(operator))
-                .collect(),
+            observables: self.observe(&held),
             mean_levels: (0..self.model.modes.len()).map(mean_level).collect(),
             purity,
             low_rank: weakest
@@ -80,6 +108,7 @@ impl<'a> Recorder<'a> {
             mean_levels: (0..self.model.modes.len())
                 .map(|k| rows.iter().map(|row| row.mean_levels[k]).collect())
                 .collect(),
+            midway: self.midway,
         };
         let diagnostics = Diagnostics {
             modes: outcome.modes.clone(),
@@ -89,26 +118,47 @@ impl<'a> Recorder<'a> {
             weakest_ratio: rows.iter().map(|row| Some(row.low_rank?.1)).collect(),
             discarded_weight: rows.iter().map(|row| Some(row.low_rank?.2)).collect(),
             splitting_error: outcome.splitting_error,
+            trace_drift: outcome.trace_drift,
+            hermiticity_drift: outcome.hermiticity_drift,
         };
         (traces, diagnostics)
     }
 }
 
 impl Outcome {
-    /// The outcome of a solver that works in one plain space throughout.
-    pub fn in_fixed_space(model: &Model, layout: &Layout, peaks: &[f64], steps: Steps) -> Self {
-        let report = |(mode, info): (usize, &crate::model::ModeInfo)| ModeReport {
-            mode: info.name.clone(),
-            levels: layout.levels()[mode],
-            displaced: false,
-            top_population: peaks[mode],
+    /// The part that every solver has.
+    pub fn new(
+        task: &Task,
+        windows: &Windows,
+        monitor: &Monitor,
+        displaced: &[bool],
+        steps: Steps,
+        trace_drift: f64,
+    ) -> Result<Self> {
+        let report = |(mode, (levels, top_population)): (usize, _)| ModeReport {
+            mode: task.model.modes[mode].name.clone(),
+            levels,
+            displaced: displaced[mode],
+            top_population,
         };
-        Self {
-            modes: model.modes.iter().enumerate().map(report).collect(),
+        Ok(Self {
+            modes: windows.extremes().enumerate().map(report).collect(),
+            leaks: windows.leaks(),
+            deferred_errors: windows.deferred_errors(),
+            occupancy: monitor.occupancy()?,
+            fields: Vec::new(),
             steps,
             splitting_error: None,
+            trace_drift,
+            hermiticity_drift: None,
             warnings: Vec::new(),
-        }
+        })
+    }
+
+    /// For each mode, the largest modulus of its displacement.
+    pub fn peak_fields(&self) -> Vec<f64> {
+        let peak = |mode| self.fields.iter().map(|(_, all)| C64::norm(all[mode])).fold(0.0, f64::max);
+        (0..self.modes.len()).map(peak).collect()
     }
 }
 

@@ -145,7 +145,7 @@ impl<D: Device> Simulation<D> {
 
     /// The model, at the declared levels and those set here.
     pub fn model(&self) -> Result<Model> {
-        Model::of(&self.device, &self.levels, false)
+        crate::model::Blueprint::of(&self.device, &self.levels)?.model()
     }
 
     /// What tells this simulation from another, for a checkpoint.

@@ -34,8 +34,11 @@ pub(super) trait Flow {
     /// The relative change in ρ if `state` were off by `error`.
     fn error_size(&mut self, error: &Sum, state: &Block) -> f64;
 
-    /// Sees, and may adjust, the state after each accepted step.
-    fn accept(&mut self, state: &mut Block) -> Result<()>;
+    /// Sees, and may adjust, the state after each accepted step, whose length is `step`.
+    fn accept(&mut self, state: &mut Block, step: f64) -> Result<()>;
+
+    /// The real multiply-adds so far in products of the generator with a factor.
+    fn multiply_adds(&self) -> u64;
 }
 
 pub(super) struct Stepper<'a> {
@@ -77,6 +80,7 @@ impl<'a> Stepper<'a> {
             let breakpoints = self.task.breakpoints;
             let smooth_until = breakpoints.get(breakpoints.partition_point(|&point| point <= time));
             let smooth_until = smooth_until.copied().unwrap_or(self.task.end);
+            let start = time;
             time = match tape.next() {
                 Some(planned) if planned > time && planned <= end => {
                     self.planned_step(flow, state, time, planned)?
@@ -85,7 +89,7 @@ impl<'a> Stepper<'a> {
             };
             tape.record(time);
             std::mem::swap(state, &mut self.next);
-            flow.accept(state)?;
+            flow.accept(state, time - start)?;
             self.steps.accepted += 1;
             self.check_progress(time, smooth_until)?;
         }

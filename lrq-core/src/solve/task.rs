@@ -1,14 +1,22 @@
 //! What every solver is given.
 
+use std::sync::Arc;
+
+use super::Warning;
 use crate::algebra::{Factor, Polynomial};
 use crate::dynamics::Pulses;
-use crate::model::{Layout, ModeInfo, Model};
+use crate::model::Model;
+use crate::pulse::{Envelope, Strength};
 use crate::state::Columns;
 
 /// The most that the Kerr term of a nearly linear mode turns in a run, in radians.
 const MOST_KERR_PHASE: f64 = 10.0;
 
+/// Hears of a warning while the run is still going, as often as it is looked for.
+pub(super) type Alarm<'a> = &'a (dyn Fn(&Warning) + Sync);
+
 /// A checked simulation.
+#[derive(Clone, Copy)]
 pub(super) struct Task<'a> {
     pub model: &'a Model,
     pub pulses: &'a Pulses,
@@ -20,52 +28,43 @@ pub(super) struct Task<'a> {
     /// The pulses' breakpoints between 0 and `end`, ascending.
     pub breakpoints: &'a [f64],
     pub tolerance: f64,
-    /// Whether the model's levels are room to grow into, not a truncation to be kept.
-    pub auto_levels: bool,
     /// How many levels above those declared a mode that cannot shrink starts with.
     pub spare_levels: usize,
+    /// Whether an anharmonic mode in a displaced mode's field grows only as its top fills, and
+    /// resonances beyond it are looked for after the run, in that field.
+    pub defers_resonances: bool,
+    pub alarm: Option<Alarm<'a>>,
 }
 
 impl Task<'_> {
-    /// The [`edge`](Self::edge) of each mode in `layout`, or zero for one that is kept whole.
-    pub fn plain_edges(&self, layout: &Layout) -> Vec<usize> {
-        let edge = |(mode, info): (usize, &ModeInfo)| {
-            if info.is_truncated || layout.levels()[mode] < info.levels {
-                self.edge(mode, false)
-            } else {
-                0
-            }
-        };
-        self.model.modes.iter().enumerate().map(edge).collect()
-    }
-
     /// How many of the top levels of `mode` can feel its truncation: a two-photon term leaves
-    /// every other level empty.
+    /// every other level empty. Of a matrix, the band that is strongest at the top counts.
     pub fn edge(&self, mode: usize, displaced: bool) -> usize {
-        let reach = |factor: &Factor| match *factor {
-            Factor::Ladder { raise, lower } if displaced => raise.max(lower),
-            Factor::Ladder { raise, lower } => raise.abs_diff(lower),
-            Factor::Band { .. } => 1,
-        };
-        let terms = self.model.generators().flat_map(Polynomial::terms);
-        terms.map(|(monomial, _)| reach(monomial.factor(mode))).fold(self.stride(mode), usize::max)
+        let levels = self.model.modes[mode].declared_levels;
+        let mut edge = 1;
+        for operator in self.coherent_operators().chain(&self.model.jumps) {
+            let mut strongest = (0.0, 1);
+            for (factor, weight) in operator.terms().map(|(m, weight)| (m.factor(mode), weight)) {
+                let reach = factor.offset().unsigned_abs();
+                match *factor {
+                    Factor::Ladder { raise, lower } if displaced => edge = edge.max(raise).max(lower),
+                    Factor::Ladder { .. } => edge = edge.max(reach),
+                    Factor::Band { offset, .. } if offset > 0 => {
+                        let size = (weight * factor.element(levels - 1)).norm();
+                        strongest = if size > strongest.0 { (size, reach) } else { strongest };
+                    }
+                    Factor::Band { .. } => {}
+                }
+            }
+            edge = edge.max(strongest.1);
+        }
+        edge
     }
 
-    /// The greatest number that divides every move that the Hamiltonian gives `mode`; at least 1.
-    fn stride(&self, mode: usize) -> usize {
-        let declared = self.model.modes[mode].declared_levels;
-        let factors =
-            self.coherent_operators().flat_map(Polynomial::terms).map(|term| term.0.factor(mode));
-        let moves = factors
-            .filter(|factor| !factor.columns_within(declared).is_empty())
-            .map(|factor| factor.offset().unsigned_abs());
-        let gcd = |(mut a, mut b): (usize, usize)| {
-            while b != 0 {
-                (a, b) = (b, a % b);
-            }
-            a
-        };
-        moves.fold(0, |all, offset| gcd((all, offset))).max(1)
+    /// That of each drive's pulse, if it has one.
+    pub fn strengths(&self) -> Vec<Option<Strength>> {
+        let strength = |pulse: &Arc<dyn Envelope>| Strength::of(&**pulse, self.breakpoints, self.end);
+        self.pulses.iter().map(|pulse| pulse.as_ref().map(strength)).collect()
     }
 
     /// The static Hamiltonian and the operators of the drives that are on.
@@ -75,7 +74,7 @@ impl Task<'_> {
     }
 
     /// Whether `mode` is a symbolic oscillator whose Kerr term hardly acts during the run. Its state
-    /// then stays a blob that a displacement can follow, and no resonance jumps over empty levels.
+    /// then stays a blob that a displacement can follow, and its empty levels are worth leaving out.
     pub fn is_nearly_linear(&self, mode: usize) -> bool {
         let energy = |level: usize| self.model.bare_energy(mode, level);
         self.model.is_symbolic(mode)

@@ -8,14 +8,21 @@ use serde::{Serialize, Serializer};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Warning {
-    /// A mode's top level is populated.
+    /// A mode has too few levels: its top ones fill, or more levels change the result.
     Truncation {
         /// The mode's name.
         mode: String,
         /// Its number of levels.
         levels: usize,
-        /// The highest population of the top level.
+        /// The highest population of the top levels, or that which would have gone beyond them.
         population: f64,
+    },
+    /// A product or function of a mode's operators did not converge in the levels that it could get.
+    OperatorCut {
+        /// The mode's name.
+        mode: String,
+        /// By what share of their size its elements still change with more levels.
+        uncertainty: f64,
     },
     /// A fixed or capped rank is too low for the state.
     RankTooLow {
@@ -27,6 +34,14 @@ pub enum Warning {
         mode: String,
         /// The purity of the whole state at the end.
         purity: f64,
+    },
+    /// An observable decays by less than the weight that a low-rank run discarded, so the run
+    /// does not give its rate.
+    RareEvents {
+        /// The observable's name.
+        observable: String,
+        /// The weight that was discarded.
+        discarded: f64,
     },
     /// The initial state has a higher rank than was allowed.
     InitialStateCut {
@@ -54,16 +69,21 @@ pub enum Warning {
         /// |⟨bare|dressed⟩|².
         overlap: f64,
     },
+    /// An envelope with no breakpoints of its own was zero wherever it was sampled.
+    PulseUnseen {
+        /// The drive's name.
+        drive: String,
+    },
     /// The RWA left nothing of a drive that has a pulse.
     DriveDropped {
         /// The drive's name.
         drive: String,
     },
-    /// The RWA dropped a term that is not far from resonance, or an exchange between modes.
+    /// The RWA dropped a term that changes the result, at the populations that the run reached.
     Rwa {
         /// The term.
         term: String,
-        /// Its strength over its detuning.
+        /// Its strength over its detuning, at those populations.
         mixing: f64,
     },
 }
@@ -73,9 +93,9 @@ impl Warning {
     pub fn worst_of_each<'a>(warnings: impl IntoIterator<Item = &'a Self>) -> Vec<Self> {
         let mut kept: Vec<Self> = Vec::new();
         for warning in warnings {
-            let (subject, size) = warning.gravity();
-            match kept.iter_mut().find(|other| other.gravity().0 == subject) {
-                Some(other) if other.gravity().1 < size => *other = warning.clone(),
+            let (subject, size) = warning.severity();
+            match kept.iter_mut().find(|other| other.severity().0 == subject) {
+                Some(other) if other.severity().1 < size => *other = warning.clone(),
                 Some(_) => {}
                 None => kept.push(warning.clone()),
             }
@@ -88,11 +108,13 @@ impl Warning {
     }
 
     /// What the warning is about, and how bad it is.
-    fn gravity(&self) -> (String, f64) {
+    fn severity(&self) -> (String, f64) {
         match self {
             Self::Truncation { mode, population, .. } => (format!("levels of {mode}"), *population),
             Self::RankTooLow { discarded, .. } => ("rank".into(), *discarded),
             Self::Splitting { error } => ("splitting".into(), *error),
+            Self::RareEvents { observable, discarded } => (format!("decay of {observable}"), *discarded),
+            Self::Rwa { mixing, .. } => ("the RWA".into(), *mixing),
             _ => (self.to_string(), 0.0),
         }
     }
@@ -103,8 +125,26 @@ impl fmt::Display for Warning {
         match self {
             Self::Truncation { mode, levels, population } => write!(
                 f,
-                "mode `{mode}` is cut too short: the top of its {levels} levels holds up to \
-                 {population:.1e} of the population; give it more levels, or use automatic levels"
+                "mode `{mode}` is cut too short: up to {population:.1e} of the population reaches \
+                 or would pass the top of its {levels} levels; give it more levels, or use \
+                 automatic levels"
+            ),
+            Self::OperatorCut { mode, uncertainty } => write!(
+                f,
+                "a product or function of operators on mode `{mode}` is uncertain by \
+                 {uncertainty:.1e}, since it reaches far above the mode's levels; simplify it, or \
+                 make it an operator of a mode kind of your own"
+            ),
+            Self::RareEvents { observable, discarded } => write!(
+                f,
+                "the jumps' whole effect on `{observable}` fell below the tolerance: it drifts by \
+                 less than the weight of {discarded:.1e} that was discarded, so this run does not \
+                 give its decay rate; use the full backend, or a tolerance well below the drift"
+            ),
+            Self::PulseUnseen { drive } => write!(
+                f,
+                "the envelope of `{drive}` was zero wherever it was sampled; if it has a narrow \
+                 feature, use a built-in shape or implement `Envelope::breakpoints`"
             ),
             Self::RankTooLow { rank, discarded, mode, purity } => write!(
                 f,
@@ -139,8 +179,9 @@ impl fmt::Display for Warning {
             ),
             Self::Rwa { term, mixing } => write!(
                 f,
-                "the RWA dropped `{term}`, whose strength is {mixing:.1e} of its detuning; move the \
-                 frames closer, raise the cutoff, or run without the RWA"
+                "the RWA dropped `{term}`, whose strength reaches {mixing:.1e} of its detuning, which \
+                 changes the result over this run; run without the RWA, or if the term is nearly \
+                 resonant, move the frames closer or raise the cutoff"
             ),
         }
     }

@@ -1,12 +1,15 @@
 //! Levels on demand: how many levels of each mode are held at the moment.
+//!
+//! A window of levels is wide enough while its top is nearly empty, and while what the generator
+//! couples out of it could not add up to the tolerance even if it were resonant. The second test
+//! is what finds a resonance to a level far above the occupied ones, whatever its cause.
 
-use super::ModeReport;
-use super::columns::EdgeWatch;
+use super::monitor::{Leak, Monitor};
+use super::plan::Tape;
 use super::task::Task;
+use super::truncation;
 use crate::dynamics::Dynamics;
 use crate::error::Result;
-use crate::kernels::Block;
-use crate::model::Layout;
 use crate::state::{Columns, Held};
 
 /// A window grows once its top holds this share of the tolerance.
@@ -15,7 +18,12 @@ const CROWDED: f64 = 3e-3;
 const AMPLITUDE: f64 = 5.0;
 /// Or this much at any tolerance, so that a window never earns a warning about truncation.
 const FULLEST: f64 = 1.2e-4;
-/// A long step is taken again if the top held this many times as much.
+/// But not below this, which the rounding of a density matrix can reach.
+const EMPTIEST: f64 = 5e-12;
+/// The share of the allowed error that a plain ladder may use: what it loses to a resonance has
+/// several photons, and its further levels are cheap.
+const LADDER_SHARE: f64 = 0.1;
+/// A long step is taken again if a window was this many times too crowded.
 const OVERFLOW: f64 = 8.0;
 /// Levels are given up once they hold this many times less.
 const VACANT: f64 = 100.0;
@@ -27,30 +35,43 @@ const SHORT_LADDER: usize = 8;
 pub(super) struct Windows {
     windows: Vec<Window>,
     wanted: Vec<usize>,
+    /// The most that the top of a window may hold.
     threshold: f64,
+    tolerance: f64,
 }
 
 struct Window {
     least: usize,
     most: usize,
     edge: usize,
+    /// Whether it grows for any resonance that might lie beyond it.
+    is_wary: bool,
+    /// The most error that it may add per unit time.
+    error_rate: f64,
     /// Long steps since the last change.
     age: usize,
     widest: usize,
     highest_peak: f64,
+    /// What leaked while it was at its most.
+    leak: Leak,
+    /// What leaked at any width.
+    whole_leak: Leak,
 }
 
 impl Windows {
     /// Unless levels on demand `is_wanted`, only displaced modes and automatic levels get them.
     pub fn new(task: &Task, is_wanted: bool, displaced: &[bool], initial: &Columns) -> Self {
-        let threshold = (task.tolerance * CROWDED.min(AMPLITUDE * task.tolerance)).min(FULLEST);
+        let threshold = task.tolerance * CROWDED.min(AMPLITUDE * task.tolerance);
+        let threshold = threshold.clamp(EMPTIEST, FULLEST);
         let populations = initial.populations();
         let (mut windows, mut wanted) = (Vec::new(), Vec::new());
         for (mode, info) in task.model.modes.iter().enumerate() {
             let edge = task.edge(mode, displaced[mode]);
+            let is_automatic = info.levels > info.declared_levels;
             let on_demand =
-                task.auto_levels || displaced[mode] || (is_wanted && info.levels > SHORT_LADDER);
-            let least = if on_demand && task.is_nearly_linear(mode) {
+                is_automatic || displaced[mode] || (is_wanted && info.levels > SHORT_LADDER);
+            let is_linear = task.is_nearly_linear(mode);
+            let least = if on_demand && is_linear {
                 2 * edge + 2
             } else {
                 info.declared_levels + task.spare_levels
@@ -59,36 +80,57 @@ impl Windows {
             let occupied =
                 occupied(&initial.layout.marginal(mode, &populations), threshold / VACANT);
             wanted.push((occupied + 2 * edge).clamp(least, info.levels));
+            let share = if is_linear && !displaced[mode] { LADDER_SHARE } else { 1.0 };
             windows.push(Window {
                 least,
                 most: info.levels,
                 edge,
+                is_wary: is_linear || !(task.defers_resonances && displaced.contains(&true)),
+                error_rate: share * truncation::allowance(task.tolerance) / task.end,
                 age: 0,
                 widest: 0,
                 highest_peak: 0.0,
+                leak: Leak::default(),
+                whole_leak: Leak::default(),
             });
         }
-        Self { windows, wanted, threshold }
+        Self { windows, wanted, threshold, tolerance: task.tolerance }
     }
 
-    /// The levels for the next long step.
-    pub fn wanted(&self) -> &[usize] {
-        &self.wanted
+    /// Those of a run that displaces nothing.
+    pub fn plain(task: &Task, is_wanted: bool, initial: &Columns) -> Self {
+        Self::new(task, is_wanted, &vec![false; task.model.modes.len()], initial)
+    }
+
+    /// The levels for the next long step: those wanted, or those of the plan.
+    pub fn choose(&self, tape: &mut Tape) -> Vec<usize> {
+        self.wanted.iter().map(|&count| tape.choose_count(count)).collect()
     }
 
     /// How many top levels to watch in each mode.
     pub fn edges(&self, task: &Task) -> Vec<usize> {
         let watched = |(window, info): (&Window, &crate::model::ModeInfo)| {
-            if info.is_truncated || window.least < window.most { window.edge } else { 0 }
+            if info.is_truncated() || window.least < window.most { window.edge } else { 0 }
         };
         self.windows.iter().zip(&task.model.modes).map(watched).collect()
     }
 
-    /// Whether a step with these top populations may stand. If not, widens the windows at fault.
-    pub fn admit(&mut self, peaks: &[f64]) -> bool {
+    /// How many times fuller than it may be the window of `mode` was in the monitor's stretch.
+    fn crowding(&self, monitor: &Monitor, mode: usize) -> f64 {
+        let Window { is_wary, error_rate, .. } = self.windows[mode];
+        let by_error = monitor.error_rate(mode, is_wary) / error_rate;
+        by_error.max(monitor.leaks[mode].top_population / self.threshold)
+    }
+
+    /// Whether the monitor's stretch may stand. If not, widens the windows at fault.
+    pub fn admit(&mut self, monitor: &Monitor) -> bool {
         let mut fits = true;
-        for ((window, levels), &peak) in self.windows.iter_mut().zip(&mut self.wanted).zip(peaks) {
-            if peak > OVERFLOW * self.threshold && *levels < window.most {
+        for mode in 0..self.windows.len() {
+            // A long stretch can lose in one go an amplitude that a resonance would have built on.
+            let is_leaky = monitor.leaks[mode].amplitude > self.tolerance;
+            let is_overfull = self.crowding(monitor, mode) > if is_leaky { 1.0 } else { OVERFLOW };
+            let (window, levels) = (&mut self.windows[mode], &mut self.wanted[mode]);
+            if is_overfull && *levels < window.most {
                 *levels = (*levels + window.edge.max(*levels / 4)).min(window.most);
                 (window.age, fits) = (0, false);
             }
@@ -96,11 +138,20 @@ impl Windows {
         fits
     }
 
-    /// Keeps the figures of a step that stands.
-    pub fn note(&mut self, peaks: &[f64], layout: &Layout) {
-        for ((window, &levels), &peak) in self.windows.iter_mut().zip(layout.levels()).zip(peaks) {
+    /// Keeps the figures of a stretch that stands, and raises the alarm if a mode is overfull.
+    pub fn note(&mut self, task: &Task, monitor: &Monitor) {
+        for ((window, &levels), leak) in
+            self.windows.iter_mut().zip(monitor.levels()).zip(&monitor.leaks)
+        {
             window.widest = window.widest.max(levels);
-            window.highest_peak = window.highest_peak.max(peak);
+            window.highest_peak = window.highest_peak.max(leak.top_population);
+            window.whole_leak.extend(leak);
+            if levels == window.most {
+                window.leak.extend(leak);
+            }
+        }
+        if let Some(alarm) = task.alarm {
+            truncation::overfull(task, &self.leaks()).iter().for_each(alarm);
         }
     }
 
@@ -119,24 +170,24 @@ impl Windows {
         self.windows.iter().zip(&self.wanted).any(|(window, &levels)| levels < window.most)
     }
 
-    /// Widens the windows, or narrows them if it `may_shrink`, after a step that stands.
-    pub fn adjust(&mut self, watch: &EdgeWatch, layout: &Layout, may_shrink: bool) {
-        for (mode, window) in
-            self.windows.iter_mut().enumerate().filter(|(_, window)| window.least < window.most)
-        {
-            let levels = layout.levels()[mode];
+    /// Widens the windows, or narrows them if it `may_shrink`, after a stretch that stands.
+    pub fn adjust(&mut self, monitor: &Monitor, may_shrink: bool) {
+        for (mode, &levels) in monitor.levels().iter().enumerate() {
+            let (crowding, top) = (self.crowding(monitor, mode), monitor.leaks[mode].top_population);
+            let window = &mut self.windows[mode];
             window.age += 1;
             self.wanted[mode] = levels;
-            if watch.peaks[mode] > self.threshold {
+            if crowding > 1.0 {
                 self.wanted[mode] = (levels + window.edge.max(levels / 8)).min(window.most);
                 window.age = 0;
             } else if may_shrink
                 && window.age >= PATIENCE
-                && watch.peaks[mode] < self.threshold / VACANT
+                && levels > window.least
+                && crowding < VACANT.recip()
             {
-                let needed =
-                    occupied(&layout.marginal(mode, &watch.populations), self.threshold / VACANT)
-                        + window.edge;
+                // The population that would make its top crowded, by whichever test is stricter.
+                let crowded = if top > 0.0 { top / crowding } else { self.threshold };
+                let needed = occupied(&monitor.marginal(mode), crowded / VACANT) + window.edge;
                 if needed + levels / 8 < levels {
                     self.wanted[mode] = needed.max(window.least);
                     window.age = 0;
@@ -161,7 +212,7 @@ impl Windows {
             }
             let below_top = window.most.saturating_sub(task.edge(mode, false));
             let inside: f64 = state().marginal(mode, below_top)?.iter().sum();
-            if held >= window.most || 1.0 - inside > self.threshold.max(1e-12) {
+            if held >= window.most || 1.0 - inside > self.threshold {
                 return Ok(Some(mode));
             }
         }
@@ -169,22 +220,20 @@ impl Windows {
     }
 
     /// For each mode, the most levels held and the highest population of the top ones.
-    pub fn reports(&self, task: &Task, dynamics: &Dynamics) -> Vec<ModeReport> {
-        let report = |(mode, window): (usize, &Window)| ModeReport {
-            mode: task.model.modes[mode].name.clone(),
-            levels: window.widest,
-            displaced: matches!(dynamics.paths.modes.get(mode), Some(Some(_))),
-            top_population: window.highest_peak,
-        };
-        self.windows.iter().enumerate().map(report).collect()
+    pub fn extremes(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.windows.iter().map(|window| (window.widest, window.highest_peak))
     }
-}
 
-/// The factor `m` in the layout `from`, moved to `to` and normalised, and the weight that was cut.
-pub(super) fn move_factor(m: &Block, from: &Layout, to: &Layout) -> Result<(Block, f64)> {
-    let mut moved = Columns { layout: from.clone(), matrix: m.to_matrix() }.moved_to(to)?;
-    let cut = (1.0 - moved.matrix.normalize_mut().powi(2)).max(0.0);
-    Ok((Block::from_matrix(&moved.matrix), cut))
+    /// For each mode, what leaked out of all the levels that the model gives it.
+    pub fn leaks(&self) -> Vec<Leak> {
+        self.windows.iter().map(|window| window.leak).collect()
+    }
+
+    /// For each mode that was not wary of resonances, the largest error that one could have made.
+    pub fn deferred_errors(&self) -> Vec<f64> {
+        let error = |w: &Window| if w.is_wary { 0.0 } else { w.whole_leak.worst_error() };
+        self.windows.iter().map(error).collect()
+    }
 }
 
 /// The fewest levels that leave out no more than `negligible`.

@@ -126,6 +126,14 @@ impl Held {
         Ok(to_nalgebra((&unfolded * unfolded.adjoint()).as_ref()))
     }
 
+    /// The state of `mode` in its first `levels` Fock levels, with its displacement.
+    pub fn one_mode(&self, mode: usize, levels: usize) -> Result<DMatrix<C64>> {
+        let state = self.reduced(&[mode])?;
+        let displacement = displacement_matrix(self.displacement[mode], levels, state.nrows());
+        let displacement = view(&displacement);
+        Ok(to_nalgebra((displacement * view(&state) * displacement.adjoint()).as_ref()))
+    }
+
     /// The population of the first `levels` Fock levels of `mode`, with its displacement.
     pub fn marginal(&self, mode: usize, levels: usize) -> Result<Vec<f64>> {
         check_memory("a list of populations", 8.0 * levels as f64, "Use fewer levels")?;
@@ -153,12 +161,7 @@ impl Held {
 
     /// A number of Fock levels of `mode` that holds all of the displaced state.
     pub fn reach(&self, mode: usize) -> usize {
-        let (held, distance) = (self.layout().levels()[mode], self.displacement[mode].norm());
-        if distance == 0.0 {
-            held
-        } else {
-            (distance + (held as f64).sqrt() + 4.0).powi(2) as usize
-        }
+        reach(self.layout().levels()[mode], self.displacement[mode].norm())
     }
 
     /// T†ρT for vectors T in the plain Fock basis.
@@ -174,6 +177,11 @@ impl Held {
         let product = if self.is_density { &left * target.view() } else { &left * left.adjoint() };
         Ok(to_nalgebra(product.as_ref()))
     }
+}
+
+/// A number of Fock levels that holds `levels` levels displaced by `distance`.
+pub(crate) fn reach(levels: usize, distance: f64) -> usize {
+    if distance == 0.0 { levels } else { (distance + (levels as f64).sqrt() + 4.0).powi(2) as usize }
 }
 
 /// Refuses a square matrix that does not fit, with the copies made on the way to it.

@@ -7,7 +7,8 @@ mod recipe;
 mod snapshot;
 
 pub(crate) use columns::Columns;
-pub(crate) use held::Held;
+pub(crate) use held::{Held, reach};
+pub(crate) use prepare::Prepared;
 pub(crate) use recipe::Recipe;
 pub use recipe::State;
 pub use snapshot::Snapshot;

@@ -15,49 +15,68 @@ const NEGLIGIBLE: f64 = 1e-14;
 /// How far a given vector or matrix may be from a valid state.
 const SLACK: f64 = 1e-6;
 
-/// A state as m with ρ = m m†, in no more levels than it occupies.
+/// A state as m with ρ = m m†, in no more levels than it occupies and the model has.
 pub(crate) struct Prepared {
-    /// Orthogonal columns, heaviest first.
+    /// The part within the model's levels, normalised: orthogonal columns, heaviest first.
     pub columns: Columns,
+    /// The weight of that part.
+    weight: f64,
+    /// For each mode, the weight that lies beyond its levels.
+    pub cut: Vec<f64>,
     /// The dressed states in it whose labels are in doubt.
     pub ambiguous: Vec<DressedState>,
+}
+
+impl Prepared {
+    fn whole(columns: Columns) -> Self {
+        let cut = vec![0.0; columns.layout.levels().len()];
+        Self { columns, weight: 1.0, cut, ambiguous: Vec::new() }
+    }
+
+    /// The part within the model's levels as it is, so that overlaps with it are those with the
+    /// whole state.
+    pub fn projection(&self) -> Columns {
+        Columns { matrix: self.columns.matrix.scale(self.weight.sqrt()), ..self.columns.clone() }
+    }
+
+    /// A pure state cut to `levels`.
+    fn cut_to(self, levels: &[usize]) -> Result<Self> {
+        let (layout, populations) = (&self.columns.layout, self.columns.populations());
+        let beyond = |mode: usize| layout.marginal(mode, &populations).iter().skip(levels[mode]).sum();
+        let held = layout.levels().iter().zip(levels).map(|(&own, &most)| own.min(most)).collect();
+        let Columns { layout, matrix } = self.columns.moved_to(&Layout::declared(held)?)?;
+        Ok(Self {
+            weight: matrix.norm_squared(),
+            cut: (0..levels.len()).map(beyond).collect(),
+            columns: Columns { layout, matrix: normalised(matrix, "the part within the levels")? },
+            ambiguous: self.ambiguous,
+        })
+    }
 }
 
 impl Recipe {
     /// The state in the frame at `time`. Only a dressed state depends on the time: its admixtures
     /// turn in the frame.
     pub(crate) fn prepare(&self, model: &Model, time: f64) -> Result<Prepared> {
-        let mut ambiguous = Vec::new();
-        let columns = self.build(model, time, &mut ambiguous)?;
-        Ok(Prepared { columns, ambiguous })
+        self.build(model, time, &model.levels())
     }
 
-    fn build(
-        &self,
-        model: &Model,
-        time: f64,
-        ambiguous: &mut Vec<DressedState>,
-    ) -> Result<Columns> {
+    /// `levels` are those to cut each mode to.
+    fn build(&self, model: &Model, time: f64, levels: &[usize]) -> Result<Prepared> {
         let declared =
             || Layout::declared(model.modes.iter().map(|mode| mode.declared_levels).collect());
         match self {
             Self::Invalid(reason) => Err(Error::InvalidDevice(format!("invalid state: {reason}"))),
-            Self::Product(locals) => product(model, &by_mode(model, locals, Local::Level(0))?),
-            Self::Dressed(levels) => {
-                let states = model.dressed_states(&[by_mode(model, levels, 0)?])?;
-                ambiguous.extend(states.iter().filter(|state| state.is_ambiguous()).cloned());
-                dressed(model, &states[0], time)
+            Self::Product(locals) => {
+                product(model, &by_mode(model, locals, Local::Level(0))?, levels)
             }
-            Self::Superposition(terms) => {
-                let vectors = terms.iter().map(|(_, recipe)| recipe.build(model, time, ambiguous));
-                let all = Columns::side_by_side(
-                    model.modes.len(),
-                    &vectors.collect::<Result<Vec<_>>>()?,
-                )?;
-                let sum = all.matrix
-                    * DMatrix::from_iterator(terms.len(), 1, terms.iter().map(|term| term.0));
-                Ok(Columns { layout: all.layout, matrix: normalised(sum, "the superposition")? })
+            Self::Dressed(label) => {
+                let states = model.dressed_states(&[by_mode(model, label, 0)?])?;
+                let whole = Prepared::whole(dressed(model, &states[0], time)?);
+                let ambiguous = states.into_iter().filter(DressedState::is_ambiguous).collect();
+                Ok(Prepared { ambiguous, ..whole })
             }
+            Self::Superposition(terms) => superposition(model, terms, time)?.cut_to(levels),
             Self::Vector(amplitudes) => {
                 let layout = declared()?;
                 check_size("the length of the state vector", amplitudes.len(), &layout)?;
@@ -68,11 +87,27 @@ impl Recipe {
                     matrix.norm(),
                     1,
                 )?;
-                Ok(Columns { layout, matrix: matrix.normalize() })
+                Ok(Prepared::whole(Columns { layout, matrix: matrix.normalize() }))
             }
-            Self::Density(matrix) => density(declared()?, matrix),
+            Self::Density(matrix) => density(declared()?, matrix).map(Prepared::whole),
         }
     }
+}
+
+/// The members are summed uncut, since their weights and the norm depend on all of each.
+fn superposition(model: &Model, terms: &[(C64, Recipe)], time: f64) -> Result<Prepared> {
+    let all_levels: Vec<_> =
+        model.modes.iter().map(|mode| mode.dimension.unwrap_or(usize::MAX)).collect();
+    let (mut vectors, mut ambiguous) = (Vec::new(), Vec::new());
+    for (_, recipe) in terms {
+        let member = recipe.build(model, time, &all_levels)?;
+        vectors.push(member.columns);
+        ambiguous.extend(member.ambiguous);
+    }
+    let all = Columns::side_by_side(model.modes.len(), &vectors)?;
+    let sum = all.matrix * DMatrix::from_iterator(terms.len(), 1, terms.iter().map(|term| term.0));
+    let columns = Columns { layout: all.layout, matrix: normalised(sum, "the superposition")? };
+    Ok(Prepared { ambiguous, ..Prepared::whole(columns) })
 }
 
 /// One entry for each mode of the model, from those that are named.
@@ -112,8 +147,21 @@ fn normalised(mut matrix: DMatrix<C64>, what: &str) -> Result<DMatrix<C64>> {
 }
 
 impl Local {
-    fn factor(&self, model: &Model, mode: usize) -> Result<DMatrix<C64>> {
-        let (name, levels) = (&model.modes[mode].name, model.modes[mode].levels);
+    /// The weight on the lowest `levels` levels of an endless ladder.
+    fn weight_within(&self, levels: usize) -> f64 {
+        match *self {
+            Self::Coherent(alpha) if (levels as f64) < coherent_levels(alpha) => {
+                let population = |k| (2.0 * log_amplitude(alpha, k) - alpha.norm_sqr()).exp();
+                (0..levels).map(population).sum()
+            }
+            Self::Thermal(n) if n > 0.0 => -(-(levels as f64) * n.recip().ln_1p()).exp_m1(),
+            _ => 1.0,
+        }
+    }
+
+    /// The normalised factor on the lowest `levels` levels.
+    fn factor(&self, model: &Model, mode: usize, levels: usize) -> Result<DMatrix<C64>> {
+        let name = &model.modes[mode].name;
         let what = format!("the state of `{name}`");
         let fitted = |wanted: f64, columns: f64| {
             let size = wanted.min(levels as f64);
@@ -138,15 +186,8 @@ impl Local {
                     alpha,
                     "finite",
                 )?;
-                let size =
-                    if alpha == C64::ZERO { 1 } else { fitted((alpha.norm() + 4.5).powi(2), 1.0)? };
-                let log = |k: usize| {
-                    if k == 0 {
-                        0.0
-                    } else {
-                        k as f64 * alpha.norm().ln() - 0.5 * libm::lgamma(k as f64 + 1.0)
-                    }
-                };
+                let size = fitted(coherent_levels(alpha), 1.0)?;
+                let log = |k: usize| log_amplitude(alpha, k);
                 let peak = log((alpha.norm_sqr() as usize).min(size - 1));
                 DMatrix::from_fn(size, 1, |k, _| {
                     C64::from_polar((log(k) - peak).exp(), k as f64 * alpha.arg())
@@ -168,8 +209,19 @@ impl Local {
     }
 }
 
-fn product(model: &Model, locals: &[Local]) -> Result<Columns> {
-    let factors = locals.iter().enumerate().map(|(mode, local)| local.factor(model, mode));
+/// The levels that hold a coherent state to rounding.
+fn coherent_levels(alpha: C64) -> f64 {
+    if alpha == C64::ZERO { 1.0 } else { (alpha.norm() + 4.5).powi(2) }
+}
+
+/// ln(|α|^k / √k!).
+fn log_amplitude(alpha: C64, k: usize) -> f64 {
+    if k == 0 { 0.0 } else { k as f64 * alpha.norm().ln() - 0.5 * libm::lgamma(k as f64 + 1.0) }
+}
+
+fn product(model: &Model, locals: &[Local], levels: &[usize]) -> Result<Prepared> {
+    let factors =
+        locals.iter().enumerate().map(|(mode, local)| local.factor(model, mode, levels[mode]));
     let factors = factors.collect::<Result<Vec<_>>>()?;
     let layout = Layout::declared(factors.iter().map(DMatrix::nrows).collect())?;
     let choices = Layout::declared(factors.iter().map(DMatrix::ncols).collect())?;
@@ -187,7 +239,17 @@ fn product(model: &Model, locals: &[Local]) -> Result<Columns> {
         let local = |mode: usize, level: usize| factors[mode][(level, choices.level(member, mode))];
         column.copy_from_slice(&layout.fold(C64::ONE, local, |a, b| a * b));
     }
-    Ok(columns)
+    // A finite mode's state is normalised over all the levels that it has.
+    let kept = |(mode, local): (usize, &Local)| match model.modes[mode].dimension {
+        Some(all) if all == levels[mode] => 1.0,
+        all => {
+            let whole = all.map_or(1.0, |all| local.weight_within(all));
+            (local.weight_within(levels[mode]) / whole).min(1.0)
+        }
+    };
+    let kept: Vec<f64> = locals.iter().enumerate().map(kept).collect();
+    let cut = kept.iter().map(|weight| 1.0 - weight).collect();
+    Ok(Prepared { columns, weight: kept.iter().product(), cut, ambiguous: Vec::new() })
 }
 
 fn dressed(model: &Model, state: &DressedState, time: f64) -> Result<Columns> {
@@ -212,16 +274,19 @@ fn density(layout: Layout, matrix: &DMatrix<C64>) -> Result<Columns> {
     let (skew, trace) = ((matrix - matrix.adjoint()).norm(), matrix.trace().re);
     require(skew < SLACK, "the norm of ρ − ρ†", skew, "zero: a density matrix is Hermitian")?;
     require((trace - 1.0).abs() < SLACK, "the trace of the density matrix", trace, 1)?;
-    let (weights, vectors) = eigh(matrix)?;
-    require(
-        weights[0] > -SLACK,
-        "an eigenvalue of the density matrix",
-        weights[0],
-        "zero or more",
-    )?;
-    let kept: Vec<usize> = (0..weights.len()).rev().filter(|&k| weights[k] > NEGLIGIBLE).collect();
-    let matrix = DMatrix::from_fn(layout.size(), kept.len(), |r, c| {
-        vectors[(r, kept[c])] * weights[kept[c]].sqrt()
-    });
-    Ok(Columns { layout, matrix: matrix.normalize() })
+    Columns::factor_of(layout, matrix)
+}
+
+impl Columns {
+    /// The m with m m† = `density`, whose rows are those of `layout`.
+    pub fn factor_of(layout: Layout, density: &DMatrix<C64>) -> Result<Self> {
+        let (weights, vectors) = eigh(density)?;
+        let lowest = weights[0];
+        require(lowest > -SLACK, "an eigenvalue of the density matrix", lowest, "zero or more")?;
+        let kept: Vec<usize> = (0..weights.len()).rev().filter(|&k| weights[k] > NEGLIGIBLE).collect();
+        let matrix = DMatrix::from_fn(layout.size(), kept.len(), |r, c| {
+            vectors[(r, kept[c])] * weights[kept[c]].sqrt()
+        });
+        Ok(Self { layout, matrix: matrix.normalize() })
+    }
 }

@@ -11,6 +11,9 @@ use crate::model::ModeName;
 /// A state of the device `D`, to start a run from or to compare its result with.
 ///
 /// Modes that are not named are in level 0. Mistakes are reported when the state is used.
+///
+/// Overlaps and fidelities are those with the whole state, however few levels the run keeps. A
+/// run starts from the part within its levels, normalised, and warns if that is not all of it.
 #[derive(Debug)]
 pub struct State<D> {
     pub(crate) recipe: Recipe,
@@ -60,7 +63,7 @@ impl<D> State<D> {
             .into()
     }
 
-    /// The coherent state |α⟩ of `mode`, cut to its levels and normalised.
+    /// The coherent state |α⟩ of `mode`.
     pub fn coherent(mode: impl ModeName<D>, alpha: impl Into<C64>) -> Self {
         Self::local(mode, Local::Coherent(alpha.into()))
     }

@@ -84,7 +84,7 @@ impl<D> Snapshot<D> {
         target: &State<D>,
     ) -> Result<(f64, Vec<DressedState>)> {
         let target = target.recipe.prepare(&self.model, self.time)?;
-        let (weights, _) = eigh(&self.held.sandwich(&target.columns)?)?;
+        let (weights, _) = eigh(&self.held.sandwich(&target.projection())?)?;
         Ok((
             weights.iter().map(|weight| weight.max(0.0).sqrt()).sum::<f64>().powi(2),
             target.ambiguous,
@@ -93,7 +93,7 @@ impl<D> Snapshot<D> {
 
     /// The matrix ⟨ψ_j|ρ|ψ_k⟩ among pure `states`.
     pub fn elements(&self, states: &[State<D>]) -> Result<DMatrix<C64>> {
-        let prepare = |state: &State<D>| Ok(state.recipe.prepare(&self.model, self.time)?.columns);
+        let prepare = |state: &State<D>| Ok(state.recipe.prepare(&self.model, self.time)?.projection());
         let vectors = states.iter().map(prepare).collect::<Result<Vec<_>>>()?;
         self.held.sandwich(&Columns::side_by_side(self.model.modes.len(), &vectors)?)
     }

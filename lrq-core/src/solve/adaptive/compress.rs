@@ -10,12 +10,23 @@ use crate::solve::plan::Tape;
 const PIVOT_SHARE: f64 = 0.05;
 /// Weights below this are rounding, next to a trace of 1.
 const ROUNDING: f64 = 1e-15;
+/// Up to this rank, which the kernels take in one panel, keeping rare jumps costs little.
+const RARE_RANK: usize = 4;
 
 /// How much may be discarded, and how many columns may be kept.
 #[derive(Clone, Copy)]
 pub(super) struct Limits {
     pub weight: f64,
     pub rank: usize,
+    /// How much may be discarded while fewer than [`RARE_RANK`] columns are kept, if that is less.
+    pub rare_weight: f64,
+}
+
+impl Limits {
+    /// The weight that may be discarded once `rank` columns are kept.
+    fn allowance(&self, rank: usize) -> f64 {
+        if rank < RARE_RANK { self.weight.min(self.rare_weight) } else { self.weight }
+    }
 }
 
 pub(super) struct Compression {
@@ -34,7 +45,7 @@ pub(super) fn compress(
 ) -> Result<Compression> {
     let trace: f64 = (0..gram.nrows()).map(|k| gram[(k, k)].re).sum();
     // W†W ≈ F F† with few columns, so the eigenproblem is of the rank and not of the width.
-    let factor = pivoted_cholesky(gram, PIVOT_SHARE * limits.weight, tape);
+    let factor = pivoted_cholesky(gram, limits, tape);
     let eigen = (factor.adjoint() * &factor).self_adjoint_eigen(Side::Lower);
     let eigen =
         eigen.map_err(|_| Error::Numerical("the state's eigenvalues did not converge".into()))?;
@@ -43,7 +54,7 @@ pub(super) fn compress(
         (0..count).rev().map(|k| eigen.S()[k].re.max(f64::MIN_POSITIVE)).collect();
     let (mut rank, mut discarded) = (0, trace);
     while rank < count.min(limits.rank)
-        && (rank == 0 || (discarded > limits.weight && weights[rank] > ROUNDING))
+        && (rank == 0 || (discarded > limits.allowance(rank) && weights[rank] > ROUNDING))
     {
         discarded -= weights[rank];
         rank += 1;
@@ -56,13 +67,14 @@ pub(super) fn compress(
     Ok(Compression { mixing: factor * scaled, weights, discarded })
 }
 
-/// F with `gram` − F F† positive and of trace at most `negligible`.
-fn pivoted_cholesky(gram: MatRef<'_, C64>, negligible: f64, tape: &mut Tape) -> Mat<C64> {
+/// F with `gram` − F F† positive and of a trace well within the `limits`.
+fn pivoted_cholesky(gram: MatRef<'_, C64>, limits: Limits, tape: &mut Tape) -> Mat<C64> {
     let size = gram.nrows();
     let mut residual: Vec<f64> = (0..size).map(|k| gram[(k, k)].re).collect();
     let mut factor: Vec<C64> = Vec::with_capacity(size * size);
     loop {
         let largest = (0..size).max_by(|&a, &b| residual[a].total_cmp(&residual[b])).unwrap_or(0);
+        let negligible = PIVOT_SHARE * limits.allowance(factor.len() / size);
         let done = !factor.is_empty()
             && (residual.iter().sum::<f64>() <= negligible || residual[largest] <= ROUNDING);
         let pivot =

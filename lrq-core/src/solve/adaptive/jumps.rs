@@ -22,6 +22,8 @@ pub(super) struct Projection {
     pub inside: Mat<C64>,
     /// ⟨L_k⟩ in the laboratory.
     pub means: Vec<C64>,
+    /// Σ ⟨L†L⟩ of the model's jump operators, unshifted.
+    pub rate: f64,
 }
 
 /// One application of the jumps.
@@ -50,7 +52,7 @@ impl Jumps {
     /// Projects the jumps at `time` on the span of `m`.
     pub fn project(&mut self, dynamics: &mut Dynamics, m: &Block, time: f64) -> Result<Projection> {
         if dynamics.jumps().len() == 0 {
-            return Ok(Projection { inside: Mat::new(), means: Vec::new() });
+            return Ok(Projection { inside: Mat::new(), means: Vec::new(), rate: 0.0 });
         }
         dynamics.set_jumps(time);
         self.factor.reshape(m.rows(), m.columns());
@@ -136,14 +138,17 @@ fn project(
     let trace = |matrix: MatRef<'_, C64>| (0..rank).map(|k| matrix[(k, k)]).sum::<C64>();
     let mut overlaps = Mat::zeros(rank, rank * dynamics.jumps().len());
     images.reshape(m.rows(), rank);
-    let mut means = Vec::new();
-    for (k, jump) in dynamics.jumps().enumerate() {
+    let (mut means, mut rate) = (Vec::new(), 0.0);
+    for (k, (jump, offset)) in dynamics.jumps().zip(dynamics.jump_offsets()).enumerate() {
         jump.apply(m, 0..rank, 0, Finish::Store, images.all_mut());
         dense.overlap_into(m.all(), images.all(), plane, overlaps.subcols_mut(k * rank, rank));
-        means.push(trace(overlaps.subcols(k * rank, rank)) / trace(gram.as_ref()));
+        let mean = trace(overlaps.subcols(k * rank, rank)) / trace(gram.as_ref());
+        let variance = images.norm_sqr() / trace(gram.as_ref()).re - mean.norm_sqr();
+        rate += variance + (mean + offset).norm_sqr();
+        means.push(mean);
     }
     cholesky(gram.as_ref())?.solve_in_place(&mut overlaps);
-    Ok(Projection { inside: &overlaps * overlaps.adjoint(), means })
+    Ok(Projection { inside: &overlaps * overlaps.adjoint(), means, rate })
 }
 
 fn cholesky(matrix: MatRef<'_, C64>) -> Result<faer::linalg::solvers::Llt<C64>> {

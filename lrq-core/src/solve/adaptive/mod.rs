@@ -8,19 +8,19 @@ mod start;
 
 use num_complex::Complex64 as C64;
 
-use super::backend::AdaptiveSettings;
+use super::backend::{AdaptiveSettings, TIGHTEST_ADAPTIVE};
 use super::columns::ColumnFlow;
 use super::plan::Tape;
 use super::recorder::{Outcome, Recorder, hold_factor};
 use super::stepper::{Flow, Stepper};
 use super::task::Task;
-use super::windows::{Windows, move_factor};
+use super::windows::Windows;
 use super::{Warning, full};
 use crate::dynamics::Dynamics;
 use crate::error::Result;
 use crate::kernels::Block;
-use crate::model::Layout;
-use crate::state::Held;
+use crate::model::{Layout, ModeInfo};
+use crate::state::{Held, reach};
 use compress::Limits;
 use jumps::Jumps;
 use pace::Pace;
@@ -33,6 +33,9 @@ const WIDE_RANK: f64 = 32.0;
 const MANY_LONG_STEPS: usize = 1000;
 /// The most that a step may discard, in even shares of the tolerance.
 const MOST_SHARES: f64 = 2.0;
+/// Where all jumps together weigh less than the tolerance, a step still tries to discard only this
+/// share of their weight, so that the run does not pass for that of a closed system.
+const RARE_SHARE: f64 = 0.02;
 
 pub(super) fn solve(
     task: &Task,
@@ -44,40 +47,18 @@ pub(super) fn solve(
     loop {
         let mark = tape.mark();
         if tape.choose_flag(is_handed_over) {
-            let layout = Layout::for_kernels(task.model, task.model.levels())?;
-            return full::solve(task, layout, recorder, tape);
+            return full::solve(task, recorder, tape);
         }
         displaced.iter_mut().for_each(|flag| *flag = tape.choose_flag(*flag));
         let mut solver = Solver::new(task, settings, &displaced, tape)?;
         match solver.run(recorder, tape)? {
-            End::Finished => return Ok(solver.outcome()),
+            End::Finished => return solver.outcome(&displaced),
             End::Outgrown(mode) => displaced[mode] = false,
             End::FullIsCheaper => is_handed_over = true,
         }
         tape.rewind(mark);
         recorder.restart();
     }
-}
-
-/// The space for a solver that cannot grow one: the model's, or what a pilot run needed.
-pub(super) fn plain_space(task: &Task, tape: &mut Tape) -> Result<Layout> {
-    let mut levels = task.model.levels();
-    if task.auto_levels && !tape.is_following() {
-        let settings =
-            AdaptiveSettings { max_rank: None, displacement: false, levels_on_demand: true };
-        let pilot = Task { tolerance: task.tolerance.max(1e-6), ..*task };
-        let outcome = solve(
-            &pilot,
-            settings,
-            &mut Recorder::new(task.model, &mut |_, _| Ok(())),
-            &mut Tape::Off,
-        )?;
-        levels = outcome.modes.iter().map(|report| report.levels).collect();
-    }
-    Layout::for_kernels(
-        task.model,
-        levels.into_iter().map(|count| tape.choose_count(count)).collect(),
-    )
 }
 
 /// Why an attempt ended. The last two start the run again.
@@ -104,6 +85,11 @@ struct Solver<'a> {
     discarded: f64,
     /// The part of `discarded` that the cap on the rank took from the initial state.
     initial_cut: f64,
+    /// The expected number of jumps so far.
+    jumped: f64,
+    /// How far the trace has moved beyond what was discarded, and the furthest so far.
+    trace_drift: (f64, f64),
+    fields: Vec<(f64, Vec<C64>)>,
 }
 
 impl<'a> Solver<'a> {
@@ -124,7 +110,7 @@ impl<'a> Solver<'a> {
             m: Block::from_matrix(&start.columns.matrix),
             saved: Block::default(),
             time: 0.0,
-            flow: ColumnFlow::new(dynamics, start.windows.edges(task)),
+            flow: ColumnFlow::new(task, dynamics, &start.windows, tape),
             stepper: Stepper::new(task),
             jumps: Jumps::default(),
             splitting: Splitting::default(),
@@ -136,9 +122,13 @@ impl<'a> Solver<'a> {
             } else {
                 0.0
             },
+            jumped: 0.0,
+            trace_drift: (0.0, 0.0),
+            fields: Vec::new(),
         };
-        solver.flow.accept(&mut solver.m)?;
-        solver.windows.note(&solver.flow.watch.peaks, solver.flow.dynamics.layout());
+        solver.flow.accept(&mut solver.m, 0.0)?;
+        solver.windows.note(task, &solver.flow.monitor);
+        solver.note_fields();
         let first = solver.jumps.project(&mut solver.flow.dynamics, &solver.m, 0.0)?;
         solver.splitting.start(first);
         Ok(solver)
@@ -167,6 +157,7 @@ impl<'a> Solver<'a> {
                     tape.rewind(mark);
                     self.stepper.steps.long_rejected += 1;
                 }
+                recorder.pass(self.time, self.discarded, || self.held());
             }
             recorder.record(self.held(), Some(self.discarded))?;
         }
@@ -175,7 +166,7 @@ impl<'a> Solver<'a> {
 
     /// Whether to hand the run to the full backend. A cap on the rank forbids that.
     fn full_is_cheaper(&self) -> bool {
-        let (rank, dimension) = (self.m.columns() as f64, self.task.model.dimension());
+        let (rank, dimension) = (self.m.columns() as f64, self.plain_dimension());
         let steps = self.stepper.steps;
         // The jumps' dense products go as N·M² for each operator, and overtake the full equation early.
         let is_wide = rank > WIDE_RANK && 8.0 * rank > dimension;
@@ -186,18 +177,27 @@ impl<'a> Solver<'a> {
             && !self.task.model.jumps.is_empty();
         (is_wide || is_crawling)
             && self.max_rank.is_none()
-            && !self.task.auto_levels
             && full::check_memory(dimension as usize).is_ok()
+    }
+
+    /// The dimension that the full backend would need for the present state.
+    fn plain_dimension(&self) -> f64 {
+        let paths = &self.flow.dynamics.paths;
+        let levels = |(mode, info): (usize, &ModeInfo)| match &paths.modes[mode] {
+            _ if info.levels == info.declared_levels => info.levels as f64,
+            Some(path) => reach(self.flow.monitor.levels()[mode], path.value().norm()) as f64,
+            None => self.flow.monitor.levels()[mode] as f64,
+        };
+        self.task.model.modes.iter().enumerate().map(levels).product()
     }
 
     /// Tries to reach `end`. If that fails, leaves a shorter step or more levels for the next try.
     fn long_step(&mut self, end: f64, tape: &mut Tape) -> Result<bool> {
         let (start, length) = (self.time, end - self.time);
-        let levels = self.windows.wanted().iter().map(|&count| tape.choose_count(count)).collect();
-        self.resize(levels)?;
+        self.resize(self.windows.choose(tape))?;
         self.steer(length, tape);
         self.saved.copy_from(&self.m);
-        self.flow.watch.peaks.fill(0.0);
+        self.flow.monitor.restart();
         let (stepping_error, controlled) = (self.stepper.error, !tape.is_following());
         let mut discarded = 0.0;
         let mut trial = None;
@@ -227,9 +227,9 @@ impl<'a> Solver<'a> {
         let offsets = self.offsets(trace);
         let stray = offsets.iter().map(|offset| offset.norm()).fold(0.0, f64::max);
         // The no-jump steps lose exactly the weight that the jumps should return.
-        let defect = trace + discarded - 1.0;
-        let defect = defect.signum()
-            * (defect.abs() - 4.0 * (self.stepper.error - stepping_error) - 1e-15).max(0.0);
+        let drift = trace + discarded - 1.0;
+        let defect = drift.signum()
+            * (drift.abs() - 4.0 * (self.stepper.error - stepping_error) - 1e-15).max(0.0);
         let estimate = trial
             .filter(|_| controlled)
             .map(|kick| self.splitting.estimate(&kick, &last, defect, length));
@@ -237,7 +237,7 @@ impl<'a> Solver<'a> {
             let load = estimate
                 .as_ref()
                 .map_or(0.0, |estimate| self.splitting.load(estimate, self.task, start, end));
-            let fits = self.windows.admit(&self.flow.watch.peaks);
+            let fits = self.windows.admit(&self.flow.monitor);
             if !self.pace.judge(start, length, load, stray / STRAY, self.stepper.step())? || !fits {
                 self.m.copy_from(&self.saved);
                 return Ok(false);
@@ -245,11 +245,15 @@ impl<'a> Solver<'a> {
         }
         self.m.scale(trace.sqrt().recip());
         self.follow_means(end, length, &offsets, &last.means);
+        self.jumped += length * last.rate;
         self.splitting.commit(estimate, last);
-        self.windows.note(&self.flow.watch.peaks, self.flow.dynamics.layout());
-        self.windows.adjust(&self.flow.watch, self.flow.dynamics.layout(), true);
+        self.windows.note(self.task, &self.flow.monitor);
+        self.windows.adjust(&self.flow.monitor, true);
         self.discarded += discarded;
+        let (total, furthest) = (self.trace_drift.0 + drift, self.trace_drift.1);
+        self.trace_drift = (total, furthest.max(total.abs()));
         self.time = end;
+        self.note_fields();
         self.stepper.steps.long_accepted += 1;
         Ok(true)
     }
@@ -258,9 +262,11 @@ impl<'a> Solver<'a> {
     fn limits(&self, length: f64) -> Limits {
         let Task { tolerance, end, .. } = *self.task;
         let rate = ((tolerance - self.discarded) / (end - self.time)).max(0.1 * tolerance / end);
+        let jump_rate = self.splitting.jump_rate().max(self.jumped / end);
         Limits {
             weight: length * rate.min(MOST_SHARES * tolerance / end),
             rank: self.max_rank.unwrap_or(usize::MAX),
+            rare_weight: length * (RARE_SHARE * jump_rate).max(TIGHTEST_ADAPTIVE / end),
         }
     }
 
@@ -271,9 +277,11 @@ impl<'a> Solver<'a> {
         }
         let resized = layout.with_levels(levels)?;
         start::check_memory(self.task, resized.size(), self.m.columns())?;
-        let (moved, cut) = move_factor(&self.m, layout, &resized)?;
-        (self.m, self.discarded) = (moved, self.discarded + cut);
-        self.flow.dynamics.resize(resized)
+        self.flow.resize(&mut self.m, resized)?;
+        let kept = self.m.norm_sqr();
+        self.m.scale(kept.sqrt().recip());
+        self.discarded += (1.0 - kept).max(0.0);
+        Ok(())
     }
 
     /// Aims each path at where its mean will be at the end of the step.
@@ -308,24 +316,35 @@ impl<'a> Solver<'a> {
         self.pace.note(length);
     }
 
-    fn held(&self) -> Held {
+    fn displacement(&self) -> Vec<C64> {
         let paths = self.flow.dynamics.paths.modes.iter();
-        let displacement =
-            paths.map(|path| path.as_ref().map_or(C64::ZERO, |path| path.value())).collect();
+        paths.map(|path| path.as_ref().map_or(C64::ZERO, |path| path.value())).collect()
+    }
+
+    fn note_fields(&mut self) {
+        if self.flow.dynamics.paths.modes.iter().any(Option::is_some) {
+            self.fields.push((self.time, self.displacement()));
+        }
+    }
+
+    fn held(&self) -> Held {
+        let displacement = self.displacement();
         Held { displacement, ..hold_factor(&self.m, self.flow.dynamics.layout()) }
     }
 
-    fn outcome(self) -> Outcome {
+    fn outcome(self, displaced: &[bool]) -> Result<Outcome> {
         let cut = Warning::InitialStateCut {
             rank: self.max_rank.unwrap_or_default(),
             discarded: self.initial_cut,
         };
-        Outcome {
-            modes: self.windows.reports(self.task, &self.flow.dynamics),
-            steps: super::Steps { multiply_adds: self.flow.multiply_adds, ..self.stepper.steps },
+        let steps = super::Steps { multiply_adds: self.flow.multiply_adds(), ..self.stepper.steps };
+        let (windows, monitor) = (&self.windows, &self.flow.monitor);
+        Ok(Outcome {
+            fields: self.fields,
             splitting_error: Some(self.splitting.worst()),
             warnings: (self.initial_cut > self.task.tolerance).then_some(cut).into_iter().collect(),
-        }
+            ..Outcome::new(self.task, windows, monitor, displaced, steps, self.trace_drift.1)?
+        })
     }
 }
 

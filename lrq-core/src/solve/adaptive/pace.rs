@@ -1,15 +1,13 @@
 //! The length of the long steps.
 
 use crate::error::{Error, Result};
-use crate::pulse::landmarks;
+use crate::pulse::{GOLDEN, landmarks};
 use crate::solve::task::Task;
 
 /// A step is taken again if its error is this many times its allowance.
 const OVERLOAD: f64 = 3.0;
 /// Lengths scatter by this share, so that the jumps keep time with no frequency of the system.
 const JITTER: f64 = 0.3;
-/// The golden ratio's fractional part, whose multiples fill an interval most evenly.
-const GOLDEN: f64 = 0.618_033_988_749_894_9;
 
 pub(super) struct Pace {
     /// The length that the error control would like.

@@ -72,6 +72,11 @@ impl Splitting {
         (self.total, self.last) = (estimate, Some(last));
     }
 
+    /// The rate of jumps at the end of the last step.
+    pub fn jump_rate(&self) -> f64 {
+        self.last.as_ref().map_or(0.0, |last| last.rate)
+    }
+
     /// The largest total error at any time.
     pub fn worst(&self) -> f64 {
         self.worst

@@ -88,8 +88,7 @@ pub(super) fn prepare(
         )));
     }
     let windows = Windows::new(task, settings.levels_on_demand, displaced, &centred.columns);
-    let levels = windows.wanted().iter().map(|&count| tape.choose_count(count)).collect();
-    let layout = Layout::for_kernels(model, levels)?;
+    let layout = Layout::for_kernels(model, windows.choose(tape))?;
     check_memory(task, layout.size(), centred.columns.matrix.ncols())?;
     let mut columns = centred.columns.moved_to(&layout)?;
     columns.matrix.normalize_mut();

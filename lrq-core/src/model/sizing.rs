@@ -1,0 +1,101 @@
+//! How many levels a model is built with: to be held, to be looked at, and to multiply matrices in.
+
+use super::declared_mode::DeclaredMode;
+use super::expand::Room;
+use super::{Declaration, Device, Model};
+use crate::algebra::Workspace;
+use crate::error::{Result, finite};
+use crate::limits::{MAX_DENSE_LEVELS, MAX_DIMENSION};
+
+/// How many levels beyond its truncation a run knows a matrix. The nearest few of each parity
+/// carry nearly all of what it couples out.
+const MARGIN: usize = 8;
+/// With automatic levels, a mode that is held as matrices first gets twice its levels and this many.
+const HEADROOM: usize = 24;
+/// Matrices are converged once a third of their spare levels matters less than this.
+const CONVERGED: f64 = 1e-9;
+/// The most spare levels: for an oscillator, and for a kind that must be diagonalised with them.
+const MOST_SPARE: [usize; 2] = [648, 72];
+
+/// A device's declaration with its truncations, from which models of any size are built.
+pub(crate) struct Blueprint {
+    declaration: Declaration,
+    modes: Vec<DeclaredMode>,
+    levels: Vec<usize>,
+}
+
+impl Blueprint {
+    /// That of `device`, with some modes' `levels` replaced.
+    pub fn of<D: Device>(device: &D, levels: &[(String, usize)]) -> Result<Self> {
+        for (parameter, value) in D::PARAMETERS.iter().zip(device.values()) {
+            finite(format_args!("the parameter `{}`", parameter.name), value)?;
+        }
+        let declaration = device.declare()?;
+        let modes = declaration.final_modes(levels)?;
+        let levels = modes.iter().map(DeclaredMode::checked_levels).collect::<Result<_>>()?;
+        Ok(Self { declaration, modes, levels })
+    }
+
+    /// The model at the declared levels, with nothing beyond them.
+    pub fn model(&self) -> Result<Model> {
+        self.build(&self.levels, 0)
+    }
+
+    /// The model at the declared levels, with what its terms couple to beyond them.
+    pub fn model_to_run(&self) -> Result<Model> {
+        self.build(&self.levels, MARGIN)
+    }
+
+    /// A model to run, in which each mode of `model` that `grows` has room for more levels.
+    pub fn enlarged(&self, model: &Model, grows: impl Fn(usize) -> bool) -> Result<Model> {
+        let room = |(mode, levels): (usize, usize)| match model.modes[mode].dimension {
+            _ if !grows(mode) => levels,
+            Some(dimension) => dimension,
+            None if model.is_symbolic(mode) => MAX_DIMENSION,
+            None => (2 * levels + HEADROOM).min(MAX_DENSE_LEVELS).max(levels),
+        };
+        self.build(&model.levels().into_iter().enumerate().map(room).collect::<Vec<_>>(), MARGIN)
+    }
+
+    /// Builds with more and more spare levels, until the matrices no longer depend on them.
+    fn build(&self, levels: &[usize], margin: usize) -> Result<Model> {
+        let mut spare = vec![MARGIN; levels.len()];
+        let attempt = |spare: &[usize]| {
+            let rooms = (0..levels.len()).map(|k| self.room(k, levels[k], spare[k], margin));
+            self.declaration.build(&self.modes, rooms.collect())
+        };
+        let (mut model, mut rooms) = attempt(&spare).or_else(|_| {
+            // A user's kind may be unable to give more levels than were declared.
+            for (mode, spare) in spare.iter_mut().enumerate() {
+                let size = self.room(mode, levels[mode], *spare, 0).space.size;
+                *spare *= usize::from(self.modes[mode].has_levels(size));
+            }
+            attempt(&spare)
+        })?;
+        loop {
+            let before = spare.clone();
+            for ((spare, room), info) in spare.iter_mut().zip(&rooms).zip(&model.modes) {
+                if room.uncertainty > CONVERGED || room.least_size > room.space.size {
+                    *spare = (3 * *spare).min(MOST_SPARE[usize::from(!info.is_oscillator)]);
+                }
+            }
+            // Where a larger workspace cannot be had, the run warns of what is left uncertain.
+            match (spare != before).then(|| attempt(&spare)) {
+                Some(Ok(larger)) => (model, rooms) = larger,
+                _ => return Ok(model),
+            }
+        }
+    }
+
+    fn room(&self, mode: usize, levels: usize, spare: usize, margin: usize) -> Room {
+        let space = Workspace::new(levels, spare, self.modes[mode].dimension());
+        Room {
+            space,
+            declared_levels: self.levels[mode],
+            known_levels: space.size.min(levels + margin),
+            uncertainty: 0.0,
+            declared_uncertainty: 0.0,
+            least_size: 0,
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! Resonances in a strong field, found by driving the other modes with the field that a run had.
+//!
+//! With each displaced oscillator replaced by its amplitude α(t), what is left is small enough to
+//! be solved with levels to spare for any resonance. That passes through its Floquet spectrum at
+//! every field reached, at the speed of the pulse.
+
+use std::collections::BTreeMap;
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use num_complex::Complex64 as C64;
+
+use super::backend::Method;
+use super::recorder::Outcome;
+use super::solution::Solution;
+use super::task::Task;
+use super::truncation::allowance;
+use crate::algebra::{Factor, Monomial, Polynomial};
+use crate::error::Result;
+use crate::model::{DriveTerm, Layout, Model, strength};
+use crate::pulse::{Envelope, Sampled};
+use crate::state::{Columns, Held};
+
+/// A coherent state's amplitude is uncertain by ½, so each field is swept this far to either side.
+const SWEEP: f64 = 1.0;
+/// So many times in a run: twice meets a resonance whenever the pulse is on.
+const SWEEPS: f64 = 2.0;
+/// A level counts as missed by what it holds beyond this many times its population in the run,
+/// since the sweep raises that of every level a little.
+const EXCESS: f64 = 3.0;
+
+/// For each displaced mode in a term: the mode, and the powers of α* and of α.
+type Powers = Vec<(usize, usize, usize)>;
+
+/// Whether, in the fields of `outcome`, a mode of `task` gets to levels above those declared that
+/// it did not reach in that run.
+pub(super) fn finds_resonance(task: &Task, outcome: &Outcome) -> Result<bool> {
+    let is_classical = |mode: usize| outcome.modes[mode].displaced;
+    let quantum: Vec<usize> = (0..outcome.modes.len()).filter(|&k| !is_classical(k)).collect();
+    let (model, pulses) = in_fields(task, outcome);
+    let held = task.initial.layout.levels().iter().enumerate();
+    let layout = Layout::declared(held.map(|(k, &n)| if is_classical(k) { 1 } else { n }).collect())?;
+    let state = Held::undisplaced(task.initial.clone(), false).reduced(&quantum)?;
+    let initial = Columns::factor_of(layout, &state)?;
+    let reduced = Task { model: &model, pulses: &pulses, initial: &initial, ..*task };
+    let reached = Solution::aside(&Task { times: &[task.end], ..reduced }, Method::adaptive())?;
+    let missed = |&mode: &usize| -> f64 {
+        let seen = outcome.occupancy.marginal(mode).into_iter().chain(std::iter::repeat(0.0));
+        let levels = reached.outcome.occupancy.marginal(mode).into_iter().zip(seen);
+        levels.skip(model.modes[mode].declared_levels).map(|(p, q)| (p - EXCESS * q).max(0.0)).sum()
+    };
+    Ok(quantum.iter().any(|mode| missed(mode) > allowance(task.tolerance)))
+}
+
+/// The task's model and pulses, with one level in each displaced mode and its field as a drive.
+fn in_fields(task: &Task, outcome: &Outcome) -> (Model, Vec<Option<Arc<dyn Envelope>>>) {
+    let is_classical = |mode: usize| outcome.modes[mode].displaced;
+    let frequency = |mode: usize| task.model.bare_energy(mode, 1) - task.model.bare_energy(mode, 0);
+    let field = |mode: usize| swept_field(task, outcome, mode, frequency(mode));
+    let fields: Arc<[Sampled]> = (0..outcome.modes.len()).map(field).collect();
+
+    let mut model = Model { drives: Vec::new(), observables: Vec::new(), ..task.model.clone() };
+    for (_, info) in model.modes.iter_mut().enumerate().filter(|(mode, _)| is_classical(*mode)) {
+        (info.levels, info.declared_levels, info.dimension) = (1, 1, Some(1));
+    }
+    let quantum_part = |operator| by_powers(operator, is_classical).remove(&Vec::new());
+    model.hamiltonian = quantum_part(&task.model.hamiltonian).unwrap_or_default();
+    let matters = |jump: &Polynomial| {
+        jump.terms().any(|term| strength(term).powi(2) * task.end > task.tolerance)
+    };
+    model.jumps = task.model.jumps.iter().filter_map(quantum_part).filter(matters).collect();
+
+    // The static terms are a drive of amplitude 1 with no carrier.
+    let statics = (&task.model.hamiltonian, 0.0, 0.0, None);
+    let drives = task.model.drives.iter().zip(task.pulses).filter(|(_, pulse)| pulse.is_some());
+    let drives = drives.map(|(drive, pulse)| (&drive.operator, drive.carrier, drive.phase, pulse.clone()));
+    let mut pulses = Vec::new();
+    for (operator, carrier, phase, pulse) in [statics].into_iter().chain(drives) {
+        for (powers, operator) in by_powers(operator, is_classical) {
+            if powers.is_empty() && pulse.is_none() {
+                continue;
+            }
+            let turning = |&(mode, p, q): &(usize, usize, usize)| (q as f64 - p as f64) * frequency(mode);
+            let carrier = carrier + powers.iter().map(turning).sum::<f64>();
+            model.drives.push(DriveTerm { name: String::new(), carrier, phase, operator });
+            let (pulse, fields) = (pulse.clone(), fields.clone());
+            pulses.push(Some(Arc::new(move |time: f64| {
+                let power = |&(mode, p, q): &(usize, usize, usize)| {
+                    let alpha = fields[mode].value(time);
+                    alpha.conj().powu(p as u32) * alpha.powu(q as u32)
+                };
+                let own = pulse.as_ref().map_or(C64::ONE, |pulse| pulse.value(time));
+                own * powers.iter().map(power).product::<C64>()
+            }) as Arc<dyn Envelope>));
+        }
+    }
+    (model, pulses)
+}
+
+/// α(t) of `mode`, swept about its value, in a frame that turns at its own `frequency`.
+fn swept_field(task: &Task, outcome: &Outcome, mode: usize, frequency: f64) -> Sampled {
+    let depth = SWEEP / outcome.peak_fields()[mode].max(SWEEP);
+    let detuning = frequency - task.model.modes[mode].frame;
+    let value = |(time, fields): &(f64, Vec<C64>)| {
+        let sweep = 1.0 + depth * (TAU * SWEEPS * time / task.end).sin();
+        fields[mode] * C64::from_polar(sweep, detuning * time)
+    };
+    let times: Vec<f64> = outcome.fields.iter().map(|(time, _)| *time).collect();
+    Sampled::new(times, outcome.fields.iter().map(value))
+}
+
+/// The terms of `operator` that act on a quantum mode, sorted by their classical factors.
+fn by_powers(
+    operator: &Polynomial,
+    is_classical: impl Fn(usize) -> bool,
+) -> BTreeMap<Powers, Polynomial> {
+    let mut parts = BTreeMap::<Powers, Polynomial>::new();
+    for (monomial, weight) in operator.terms() {
+        let (mut powers, mut rest) = (Vec::new(), Monomial::default());
+        for (mode, factor) in monomial.factors() {
+            match *factor {
+                Factor::Ladder { raise, lower } if is_classical(*mode) => powers.push((*mode, raise, lower)),
+                _ => rest = rest.with(*mode, factor.clone()),
+            }
+        }
+        if !rest.is_identity() {
+            parts.entry(powers).or_default().add_term(rest, weight);
+        }
+    }
+    parts
+}

@@ -1,0 +1,141 @@
+//! The truncation monitor: how hard the state presses on the levels held, after every short step.
+
+use super::task::Task;
+use crate::dynamics::{Dynamics, Outflow, Rates};
+use crate::error::Result;
+use crate::model::{Layout, Occupancy};
+
+/// What one mode's truncation has done to a stretch of the run. See [`Outflow`] for the rates.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Leak {
+    /// The highest population of the top levels.
+    pub top_population: f64,
+    /// The integral of [`Rates::estimate`].
+    estimate: f64,
+    /// The integral of [`Rates::bound`].
+    bound: f64,
+    /// ∫ √(Σ p V²) dt, which no amplitude that leaves coherently can exceed.
+    pub amplitude: f64,
+    /// The weight that jumps would have taken out.
+    jumps: f64,
+}
+
+impl Leak {
+    pub fn extend(&mut self, later: &Self) {
+        self.top_population = self.top_population.max(later.top_population);
+        self.estimate += later.estimate;
+        self.bound += later.bound;
+        self.amplitude += later.amplitude;
+        self.jumps += later.jumps;
+    }
+
+    /// The likely error of a run that leaked this much, unless a resonance lies beyond.
+    pub fn likely_error(&self) -> f64 {
+        let lost = self.at_most(self.estimate);
+        // What is lost would have had a coherence with the top levels.
+        lost + (lost * self.top_population).sqrt()
+    }
+
+    /// About the largest error that it can have.
+    pub fn worst_error(&self) -> f64 {
+        self.at_most(self.bound).max(self.likely_error())
+    }
+
+    /// The rates allow for a build-up over the whole run, which a short pulse does not give.
+    fn at_most(&self, integral: f64) -> f64 {
+        integral.min(self.amplitude.powi(2) + self.jumps).max(0.0)
+    }
+}
+
+pub(super) struct Monitor {
+    /// How many top levels count, by mode; zero for a mode that is kept whole.
+    edges: Vec<usize>,
+    /// Absent from a run that follows a plan, whose choices are made.
+    outflow: Option<Outflow>,
+    rates: Vec<Rates>,
+    layout: Layout,
+    /// The highest population of each basis state of `layout`, and of those of earlier layouts.
+    peaks: Vec<f64>,
+    earlier: Option<Occupancy>,
+    /// By mode, since [`Self::restart`].
+    pub leaks: Vec<Leak>,
+    elapsed: f64,
+    /// The population of each basis state after the last step, not normalised.
+    pub populations: Vec<f64>,
+}
+
+impl Monitor {
+    pub fn new(task: &Task, dynamics: &Dynamics, edges: Vec<usize>, is_following: bool) -> Self {
+        let count = edges.len();
+        let is_needed = !is_following && task.end > 0.0 && edges.iter().any(|&edge| edge > 0);
+        Self {
+            edges,
+            outflow: is_needed.then(|| Outflow::new(dynamics, task.end)),
+            rates: vec![Rates::default(); count],
+            layout: dynamics.layout().clone(),
+            peaks: Vec::new(),
+            earlier: None,
+            leaks: vec![Leak::default(); count],
+            elapsed: 0.0,
+            populations: Vec::new(),
+        }
+    }
+
+    /// The levels held in this stretch.
+    pub fn levels(&self) -> &[usize] {
+        self.layout.levels()
+    }
+
+    /// The population of each of them in `mode`, after the last step.
+    pub fn marginal(&self, mode: usize) -> Vec<f64> {
+        self.layout.marginal(mode, &self.populations)
+    }
+
+    /// Begins a new stretch.
+    pub fn restart(&mut self) {
+        self.leaks.fill(Leak::default());
+        self.elapsed = 0.0;
+    }
+
+    /// Takes note of `self.populations`, at the end of a step of length `step`.
+    pub fn update(&mut self, dynamics: &Dynamics, step: f64) -> Result<()> {
+        let layout = dynamics.layout();
+        if self.layout != *layout || self.peaks.is_empty() {
+            self.earlier = (!self.peaks.is_empty()).then(|| self.occupancy()).transpose()?;
+            (self.layout, self.peaks) = (layout.clone(), vec![0.0; layout.size()]);
+            self.outflow.iter_mut().try_for_each(|outflow| outflow.resize(dynamics))?;
+        }
+        self.peaks.iter_mut().zip(&self.populations).for_each(|(peak, p)| *peak = peak.max(*p));
+        if let Some(outflow) = &self.outflow {
+            outflow.measure(dynamics, &self.populations, &mut self.rates);
+        }
+        self.elapsed += step;
+        for (mode, &edge) in self.edges.iter().enumerate().filter(|(_, edge)| **edge > 0) {
+            let (rates, edge) = (self.rates[mode], edge.min(layout.levels()[mode] / 2).max(1));
+            self.leaks[mode].extend(&Leak {
+                top_population: layout.top_population(mode, edge, &self.populations),
+                estimate: step * rates.estimate,
+                bound: step * rates.bound,
+                amplitude: step * rates.coupling.max(0.0).sqrt(),
+                jumps: step * rates.jumps,
+            });
+        }
+        Ok(())
+    }
+
+    /// The error per unit time that the truncation of `mode` added in this stretch: at most, or
+    /// unless `is_wary` of resonances beyond it, probably.
+    pub fn error_rate(&self, mode: usize, is_wary: bool) -> f64 {
+        let Leak { estimate, bound, .. } = self.leaks[mode];
+        (if is_wary { bound } else { estimate }) / self.elapsed.max(f64::MIN_POSITIVE)
+    }
+
+    /// The highest population of each basis state so far.
+    pub fn occupancy(&self) -> Result<Occupancy> {
+        let latest = Occupancy { layout: self.layout.clone(), peaks: self.peaks.clone() };
+        match &self.earlier {
+            Some(earlier) => latest.joined(earlier),
+            None => Ok(latest),
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Whether the RWA served a run.
+//!
+//! A dropped term mixes the states that the run reached, and shifts them. Mixing that shows in the
+//! populations is a doubt in itself. A shift may build up to nothing that is observed, as in a
+//! decay, so where it could matter the run is made again with it, and the results are compared.
+
+use std::sync::Arc;
+
+use num_complex::Complex64 as C64;
+
+use super::Warning;
+use super::backend::Method;
+use super::solution::Solution;
+use super::task::Task;
+use crate::dynamics::Pulses;
+use crate::error::Result;
+use crate::model::{DriveSignal, FastTerm, Model};
+use crate::pulse::Envelope;
+
+/// The RWA is not judged more finely than this. Any pulse of some tens of nanoseconds on a
+/// gigahertz qubit errs by a little less, and whoever asks for the RWA accepts that.
+const FINEST: f64 = 5e-4;
+/// The second run has only the terms whose shift is at least this share of the error allowed, and
+/// no more than this many, since their products go as its square.
+const LEAST_SHARE: f64 = 1e-2;
+const MOST_TERMS: usize = 48;
+
+/// A dropped term with what it did over the run.
+struct Dropped {
+    term: FastTerm,
+    /// The population that it mixes in, at most.
+    admixture: f64,
+    /// The phase that it adds, at most.
+    phase: f64,
+}
+
+/// The warnings about the RWA that turned `laboratory` into the model of `task`.
+pub(super) fn judge(
+    task: &Task,
+    method: Method,
+    solution: &Solution,
+    laboratory: &Model,
+    cutoff: f64,
+) -> Vec<Warning> {
+    let drives = task.model.drives.iter().zip(task.pulses);
+    let emptied: Vec<_> = drives
+        .filter(|(drive, pulse)| {
+            let levels = task.model.levels();
+            pulse.is_some() && !drive.operator.terms().any(|(monomial, _)| monomial.fits(&levels))
+        })
+        .map(|(drive, _)| Warning::DriveDropped { drive: drive.name.clone() })
+        .collect();
+    // Without one of its drives, the run says nothing of the populations that it should have had.
+    let mut dropped = dropped(task, solution, laboratory, cutoff, !emptied.is_empty());
+    let allowed = task.tolerance.max(FINEST);
+    let most_mixing = dropped.iter().max_by(|a, b| a.admixture.total_cmp(&b.admixture));
+    let warn = |dropped: &Dropped| Warning::Rwa {
+        term: laboratory.spell(&dropped.term.monomial),
+        mixing: dropped.admixture.sqrt(),
+    };
+    let mut warning = most_mixing.filter(|term| term.admixture > allowed).map(warn);
+    if warning.is_none() && dropped.iter().map(|term| term.phase).sum::<f64>() > allowed {
+        dropped.sort_by(|a, b| b.phase.total_cmp(&a.phase));
+        let notable = dropped.iter().take_while(|term| term.phase > LEAST_SHARE * allowed);
+        let terms: Vec<_> = notable.take(MOST_TERMS).map(|dropped| dropped.term.clone()).collect();
+        // A doubt that cannot be put to the test stands.
+        let error = second_order_error(task, method, solution, &terms, cutoff, allowed);
+        warning = (error.unwrap_or(f64::INFINITY) > allowed).then(|| warn(&dropped[0]));
+    }
+    warning.into_iter().chain(emptied).collect()
+}
+
+/// Every dropped term that was on, judged on the states that were reached or on the `lowest` too.
+fn dropped(
+    task: &Task,
+    solution: &Solution,
+    laboratory: &Model,
+    cutoff: f64,
+    lowest: bool,
+) -> Vec<Dropped> {
+    let (strengths, fields) = (task.strengths(), solution.outcome.peak_fields());
+    let weigh = |term: FastTerm| {
+        let (peak, integral) = match term.signal {
+            Some((drive, _)) => strengths[drive].map(|s| (s.peak.powi(2) / 4.0, s.energy / 4.0))?,
+            None => (1.0, task.end),
+        };
+        let mut reach = laboratory.reach(&term, &solution.outcome.occupancy, &fields);
+        if lowest {
+            reach.admixture = reach.admixture.max(laboratory.lowest_reach(&term).admixture);
+        }
+        (peak > 0.0).then_some(Dropped {
+            term,
+            admixture: peak * reach.admixture,
+            phase: integral * reach.shift,
+        })
+    };
+    laboratory.fast_terms(cutoff).into_iter().filter_map(weigh).collect()
+}
+
+/// How much the average effect of the fast `terms` changes the result.
+fn second_order_error(
+    task: &Task,
+    method: Method,
+    solution: &Solution,
+    terms: &[FastTerm],
+    cutoff: f64,
+    allowed: f64,
+) -> Result<f64> {
+    let (model, products) =
+        task.model.with_second_order(terms, cutoff, LEAST_SHARE * allowed / task.end)?;
+    let envelopes = products.iter().map(|signals| Some(product(task.model, task.pulses, signals)));
+    let pulses: Vec<_> = task.pulses.iter().cloned().chain(envelopes).collect();
+    let tolerance = task.tolerance.max(FINEST / 10.0);
+    let check = Solution::aside(&Task { model: &model, pulses: &pulses, tolerance, ..*task }, method)?;
+    let difference = solution.difference(&check, task)?;
+    // A phase that no observable shows costs a fidelity only its square.
+    Ok(difference.observed.max(difference.coherence.powi(2)))
+}
+
+/// The product of ½ Ω e^{−iφ}, or its conjugate, over the drives in `signals`.
+fn product(model: &Model, pulses: &Pulses, signals: &[DriveSignal]) -> Arc<dyn Envelope> {
+    let factor = |&(drive, is_conjugate): &DriveSignal| {
+        Some((pulses[drive].clone()?, C64::from_polar(0.5, -model.drives[drive].phase), is_conjugate))
+    };
+    let factors: Vec<_> = signals.iter().filter_map(factor).collect();
+    Arc::new(move |time: f64| {
+        let value = |(pulse, weight, is_conjugate): &(Arc<dyn Envelope>, C64, bool)| {
+            let value = pulse.value(time) * weight;
+            if *is_conjugate { value.conj() } else { value }
+        };
+        factors.iter().map(value).product()
+    })
+}
