@@ -364,6 +364,116 @@ fn bad_values_are_errors_that_name_their_place() {
 }
 
 #[test]
+fn a_squid_may_be_tuned_past_half_a_flux_quantum() {
+    device! {
+        Squid {
+            params { flux = 0.51; }
+            modes { q: Transmon(ec = 200 MHz, ej = 24 GHz * cos(pi * flux), levels = 3); }
+            observables { cosine = q.cos_phase(); }
+        }
+    }
+    device! {
+        Loop {
+            params { ej = 4 GHz; flux = 0.1; }
+            modes { q: Fluxonium(ec = 1 GHz, el = 1 GHz, ej, flux, levels = 3); }
+        }
+    }
+    assert!((to_ghz(frequency(&Squid::default(), Squid::Q)) - 1.016555).abs() < 1e-6);
+    // The potential's minimum has moved from φ = 0 to φ = π.
+    let cosine = |flux| run(&Squid { flux }, State::ground(), 1.0).expect(Squid::COSINE)[0].re;
+    assert!(cosine(0.05) > 0.9 && (cosine(0.95) + cosine(0.05)).abs() < 1e-9);
+    let f01 = |ej, flux| frequency(&Loop { ej: ghz(ej), flux }, Loop::Q);
+    assert!((f01(-4.0, 0.1) - f01(4.0, 0.6)).abs() < 1e-8);
+}
+
+#[track_caller]
+fn assert_refused_with<D: Device>(name: &str, value: f64, words: &str) {
+    let message =
+        D::default().with_parameter(name, value).unwrap().model().unwrap_err().to_string();
+    assert!(message.contains(words), "{message:?} lacks {words:?}");
+}
+
+#[test]
+fn errors_quote_values_in_the_units_of_the_device() {
+    device! {
+        Chip {
+            params { ec = 200 MHz; el = 1 GHz; kappa = 1 MHz; life = 1 us; t1 = 20 us; t2 = 9 us; }
+            modes {
+                q: Transmon(ec, ej = 9 GHz, levels = 2);
+                f: Fluxonium(ec = 1 GHz, el, ej = 4 GHz, flux = 0, levels = 2);
+            }
+            dissipators { kappa => q; 1 / life => f; coherence(q, t1, t2); }
+        }
+    }
+    device! {
+        Bare {
+            params { ec = 1; gamma = 1; t2 = 1; }
+            modes { q: Transmon(ec, ej = 50, levels = 2); }
+            dissipators { gamma => q; coherence(q, t1 = 2000, t2); }
+        }
+    }
+    assert_refused_with::<Chip>("ec", mhz(-100.0), "ec is -100 MHz,");
+    assert_refused_with::<Chip>("el", ghz(-1.5), "el is -1.5 GHz,");
+    assert_refused_with::<Chip>("kappa", khz(-250.0), "`kappa => q` is -250 kHz,");
+    assert_refused_with::<Chip>("life", us(-30.0), "is -1/(30 us),");
+    assert_refused_with::<Chip>("t1", -5.0, "T1 of `q` is -5 ns,");
+    assert_refused_with::<Chip>("t2", us(41.0), "is 41 us, but must be at most 2·T1 = 40 us");
+    assert_refused_with::<Bare>("ec", -0.5, "ec is -0.5,");
+    assert_refused_with::<Bare>("gamma", -0.1, "is -0.1,");
+    assert_refused_with::<Bare>("t2", 4100.0, "is 4100, but must be at most 2·T1 = 4000");
+}
+
+#[test]
+fn a_jump_operator_may_hold_the_roots_of_its_rates() {
+    macro_rules! shared_bath {
+        ($name:ident, $($dissipators:tt)*) => {
+            device! {
+                $name {
+                    params { k1 = 3 MHz; k2 = 1 MHz; }
+                    modes { a: Qubit(frequency = 0); b: Qubit(frequency = 0); }
+                    dissipators { $($dissipators)* }
+                    observables { first = a.num(); second = b.num(); }
+                }
+            }
+        };
+    }
+    shared_bath!(Alone, sqrt(k1) * a + sqrt(k2) * b);
+    shared_bath!(Unit, 1 => sqrt(k1) * a + sqrt(k2) * b;);
+    shared_bath!(Named, let jump = k1.sqrt() * a + sqrt(k2) * b; 0.25 => 2 * jump;);
+    shared_bath!(Warm, thermal(1, occupation = 0.5) => sqrt(k1) * a + sqrt(k2) * b;);
+    shared_bath!(WarmAlone, thermal(occupation = 0.5) => sqrt(k1) * a + sqrt(k2) * b;);
+    shared_bath!(WarmByRate, thermal(k1, occupation = 0.5) => a + sqrt(k2 / k1) * b;);
+    fn from_a<D: Device>(device: D) -> Run<D> {
+        run(&device, State::bare([("a", 1)]), 200.0)
+    }
+
+    // Three quarters of the excitation are in the bright state, which decays at k1 + k2.
+    let alone = from_a(Alone::default());
+    let bright = |time: f64| (-mhz(4.0) * time / 2.0).exp();
+    assert_follows(alone.times(), alone.expect(Alone::FIRST), |t| {
+        (0.25 + 0.75 * bright(t)).powi(2)
+    });
+    assert_same_observables(&alone, &from_a(Unit::default()));
+    assert_same_observables(&alone, &from_a(Named::default()));
+    let warm = from_a(WarmByRate::default());
+    assert_same_observables(&warm, &from_a(Warm::default()));
+    assert_same_observables(&warm, &from_a(WarmAlone::default()));
+
+    let negative = "the rate in `sqrt(k2)` is -1 MHz, but must be finite and not negative";
+    assert_refused_with::<Alone>("k2", mhz(-1.0), negative);
+    assert_refused_with::<Named>("k2", mhz(-1.0), negative);
+    assert_refused_with::<Warm>("k2", mhz(-1.0), negative);
+    device! {
+        Plain {
+            params { k = 1; }
+            modes { a: Qubit(frequency = 0); }
+            dissipators { sqrt(k) * a; }
+        }
+    }
+    assert_refused_with::<Plain>("k", -0.5, "`sqrt(k)` is -0.5,");
+}
+
+#[test]
 fn a_sum_can_have_hundreds_of_terms() {
     // Doubles its list of terms for each `x`.
     macro_rules! doubled {

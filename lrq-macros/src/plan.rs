@@ -1,5 +1,8 @@
 //! The checked device: names resolved, shorthands spelt out, definitions in order of dependence.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use proc_macro2::{Ident, TokenStream};
 
 use crate::syntax::{Factor, Sign, Term};
@@ -106,18 +109,15 @@ pub enum Step {
     Dissipator {
         source: String,
         rate: Labelled,
+        /// That of the rate, which is a frequency only if the operator is a pure number.
+        power_of_time: f64,
+        occupation: Labelled,
         operator: Value,
     },
     Coherence {
         family: Family,
         t1: Option<Labelled>,
         t2: Option<Labelled>,
-    },
-    Thermal {
-        source: String,
-        rate: Labelled,
-        occupation: Labelled,
-        operator: Value,
     },
     Frame {
         family: Family,
@@ -172,6 +172,15 @@ pub struct Labelled {
     pub label: String,
 }
 
+/// A `sqrt` of what may be a rate.
+pub struct Root {
+    pub source: String,
+    /// That of the argument.
+    pub power_of_time: f64,
+    /// Set once a jump operator takes its rate from it, which for a `let` is known only later.
+    pub is_of_rate: Cell<bool>,
+}
+
 pub enum Value {
     Number(f64, Option<&'static Unit>),
     Pi,
@@ -186,6 +195,7 @@ pub enum Value {
     Product(Box<Value>, Vec<(Factor, Value)>),
     Adjoint(Box<Value>),
     Function(String, Box<Value>),
+    Root(Box<Value>, Rc<Root>),
     Power(Box<Value>, Box<Labelled>),
     Series(Box<Range>, Box<Value>),
 }

@@ -19,6 +19,8 @@ pub use pulse_file::{parse_pulse_file, read_pulse};
 pub use quantity::{format_quantity, parse_quantity};
 pub use shape::{parse_pulse, parse_shape};
 
+pub use crate::units::system::Units;
+
 use crate::error::Error;
 use crate::model::Device;
 
@@ -27,15 +29,6 @@ pub(crate) type Format = (&'static str, u32);
 
 pub(crate) const PULSE_FORMAT: Format = ("lrq-pulse", 1);
 pub(crate) const RUN_FORMAT: Format = ("lrq-run", 1);
-
-/// Whether a device's quantities carry units.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Units {
-    /// Every frequency and time but 0 needs its unit.
-    Physical,
-    /// Quantities are plain numbers, taken as typed, and a unit is an error.
-    Dimensionless,
-}
 
 impl Units {
     /// The units of the device `D`.

@@ -1,14 +1,17 @@
 //! A device as written: what `device!` produces and a model is built from.
 
+use std::any::Any;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::declared_mode::{DeclaredMode, Kind};
-use super::dissipator::Dissipator;
+use super::dissipator::{Dissipator, checked_rate};
 use crate::algebra::Expr;
 use crate::error::{Error, Result, require};
 use crate::limits::MAX_MODES;
-use crate::modes::{ModeKind, Oscillator};
+use crate::modes::{Fluxonium, ModeKind, Oscillator, Transmon};
+use crate::units::Dimension;
+use crate::units::system::Units;
 
 /// The sections of a device, in the laboratory frame and in rad/ns and ns.
 ///
@@ -24,6 +27,8 @@ pub struct Declaration {
     pub(super) frames: Vec<(String, f64)>,
     pub(super) default_frame: f64,
     pub(super) observables: Vec<(String, Expr)>,
+    /// Whether errors quote values in MHz and µs rather than as the numbers that were passed in.
+    is_written_with_units: bool,
 }
 
 #[derive(Clone)]
@@ -46,12 +51,26 @@ impl Declaration {
         Self::default()
     }
 
+    /// A device with nothing in it, whose errors quote values in `units`; `device!` calls this.
+    #[doc(hidden)]
+    pub fn written_in(units: Units) -> Self {
+        Self { is_written_with_units: units == Units::Physical, ..Self::default() }
+    }
+
+    fn units(&self) -> Units {
+        if self.is_written_with_units { Units::Physical } else { Units::Dimensionless }
+    }
+
     /// Adds a mode. A finite kind needs no `levels`.
     pub fn mode<K: ModeKind>(&mut self, name: &str, kind: K, levels: Option<usize>) {
+        let units = self.units();
         let kind = Kind::Spectral {
             operators: K::OPERATORS,
             dimension: kind.dimension(),
-            eigenbasis: Arc::new(move |levels| kind.eigenbasis(levels)),
+            eigenbasis: Arc::new(move |levels| {
+                check_circuit(&kind, units)?;
+                kind.eigenbasis(levels)
+            }),
         };
         self.modes.push(DeclaredMode { name: name.into(), kind, levels });
     }
@@ -84,7 +103,15 @@ impl Declaration {
 
     /// Adds a bath of mean `occupation` n: √(rate (n + 1)) · O and √(rate · n) · O†.
     pub fn thermal(&mut self, text: &str, rate: f64, occupation: f64, operator: Expr) {
+        self.bath(text, (rate, Dimension::Frequency), occupation, operator);
+    }
+
+    /// [`thermal`](Self::thermal) with a rate that is no frequency if `operator` has a dimension;
+    /// `device!` calls this.
+    #[doc(hidden)]
+    pub fn bath(&mut self, text: &str, rate: (f64, Dimension), occupation: f64, operator: Expr) {
         self.dissipators.push(Dissipator::Thermal {
+            units: self.units(),
             text: text.into(),
             rate,
             occupation,
@@ -92,9 +119,27 @@ impl Declaration {
         });
     }
 
+    /// The root of a `rate` in a jump operator, written as `text`; `device!` calls this. The
+    /// imaginary root of a negative rate would act as that of a positive one.
+    #[doc(hidden)]
+    pub fn root_of_rate(
+        text: &str,
+        rate: Expr,
+        dimension: Dimension,
+        units: Units,
+    ) -> Result<Expr> {
+        let rate = rate.real(&format!("the rate in `{text}`"))?;
+        Ok(checked_rate(text, (rate, dimension), units)?.sqrt().into())
+    }
+
     /// Adds √(1/T1) · m and √(2/T2 − 1/T1) · m†m, so that P1 decays with T1 and a Ramsey fringe with T2.
     pub fn coherence(&mut self, mode: &str, t1: Option<f64>, t2: Option<f64>) {
-        self.dissipators.push(Dissipator::Coherence { mode: mode.into(), t1, t2 });
+        self.dissipators.push(Dissipator::Coherence {
+            mode: mode.into(),
+            t1,
+            t2,
+            units: self.units(),
+        });
     }
 
     /// Lets the frame of `mode` rotate at `frequency`.
@@ -111,6 +156,13 @@ impl Declaration {
     pub fn observable(&mut self, name: &str, operator: Expr) {
         self.observables.push((name.into(), operator));
     }
+}
+
+/// A kind does not know its device's units, so those with limits are checked before they are asked.
+fn check_circuit(kind: &dyn Any, units: Units) -> Result<()> {
+    let transmon = kind.downcast_ref::<Transmon>().map(|circuit| circuit.check(units));
+    let fluxonium = kind.downcast_ref::<Fluxonium>().map(|circuit| circuit.check(units));
+    transmon.or(fluxonium).unwrap_or(Ok(()))
 }
 
 /// The name of the member `index` of an array of `length` modes; `device!` calls this.

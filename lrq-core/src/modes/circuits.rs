@@ -6,8 +6,10 @@ use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
 use super::{Eigenbasis, ModeKind};
-use crate::error::{Error, Result, finite, non_negative, positive};
+use crate::error::{Error, Result, finite};
 use crate::linalg::eigh;
+use crate::units::Dimension;
+use crate::units::system::Units;
 
 /// The largest basis in which a circuit is diagonalised.
 const MAX_BASIS: usize = 1000;
@@ -19,20 +21,29 @@ const MAX_BASIS: usize = 1000;
 pub struct Transmon {
     /// The charging energy E_C, in rad/ns.
     pub ec: f64,
-    /// The Josephson energy E_J, in rad/ns.
+    /// The Josephson energy E_J, in rad/ns. It may be negative, as a SQUID's is past half a flux
+    /// quantum: that shifts φ by π, and so changes only the sign of `cos_phase`.
     pub ej: f64,
     /// The offset charge n_g, in Cooper pairs.
     pub ng: f64,
+}
+
+impl Transmon {
+    /// Refuses values that describe no circuit, quoting them in `units`.
+    pub(crate) fn check(&self, units: Units) -> Result<()> {
+        positive_energy("the transmon's ec", self.ec, units)?;
+        finite("the transmon's ej", self.ej)?;
+        finite("the transmon's ng", self.ng).map(drop)
+    }
 }
 
 impl ModeKind for Transmon {
     const OPERATORS: &'static [&'static str] = &["charge", "cos_phase"];
 
     fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
-        let ec = positive("the transmon's ec", self.ec)?;
-        let ej = non_negative("the transmon's ej", self.ej)?;
-        let ng = finite("the transmon's ng", self.ng)?;
-        let spread = (ej / (8.0 * ec)).powf(0.25);
+        self.check(Units::Physical)?;
+        let Self { ec, ej, ng } = *self;
+        let spread = (ej.abs() / (8.0 * ec)).powf(0.25);
         let guess = 2.0 * (6.0 * spread + 6.0) + levels as f64;
         diagonalise("transmon", levels, guess as usize, |size| {
             // Charge states alternate about n_g, so the basis ends where the wave functions do.
@@ -59,20 +70,28 @@ pub struct Fluxonium {
     pub ec: f64,
     /// The inductive energy E_L, in rad/ns.
     pub el: f64,
-    /// The Josephson energy E_J, in rad/ns.
+    /// The Josephson energy E_J, in rad/ns. A negative one acts as half a flux quantum more.
     pub ej: f64,
     /// The external flux, in flux quanta.
     pub flux: f64,
+}
+
+impl Fluxonium {
+    /// Refuses values that describe no circuit, quoting them in `units`.
+    pub(crate) fn check(&self, units: Units) -> Result<()> {
+        positive_energy("the fluxonium's ec", self.ec, units)?;
+        positive_energy("the fluxonium's el", self.el, units)?;
+        finite("the fluxonium's ej", self.ej)?;
+        finite("the fluxonium's flux", self.flux).map(drop)
+    }
 }
 
 impl ModeKind for Fluxonium {
     const OPERATORS: &'static [&'static str] = &["charge", "phase"];
 
     fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
-        let ec = positive("the fluxonium's ec", self.ec)?;
-        let el = positive("the fluxonium's el", self.el)?;
-        let ej = non_negative("the fluxonium's ej", self.ej)?;
-        let flux = finite("the fluxonium's flux", self.flux)?;
+        self.check(Units::Physical)?;
+        let Self { ec, el, ej, flux } = *self;
         let phase_zpf = (2.0 * ec / el).powf(0.25);
         diagonalise("fluxonium", levels, 100 + 2 * levels, |size| {
             let a = DMatrix::from_fn(size, size, |r, c| {
@@ -89,6 +108,11 @@ impl ModeKind for Fluxonium {
             Ok((hamiltonian, [charge, phase]))
         })
     }
+}
+
+fn positive_energy(what: &str, energy: f64, units: Units) -> Result<f64> {
+    let holds = energy.is_finite() && energy > 0.0;
+    units.require(holds, what, (energy, Dimension::Frequency), "finite and above zero")
 }
 
 /// Diagonalises `build(size)` = (H, [charge, another operator]), doubling the basis from `size`

@@ -2,6 +2,8 @@
 //!
 //! The functions here convert into those units: `mhz(150.0)` is the ω with ω/2π = 150 MHz.
 
+pub(crate) mod system;
+
 use std::f64::consts::TAU;
 
 use crate::limits::MAX_SAMPLES;

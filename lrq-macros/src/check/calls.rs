@@ -1,12 +1,16 @@
 //! Functions, methods, and the operators of a mode.
 
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
 use proc_macro2::Ident;
 
 use super::names::{Meaning, Origin};
 use super::types::{Nature, Type};
 use super::{Checker, unknown};
 use crate::diagnostic::{list, nearest, spelling, suggest_or_list};
-use crate::plan::{Id, Labelled, Value};
+use crate::plan::{Id, Labelled, Root, Value};
 use crate::syntax::{Expr, ExprKind};
 use crate::vocabulary::{COMMON_OPERATORS, FUNCTIONS, KINDS, METHODS, OSCILLATOR, Quantity};
 
@@ -53,16 +57,25 @@ impl Checker<'_> {
 
     fn function(&mut self, function: String, argument: &Expr) -> (Value, Type) {
         let label = format!("the argument of `{function}`");
-        let (value, found) = if function == "sqrt" {
-            let (value, mut found) = self.scalar(argument, &label);
-            found.raise(0.5);
-            (value, found)
-        } else {
-            let (value, found) = self.expression(argument);
-            self.require_dimension(argument, &found, Quantity::Number, &label);
-            (value, Type { power_of_time: Some(0.0), ..found })
-        };
+        if function == "sqrt" {
+            return self.root(argument, &label);
+        }
+        let (value, found) = self.expression(argument);
+        self.require_dimension(argument, &found, Quantity::Number, &label);
+        let found = Type { power_of_time: Some(0.0), roots: BTreeMap::new(), ..found };
         (Value::Function(function, Box::new(value)), found)
+    }
+
+    fn root(&mut self, argument: &Expr, label: &str) -> (Value, Type) {
+        let (value, mut found) = self.scalar(argument, label);
+        let power_of_time = found.power_of_time.unwrap_or(0.0);
+        let source = format!("sqrt({argument})");
+        let root = Rc::new(Root { source, power_of_time, is_of_rate: Cell::new(false) });
+        if found.nature == Nature::Real && (power_of_time != 0.0 || self.plan.dimensionless) {
+            found.roots.insert(self.fresh_id(), Rc::clone(&root));
+        }
+        found.raise(0.5);
+        (Value::Root(Box::new(value), root), found)
     }
 
     fn power(&mut self, base: &Expr, exponent: &Expr) -> (Value, Type) {

@@ -3,6 +3,7 @@
 mod arguments;
 mod calls;
 mod definitions;
+mod dissipators;
 mod expression;
 mod interface;
 mod modes;

@@ -26,11 +26,9 @@ impl Checker<'_> {
             ItemKind::Drive { declared, operator, arguments } => {
                 Some(checker.drive(declared, operator, arguments))
             }
-            ItemKind::Dissipator { rate, operator } => Some(Step::Dissipator {
-                source: format!("{rate} => {operator}"),
-                rate: checker.real(rate, Frequency, &format!("the rate of `{operator}`")),
-                operator: checker.operator(operator, Number, "a jump operator"),
-            }),
+            ItemKind::Dissipator { rate, operator } => {
+                Some(checker.dissipator(rate.as_ref(), None, operator))
+            }
             ItemKind::Coherence { keyword, arguments } => checker.coherence(keyword, arguments),
             ItemKind::Thermal { keyword, arguments, operator } => {
                 checker.thermal(keyword, arguments, operator)
@@ -138,21 +136,6 @@ impl Checker<'_> {
             bound.get(name).map(|expr| self.real(expr, Time, &format!("`{name}` of `{mode}`")))
         };
         Some(Step::Coherence { family, t1: time("t1"), t2: time("t2") })
-    }
-
-    fn thermal(&mut self, owner: &Ident, arguments: &[Argument], operator: &Expr) -> Option<Step> {
-        let names = &["rate", "occupation"];
-        let bound = self.bind(
-            &Signature { owner, names, required: names, first_is_positional: true },
-            arguments,
-        );
-        let (rate, occupation) = (bound.get("rate")?, bound.get("occupation")?);
-        Some(Step::Thermal {
-            source: format!("thermal({rate}, occupation = {occupation}) => {operator}"),
-            rate: self.real(rate, Frequency, &format!("the rate of `{operator}`")),
-            occupation: self.real(occupation, Number, &format!("`occupation` of `{operator}`")),
-            operator: self.operator(operator, Number, "a jump operator"),
-        })
     }
 
     fn frame(&mut self, mode: &Expr, frequency: &Expr) -> Option<Step> {

@@ -1,11 +1,12 @@
 //! What is known of an expression before it runs, and the places that demand something of it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use super::Checker;
 use super::names::Meaning;
 use crate::diagnostic::{Place, list, spelling};
-use crate::plan::{Id, Labelled, Value};
+use crate::plan::{Id, Labelled, Root, Value};
 use crate::syntax::{Expr, ExprKind};
 use crate::vocabulary::Quantity;
 
@@ -26,6 +27,8 @@ pub struct Type {
     pub power_of_time: Option<f64>,
     /// The parameters, `let`s and modes it is made of, looking through `let`s.
     pub sources: BTreeSet<Id>,
+    /// The roots in it that may be of rates, likewise.
+    pub roots: BTreeMap<Id, Rc<Root>>,
 }
 
 impl Type {
@@ -33,7 +36,7 @@ impl Type {
     pub const NUMBER: Type = Type::new(Nature::Real, Some(0.0));
 
     pub const fn new(nature: Nature, power_of_time: Option<f64>) -> Type {
-        Type { nature, power_of_time, sources: BTreeSet::new() }
+        Type { nature, power_of_time, sources: BTreeSet::new(), roots: BTreeMap::new() }
     }
 
     pub fn with_source(mut self, source: Id) -> Type {
@@ -45,6 +48,7 @@ impl Type {
     pub fn absorb(&mut self, other: Type) {
         self.nature = self.nature.max(other.nature);
         self.sources.extend(other.sources);
+        self.roots.extend(other.roots);
     }
 
     pub fn raise(&mut self, exponent: f64) {
@@ -56,6 +60,7 @@ pub fn describe_dimension(power_of_time: f64) -> String {
     match power_of_time {
         0.0 => "a pure number".into(),
         -1.0 => "a frequency".into(),
+        -0.5 => "the square root of a frequency".into(),
         1.0 => "a time".into(),
         power if power < 0.0 => format!("a frequency to the power {}", -power),
         power => format!("a time to the power {power}"),
@@ -111,13 +116,18 @@ impl Checker<'_> {
     }
 
     pub(super) fn operator(&mut self, expr: &Expr, quantity: Quantity, label: &str) -> Value {
+        let (value, found) = self.operator_of_any_dimension(expr, label);
+        self.require_dimension(expr, &found, quantity, label);
+        value
+    }
+
+    pub(super) fn operator_of_any_dimension(&mut self, expr: &Expr, label: &str) -> (Value, Type) {
         let (value, found) = self.expression(expr);
         if found.nature < Nature::Operator {
-            self.fail(expr.place, format!("{label} must act on a mode, but this is a scalar"));
-        } else {
-            self.require_dimension(expr, &found, quantity, label);
+            return self
+                .invalid(expr.place, format!("{label} must act on a mode, but this is a scalar"));
         }
-        value
+        (value, found)
     }
 
     pub(super) fn require_dimension(

@@ -4,7 +4,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
 use super::value::{Target, count, name, range, real};
-use super::{local, read_as_float, variable};
+use super::{dimension, local, read_as_float, units, variable};
 use crate::diagnostic::{nearest, spelling};
 use crate::plan::{
     Definition, Family, FieldValue, Id, KindType, Labelled, Plan, Step, UserKind, Value,
@@ -28,13 +28,13 @@ pub fn body(plan: &Plan) -> TokenStream {
             Some(quote!(let #variable = #range?.end;))
         }
     });
-    let steps = plan.steps.iter().map(step);
+    let (steps, units) = (plan.steps.iter().map(step), units());
     quote! {
         #near_kinds
         #(#kinds)*
         #(#parameters)*
         #(#definitions)*
-        let mut #declaration = ::lrq_core::model::Declaration::new();
+        let mut #declaration = ::lrq_core::model::Declaration::written_in(#units);
         #(#steps)*
         ::core::result::Result::Ok(#declaration)
     }
@@ -118,15 +118,14 @@ fn step(current: &Step) -> TokenStream {
         Step::Drive { family, operator, carrier, phase } => for_each(family, |name| {
             call("drive", &[name, expr(operator), real(carrier), real(phase)])
         }),
-        Step::Dissipator { source, rate, operator } => {
-            call("dissipator", &[quote!(#source), real(rate), expr(operator)])
+        Step::Dissipator { source, rate, power_of_time, occupation, operator } => {
+            let (rate, dimension) = (real(rate), dimension(*power_of_time));
+            let rate = quote!((#rate, #dimension));
+            call("bath", &[quote!(#source), rate, real(occupation), expr(operator)])
         }
         Step::Coherence { family, t1, t2 } => {
             let [t1, t2] = [t1, t2].map(|time| optional(time.as_ref(), real));
             for_each(family, |name| call("coherence", &[name, t1, t2]))
-        }
-        Step::Thermal { source, rate, occupation, operator } => {
-            call("thermal", &[quote!(#source), real(rate), real(occupation), expr(operator)])
         }
         Step::Frame { family, frequency } => {
             for_each(family, |name| call("frame", &[name, real(frequency)]))

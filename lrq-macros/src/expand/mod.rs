@@ -116,8 +116,13 @@ fn read_as_float(parameter: &Parameter) -> TokenStream {
 fn description(header: &Header, plan: &Plan) -> TokenStream {
     let (name, doc, dimensionless) = (spelling(&header.name), &header.doc, plan.dimensionless);
     let parameters = plan.parameters.iter().map(|parameter| {
-        let (name, doc, dimension) = (spelling(&parameter.name), &parameter.doc, dimension(parameter));
-        quote!(::lrq_core::model::Parameter::new(#name, #doc, ::lrq_core::units::Dimension::#dimension))
+        let (name, doc) = (spelling(&parameter.name), &parameter.doc);
+        let dimension = if parameter.is_count {
+            quote!(::lrq_core::units::Dimension::Count)
+        } else {
+            dimension(parameter.power_of_time)
+        };
+        quote!(::lrq_core::model::Parameter::new(#name, #doc, #dimension))
     });
     let reads = plan.parameters.iter().map(read_as_float);
     let (values, value, defaults) = (local("values"), local("value"), local("defaults"));
@@ -142,12 +147,17 @@ fn description(header: &Header, plan: &Plan) -> TokenStream {
     }
 }
 
-fn dimension(parameter: &Parameter) -> TokenStream {
-    match parameter.power_of_time {
-        _ if parameter.is_count => quote!(Count),
+fn dimension(power_of_time: f64) -> TokenStream {
+    let variant = match power_of_time {
         0.0 => quote!(Number),
         -1.0 => quote!(Frequency),
         1.0 => quote!(Time),
         power => quote!(Other(#power)),
-    }
+    };
+    quote!(::lrq_core::units::Dimension::#variant)
+}
+
+/// The `Units` of the device, inside its `impl Device`.
+fn units() -> TokenStream {
+    quote!(::lrq_core::input::Units::of::<Self>())
 }

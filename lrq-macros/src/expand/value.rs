@@ -6,7 +6,7 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
-use super::{local, variable};
+use super::{dimension, local, units, variable};
 use crate::plan::{Labelled, Name, Range, Value};
 use crate::syntax::{Factor, Sign, Term};
 
@@ -101,6 +101,12 @@ impl Target {
             Value::Adjoint(inner) if self == Target::Float => self.value(inner),
             Value::Adjoint(inner) => call("dag", &[self.value(inner)]),
             Value::Function(function, argument) => call(function, &[self.value(argument)]),
+            Value::Root(rate, root) if self == Target::Expr && root.is_of_rate.get() => {
+                let (source, rate) = (&root.source, self.value(rate));
+                let (dimension, units) = (dimension(root.power_of_time), units());
+                quote!(::lrq_core::model::Declaration::root_of_rate(#source, #rate, #dimension, #units)?)
+            }
+            Value::Root(argument, _) => call("sqrt", &[self.value(argument)]),
             Value::Power(base, exponent) => match self {
                 Target::Expr => call("pow", &[self.value(base), count(exponent)]),
                 Target::Float => call("powf", &[self.value(base), self.value(&exponent.value)]),

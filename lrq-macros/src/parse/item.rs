@@ -145,8 +145,11 @@ impl Parser {
                 format!("unknown shorthand `{word}`; did you mean `{meant}`?"),
             ));
         }
-        let rate = self.expression(cursor)?;
+        let first = self.expression(cursor)?;
+        if cursor.is_empty() || cursor.sees(";") || cursor.sees(",") {
+            return Ok(ItemKind::Dissipator { rate: None, operator: first });
+        }
         let operator = self.value_after(cursor, "=>", "kappa => a;");
-        Ok(ItemKind::Dissipator { rate, operator })
+        Ok(ItemKind::Dissipator { rate: Some(first), operator })
     }
 }

@@ -53,8 +53,9 @@ pub enum ItemKind {
         operator: Expr,
         arguments: Vec<Argument>,
     },
+    /// Without a rate, the operator holds the root of its own.
     Dissipator {
-        rate: Expr,
+        rate: Option<Expr>,
         operator: Expr,
     },
     Coherence {
