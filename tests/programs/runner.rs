@@ -84,6 +84,47 @@ fn a_pulse_file_drives_like_its_formula() {
 }
 
 #[test]
+fn files_of_other_programs_drive_with_the_flags_that_they_need() {
+    // Each has the area of a π pulse.
+    for pulse in [
+        "qdyn.dat",
+        "krotov.dat --pulse-units ns,rad/ns",
+        "quandary.dat --pulse-units xy=GHz,ns",
+        "waveform.csv --pulse-rate 200MS/s --pulse-scale 50MHz --pulse-hold step",
+        "waveform.csv --pulse-rate 0.2GHz --pulse-scale 50MHz --pulse-hold step --pulse-columns I,_",
+        "waveform.csv --pulse-rate 1/5ns --pulse-scale 50MHz --pulse-hold step",
+    ] {
+        let flags = PI_PULSE.replace("constant(25MHz)", &format!("files/{pulse}"));
+        assert_near(&json_of(&flags)["observables"]["excited"]["re"][80], 1.0, 1e-3);
+    }
+}
+
+#[test]
+fn each_drive_has_its_own_file_flags_and_they_are_recorded() {
+    let run = json_of(
+        "simulate --duration 20ns --set g=0 --rwa --pulse xy=files/waveform.csv \
+         --pulse probe=files/numpy/waveform.npz --pulse-hold step --pulse-rate 2e8Sa/s \
+         --pulse-scale 0 --pulse-scale xy=25MHz",
+    );
+    assert_near(&run["observables"]["excited"]["re"][80], 0.5, 1e-3);
+    assert_near(&run["mean_levels"]["a"][80], 0.0, 1e-9);
+    assert_eq!(
+        run["settings"]["pulse xy"],
+        "files/waveform.csv --pulse-rate 2e8Sa/s --pulse-scale 25MHz --pulse-hold step"
+    );
+}
+
+#[test]
+fn a_sweep_varies_the_scale_of_a_file() {
+    let table = json_of(
+        "sweep --duration 20ns --set g=0 --rwa --pulse xy=files/waveform.csv --pulse-hold step \
+         --pulse-rate 0.2GS/s --pulse-scale {A} --vary A=25MHz,50MHz",
+    );
+    assert_near(&table["columns"]["excited_re"][0], 0.5, 1e-3);
+    assert_near(&table["columns"]["excited_re"][1], 1.0, 1e-3);
+}
+
+#[test]
 fn warnings_reach_both_kinds_of_output() {
     let crowded =
         "simulate --duration 20ns --backend full --levels a=3 --rwa --pulse probe=constant(50MHz)";
@@ -161,6 +202,14 @@ fn bad_flags_are_refused_with_their_cause() {
         ("--initial dressed(q=1),a=1", "stand alone"),
         ("--pulse z=constant(1MHz)", "unknown drive `z`"),
         ("--pulse xy=constant(1)", "unit is missing"),
+        ("--pulse-rate 1GS/s", "nothing to act on"),
+        ("--pulse xy=constant(1MHz) --pulse-hold step", "nothing to act on"),
+        ("--pulse xy=files/qdyn.dat --pulse-hold probe=step", "gives `probe` a file"),
+        ("--pulse xy=files/qdyn.dat --pulse-hold linear --pulse-hold xy=linear", "nothing to act"),
+        ("--pulse xy=files/qdyn.dat --pulse-hold linear --pulse-hold step", "twice"),
+        ("--pulse xy=files/qdyn.dat --pulse-hold cubic", "linear, step, centred"),
+        ("--pulse xy=files/waveform.csv --pulse-rate 2.4", "`2.4GS/s`"),
+        ("--pulse xy=files/waveform.csv --pulse-scale 50", "unit is missing"),
         ("--samples 0", "at least 1"),
         ("--samples 99999999999", "too large"),
         ("--rank 0", "at least 1"),

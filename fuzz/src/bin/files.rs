@@ -1,8 +1,24 @@
 //! Pulse and parameter files: a pulse that is accepted can be evaluated and saved.
 #![no_main]
 
-use lrq_core::input::{Units, parse_parameter_file, parse_pulse_file};
+use lrq_core::input::{Hold, PulseOptions, Units, parse_parameter_file};
 use lrq_core::units::Dimension;
+
+/// Between them, these reach every layout and every hold.
+fn all_options() -> [PulseOptions; 8] {
+    let timed = || PulseOptions::new().units("ns,MHz");
+    let untimed = || PulseOptions::new().rate(2.4).scale(0.3);
+    [
+        PulseOptions::new(),
+        timed().hold(Hold::Step),
+        timed().hold(Hold::Centred).columns("time,_,I,Q"),
+        timed().rows("time,I"),
+        untimed().hold(Hold::Step),
+        untimed().hold(Hold::Linear),
+        untimed().hold(Hold::Step).columns("I"),
+        untimed().hold(Hold::Linear).rows("Q,I"),
+    ]
+}
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for units in [Units::Physical, Units::Dimensionless] {
@@ -12,9 +28,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             &[("g", Dimension::Frequency), ("t1", Dimension::Time)],
             units,
         );
-        let Ok(shape) = parse_pulse_file(bytes, "file", units) else { continue };
-        let envelope = shape.envelope();
-        envelope.breakpoints(10.0).into_iter().for_each(|time| _ = envelope.value(time));
-        let _ = lrq_core::report::pulse_json(&shape, units);
+        for options in all_options() {
+            let Ok(shape) = options.parse(bytes, "file", units) else { continue };
+            let envelope = shape.envelope();
+            envelope.breakpoints(10.0).into_iter().for_each(|time| _ = envelope.value(time));
+            let _ = lrq_core::report::pulse_json(&shape, units);
+        }
     }
 });

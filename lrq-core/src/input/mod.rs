@@ -4,19 +4,29 @@
 //! guesses where a file is ambiguous. Each `read_` function has a `parse_` twin that takes the
 //! file's bytes.
 
+mod hold;
 mod json;
+mod numpy;
+mod options;
 mod parameters;
 mod pulse_file;
 mod pulse_json;
 mod quantity;
+mod sample_rate;
 mod shape;
 mod table;
 mod text;
 mod unit;
 
+pub use hold::Hold;
+pub use options::PulseOptions;
 pub use parameters::{parse_parameter_file, read_parameters};
 pub use pulse_file::{parse_pulse_file, read_pulse};
 pub use quantity::{format_quantity, parse_quantity};
+#[cfg(feature = "cli")]
+pub(crate) use sample_rate::parse_sample_rate;
+#[cfg(feature = "cli")]
+pub(crate) use shape::names_a_file;
 pub use shape::{parse_pulse, parse_shape};
 
 pub use crate::units::system::Units;

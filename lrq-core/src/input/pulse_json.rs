@@ -1,22 +1,25 @@
 //! Pulses in JSON: lrq's own versioned format, and plain arrays of samples.
 
 use super::json::{Node, Object};
-use super::table::{Columns, Samples};
+use super::options::Given;
+use super::table::{Columns, Series, is_plain_name, read_series};
 use super::text::plain;
-use super::unit::Unit;
-use super::{Fault, PULSE_FORMAT, Units};
+use super::unit::{AMPLITUDE_UNIT, TIME_UNIT, Unit};
+use super::{Fault, PULSE_FORMAT, PulseOptions, Units};
 use crate::pulse::PulseShape;
 use crate::units::Dimension;
 
-const TIME_UNIT: &str = "time_unit";
-const AMPLITUDE_UNIT: &str = "amplitude_unit";
-
-pub(super) fn parse(text: &str, units: Units) -> Result<PulseShape, Fault> {
+pub(super) fn parse(
+    text: &str,
+    options: &PulseOptions,
+    given: &Given,
+) -> Result<PulseShape, Fault> {
     let object = Node::root(text).object()?;
     if object.get("format").is_some() || object.get("pulse").is_some_and(Node::is_object) {
-        versioned(&object, units)
+        options.check_unused().map_err(Fault::anywhere)?;
+        versioned(&object, given.units)
     } else {
-        arrays(&object, units)
+        arrays(&object, given)
     }
 }
 
@@ -45,40 +48,44 @@ fn declared_unit(
 ) -> Result<Unit, Fault> {
     let Some(node) = object.get(key) else { return Ok(Unit::default()) };
     let text = node.parse::<Option<String>>()?.unwrap_or_default();
-    Unit::parse(&plain(&text))
-        .and_then(|unit| unit.check(dimension, units).map(|()| unit))
+    Unit::of(&plain(&text), dimension, units)
         .map_err(|cause| node.fault(format!("`{key}`: {cause}")))
 }
 
 /// `{"time (ns)": [..], "I (MHz)": [..], "Q (MHz)": [..]}`, with the column names of a table.
-fn arrays(object: &Object, units: Units) -> Result<PulseShape, Fault> {
-    let names: Vec<String> = object.0.iter().map(|(name, _)| plain(name)).collect();
-    let mut columns = Columns::from_names(&names, units).map_err(Fault::anywhere)?;
-    let time = declared_unit(object, TIME_UNIT, Dimension::Time, units)?;
-    let amplitude = declared_unit(object, AMPLITUDE_UNIT, Dimension::Frequency, units)?;
+fn arrays(object: &Object, given: &Given) -> Result<PulseShape, Fault> {
+    // A single value under a column's name stays, to be refused rather than passed over.
+    let members = object.0.iter().map(|(name, node)| (plain(name), *node));
+    let (names, nodes): (Vec<String>, Vec<Node>) =
+        members.filter(|(name, node)| node.is_array() || is_plain_name(name)).unzip();
+    let mut columns = Columns::new(Some(&names), names.len(), given).map_err(Fault::anywhere)?;
+    let time = declared_unit(object, TIME_UNIT, Dimension::Time, given.units)?;
+    let amplitude = declared_unit(object, AMPLITUDE_UNIT, Dimension::Frequency, given.units)?;
     columns.add_units(&time, &amplitude).map_err(Fault::anywhere)?;
 
     let mut arrays = Vec::new();
-    for (position, (_, node)) in object.0.iter().enumerate() {
+    for (position, node) in nodes.into_iter().enumerate() {
         let is_samples = columns.uses(position) || node.is_array();
-        arrays.push(if is_samples { node.array()? } else { Vec::new() });
+        arrays.push(Array { node, items: if is_samples { node.array()? } else { Vec::new() } });
     }
-    let times = &arrays[columns.time_position()];
-    for position in (0..arrays.len()).filter(|&position| columns.uses(position)) {
-        let ((name, node), count) = (&object.0[position], arrays[position].len());
-        if count != times.len() {
-            let cause = format!("`{name}` has {count} values, but there are {} times", times.len());
-            return Err(node.fault(cause));
-        }
+    read_series(columns, &arrays, given)
+}
+
+struct Array<'a> {
+    node: Node<'a>,
+    items: Vec<Node<'a>>,
+}
+
+impl Series for Array<'_> {
+    fn count(&self) -> usize {
+        self.items.len()
     }
-    let mut samples = Samples::new(columns);
-    for (row, time) in times.iter().enumerate() {
-        let cell = |array: &Vec<Node>| array.get(row).map(|node| plain(&node.scalar()));
-        let cells: Vec<String> =
-            arrays.iter().map(|array| cell(array).unwrap_or_default()).collect();
-        samples.push(&cells).map_err(|(position, cause)| {
-            arrays[position].get(row).unwrap_or(time).fault(format!("sample {}: {cause}", row + 1))
-        })?;
+
+    fn cell(&self, index: usize) -> String {
+        plain(&self.items[index].scalar())
     }
-    Ok(samples.into_shape())
+
+    fn line(&self, index: Option<usize>) -> Option<usize> {
+        Some(index.and_then(|index| self.items.get(index)).unwrap_or(&self.node).line())
+    }
 }

@@ -60,12 +60,17 @@ pub(super) fn real(
     finite(value)
 }
 
-/// A drive amplitude, which may be complex: `20i MHz`, `(100-20i) MHz` or NumPy's `(1+2j)`.
-pub(super) fn amplitude(text: &str, implied: &Unit, units: Units) -> Result<C64, Cause> {
+/// A quantity that may be complex: `20i MHz`, `(100-20i) MHz` or NumPy's `(1+2j)`.
+pub(super) fn complex(
+    text: &str,
+    implied: &Unit,
+    dimension: Dimension,
+    units: Units,
+) -> Result<C64, Cause> {
     let ends_imaginary =
         |&at: &usize| text[..at].ends_with(|c: char| c.is_ascii_digit() || c == '.');
     let Some(at) = text.find(['i', 'j']).filter(ends_imaginary) else {
-        return real(text, implied, Dimension::Frequency, units).map(C64::from);
+        return real(text, implied, dimension, units).map(C64::from);
     };
     let (number, unit) = (text[..=at].trim(), text[at + 1..].trim());
     let (number, unit) =
@@ -73,8 +78,7 @@ pub(super) fn amplitude(text: &str, implied: &Unit, units: Units) -> Result<C64,
     let value: C64 = number.trim().parse().map_err(|_| {
         Cause::from("this is not a complex amplitude; write it as in `(100-20i) MHz`")
     })?;
-    let part =
-        |part| in_unit(part, unit.trim(), implied, Dimension::Frequency, units).and_then(finite);
+    let part = |part| in_unit(part, unit.trim(), implied, dimension, units).and_then(finite);
     Ok(C64::new(part(value.re)?, part(value.im)?))
 }
 

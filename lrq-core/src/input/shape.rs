@@ -19,17 +19,16 @@ const SHAPES: [(&str, &str); 4] = [
 
 /// The envelope that `text` names: a shape for [`parse_shape`] or a file for [`read_pulse`].
 pub fn parse_pulse(text: &str, units: Units) -> Result<Arc<dyn Envelope>> {
-    Ok(PulseShape::from_shape_or_file(text, units)?.envelope())
+    let shape = if names_a_file(text) { read_pulse(text, units) } else { parse_shape(text, units) };
+    Ok(shape?.envelope())
 }
 
-impl PulseShape {
-    pub(crate) fn from_shape_or_file(text: &str, units: Units) -> Result<Self> {
-        let path = Path::new(text);
-        let has_extension = (path.extension().and_then(|extension| extension.to_str()))
-            .is_some_and(|extension| extension.chars().all(|c| c.is_ascii_alphabetic()));
-        let is_path = has_extension || (text.contains(['/', '\\']) && !text.contains('('));
-        if is_path || path.is_file() { read_pulse(path, units) } else { parse_shape(text, units) }
-    }
+/// Whether `text` is meant as a path rather than as a shape.
+pub(crate) fn names_a_file(text: &str) -> bool {
+    let path = Path::new(text);
+    let has_extension = (path.extension().and_then(|extension| extension.to_str()))
+        .is_some_and(|extension| extension.chars().all(|c| c.is_ascii_alphabetic()));
+    has_extension || (text.contains(['/', '\\']) && !text.contains('(')) || path.is_file()
 }
 
 /// Reads `constant(A)`, `square(A,START,END[,RAMP])`, `gaussian(A,CENTRE,SIGMA)` or
@@ -45,7 +44,7 @@ fn call(text: &str, units: Units) -> Result<PulseShape, Cause> {
     let usages = SHAPES.map(|(_, usage)| usage);
     let Some((name, arguments)) = text.strip_suffix(')').and_then(|call| call.split_once('('))
     else {
-        return Err(format!("a pulse is {}, or a CSV or JSON file", usages.join(", ")));
+        return Err(format!("a pulse is {}, or a file", usages.join(", ")));
     };
     let name = name.trim().to_lowercase();
     let Some((_, usage)) = SHAPES.iter().find(|shape| shape.0 == name) else {
@@ -54,8 +53,8 @@ fn call(text: &str, units: Units) -> Result<PulseShape, Cause> {
     let blame = |argument: &str, cause| format!("{} in {usage}: {cause}", quoted(argument.trim()));
     let mut arguments = arguments.split(',');
     let (first, no_unit) = (arguments.next().unwrap_or_default(), Unit::default());
-    let amplitude =
-        quantity::amplitude(first, &no_unit, units).map_err(|cause| blame(first, cause))?;
+    let amplitude = quantity::complex(first, &no_unit, Dimension::Frequency, units)
+        .map_err(|cause| blame(first, cause))?;
     let time = |text| {
         quantity::real(text, &no_unit, Dimension::Time, units).map_err(|cause| blame(text, cause))
     };

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::limits::{MAX_SAMPLES, format_bytes};
 
 /// Room for the most samples allowed, at full precision.
-const MAX_FILE_BYTES: usize = 160 * MAX_SAMPLES;
+pub(super) const MAX_FILE_BYTES: usize = 160 * MAX_SAMPLES;
 
 /// The file's bytes. The cap also ends the reading of a device that never runs dry.
 pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>> {

@@ -20,6 +20,10 @@ const SYMBOLS: [(&str, Conversion, f64); 11] = [
     ("1", |number| number, 0.0),
 ];
 
+/// The keys under which JSON and npz files may give their units.
+pub(super) const TIME_UNIT: &str = "time_unit";
+pub(super) const AMPLITUDE_UNIT: &str = "amplitude_unit";
+
 /// A product of powers of symbols; the default is no unit at all.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Unit {
@@ -55,6 +59,11 @@ impl Unit {
             unit.power_of_time += power * exponent;
         }
         Ok(unit)
+    }
+
+    /// The unit in `text`, which may be empty, if it measures `dimension`.
+    pub fn of(text: &str, dimension: Dimension, units: Units) -> Result<Self, Cause> {
+        Self::parse(text).and_then(|unit| unit.check(dimension, units).map(|()| unit))
     }
 
     /// Whether `text` is meant as a unit, which includes the `mHz` that [`Self::parse`] refuses.
@@ -96,6 +105,7 @@ fn find(symbol: &str) -> Option<(Conversion, f64)> {
     // The micro sign and the Greek letter look alike and are both on keyboards.
     let symbol = symbol.to_lowercase().replace(['\u{b5}', '\u{3bc}'], "u");
     let symbol = symbol.replace("seconds", "s").replace("sec", "s");
+    let symbol = symbol.replace("micro", "u").replace("nano", "n");
     SYMBOLS.iter().find(|known| known.0 == symbol).map(|&(_, convert, power)| (convert, power))
 }
 

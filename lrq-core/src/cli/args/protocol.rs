@@ -1,8 +1,12 @@
 //! The flags that say how long a run lasts and what drives it.
 
+use std::sync::OnceLock;
+
 use super::{assignments, refusal};
-use crate::error::{Result, require};
-use crate::input::{Units, parse_quantity};
+use crate::error::{Error, Result, require};
+use crate::input::{
+    Hold, PulseOptions, Units, names_a_file, parse_quantity, parse_sample_rate, parse_shape,
+};
 use crate::limits::check_samples;
 use crate::model::Device;
 use crate::pulse::PulseShape;
@@ -48,36 +52,147 @@ impl TimeArgs {
     }
 }
 
-/// `--pulse`.
+/// `--pulse`, and the flags for what a pulse file does not state: `--pulse-units`, `--pulse-rate`,
+/// `--pulse-scale`, `--pulse-hold`, `--pulse-columns` and `--pulse-rows`.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "Protocol")]
 pub struct PulseArgs {
     /// Give a drive its envelope: constant(A), square(A,START,END[,RAMP]),
-    /// gaussian(A,CENTRE,SIGMA), drag(A,CENTRE,SIGMA,BETA), or a CSV or JSON file. Repeatable.
+    /// gaussian(A,CENTRE,SIGMA), drag(A,CENTRE,SIGMA,BETA), or a text, JSON, npy or npz file.
+    /// Repeatable.
     #[arg(long, value_name = "DRIVE=SHAPE")]
     pulse: Vec<String>,
+    /// The units that a pulse file does not state, as in ns,MHz. Like the flags below, it applies
+    /// to every file, or with DRIVE= to that drive's.
+    #[arg(long, value_name = "[DRIVE=]UNITS")]
+    pulse_units: Vec<String>,
+    /// The sample rate of a pulse file with no times, as in 2.4GS/s.
+    #[arg(long, value_name = "[DRIVE=]RATE", allow_hyphen_values = true)]
+    pulse_rate: Vec<String>,
+    /// The amplitude that a sample of 1 stands for, as in 50MHz.
+    #[arg(long, value_name = "[DRIVE=]A", allow_hyphen_values = true)]
+    pulse_scale: Vec<String>,
+    /// Between samples: linear (straight lines), step (held until the next), or centred (held
+    /// around each time).
+    #[arg(long, value_name = "[DRIVE=]HOLD")]
+    pulse_hold: Vec<String>,
+    /// What each column or array of a pulse file holds, with _ to leave one out, as in time,_,I,Q.
+    #[arg(long, value_name = "[DRIVE=]ROLES", allow_hyphen_values = true)]
+    pulse_columns: Vec<String>,
+    /// The same for a file whose samples run along its rows.
+    #[arg(long, value_name = "[DRIVE=]ROLES", allow_hyphen_values = true)]
+    pulse_rows: Vec<String>,
+    /// What [`texts`](Self::texts) lends out.
+    #[arg(skip)]
+    texts: OnceLock<Vec<String>>,
+}
+
+/// Sets the option that a flag stands for to the flag's value.
+type Setter = fn(PulseOptions, &str, Units) -> Result<PulseOptions, String>;
+
+/// A drive, its shape or file, and the flags that apply to that file, with their values.
+struct Pulse<'a> {
+    drive: &'a str,
+    source: &'a str,
+    flags: Vec<(&'static str, &'a str, Setter)>,
 }
 
 impl PulseArgs {
-    /// Each drive that the flags name, with its pulse as it was typed.
+    /// Each drive that the flags name, with its pulse as it was typed: a shape, or a file followed
+    /// by the flags that apply to it.
     pub fn texts(&self) -> Result<Vec<(&str, &str)>> {
-        assignments("--pulse", "'drive=constant(10MHz)'", self.pulse.iter().map(String::as_str))
+        let pulses = self.pulses()?;
+        let text = |pulse: &Pulse| {
+            let flags = pulse.flags.iter().map(|(flag, value, _)| format!(" {flag} {value}"));
+            pulse.source.to_string() + &flags.collect::<String>()
+        };
+        let texts = self.texts.get_or_init(|| pulses.iter().map(text).collect());
+        Ok(pulses.iter().zip(texts).map(|(pulse, text)| (pulse.drive, text.as_str())).collect())
     }
 
     /// Each drive that the flags name, with its pulse.
     pub fn shapes(&self, units: Units) -> Result<Vec<(&str, PulseShape)>> {
-        let shape = |(drive, text)| match PulseShape::from_shape_or_file(text, units) {
-            Ok(shape) => Ok((drive, shape)),
-            Err(error) => Err(refusal(format_args!("--pulse {drive}"), error)),
-        };
-        self.texts()?.into_iter().map(shape).collect()
+        let mut shapes = Vec::new();
+        for Pulse { drive, source, flags } in self.pulses()? {
+            let options =
+                flags.iter().try_fold(PulseOptions::new(), |options, (flag, value, set)| {
+                    set(options, value, units).map_err(|cause| refusal(flag, cause))
+                })?;
+            let shape = if names_a_file(source) {
+                options.read(source, units)
+            } else {
+                parse_shape(source, units)
+            };
+            shapes.push((
+                drive,
+                shape.map_err(|error| refusal(format_args!("--pulse {drive}"), error))?,
+            ));
+        }
+        Ok(shapes)
     }
 
-    /// The same flags with each `{name}` replaced by `text`; `None` if there is no such place.
+    fn file_flags(&self) -> [(&'static str, &[String], Setter); 6] {
+        [
+            ("--pulse-units", &self.pulse_units, |options, text, _| Ok(options.units(text))),
+            ("--pulse-rate", &self.pulse_rate, |options, text, units| {
+                let rate = parse_sample_rate(text, units);
+                Ok(options.rate(rate.map_err(|cause| format!("`{text}`: {cause}"))?))
+            }),
+            ("--pulse-scale", &self.pulse_scale, |options, text, units| {
+                let scale = parse_quantity(text, Dimension::Frequency, units);
+                Ok(options.scale(scale.map_err(|error| error.to_string())?))
+            }),
+            ("--pulse-hold", &self.pulse_hold, |options, text, _| Ok(options.hold(hold(text)?))),
+            ("--pulse-columns", &self.pulse_columns, |options, text, _| Ok(options.columns(text))),
+            ("--pulse-rows", &self.pulse_rows, |options, text, _| Ok(options.rows(text))),
+        ]
+    }
+
+    /// Gives each file its flags: those that name its drive, and otherwise those that name none.
+    fn pulses(&self) -> Result<Vec<Pulse<'_>>> {
+        let example = "'drive=constant(10MHz)'";
+        let named = assignments("--pulse", example, self.pulse.iter().map(String::as_str))?;
+        let mut pulses: Vec<Pulse> = named
+            .into_iter()
+            .map(|(drive, source)| Pulse { drive, source, flags: Vec::new() })
+            .collect();
+        for (flag, values, set) in self.file_flags().into_iter().filter(|flag| !flag.1.is_empty()) {
+            let (named, general): (Vec<&str>, Vec<&str>) =
+                values.iter().map(String::as_str).partition(|value| value.contains('='));
+            let mut named = assignments(flag, "drive=VALUE", named)?;
+            if general.len() > 1 {
+                return Err(refusal(flag, "it is given twice; put DRIVE= before each value"));
+            }
+            let mut is_general_unused = !general.is_empty();
+            for pulse in pulses.iter_mut().filter(|pulse| names_a_file(pulse.source)) {
+                let own = named.iter().position(|(drive, _)| *drive == pulse.drive);
+                is_general_unused &= own.is_some();
+                let value =
+                    own.map(|at| named.remove(at).1).or(general.first().map(|value| value.trim()));
+                pulse.flags.extend(value.map(|value| (flag, value, set)));
+            }
+            if let Some((drive, _)) = named.first() {
+                let cause = format!("it has nothing to act on: no --pulse gives `{drive}` a file");
+                return Err(refusal(flag, cause));
+            }
+            if is_general_unused {
+                return Err(refusal(flag, "it has nothing to act on: no --pulse leaves it a file"));
+            }
+        }
+        Ok(pulses)
+    }
+
+    /// The same flags with each `{name}` in a pulse or a scale replaced by `text`; `None` if there
+    /// is no such place.
     pub(in crate::cli) fn filled(&self, name: &str, text: &str) -> Option<Self> {
         let place = format!("{{{name}}}");
-        let pulse = self.pulse.iter().map(|pulse| pulse.replace(&place, text)).collect();
-        self.pulse.iter().any(|pulse| pulse.contains(&place)).then_some(Self { pulse })
+        let mut filled = Self { texts: OnceLock::new(), ..self.clone() };
+        let mut has_place = false;
+        for value in filled.pulse.iter_mut().chain(&mut filled.pulse_scale) {
+            has_place |= value.contains(&place);
+            *value = value.replace(&place, text);
+        }
+        has_place.then_some(filled)
     }
 
     /// `defaults` with these pulses, each replacing any that its drive had.
@@ -85,5 +200,14 @@ impl PulseArgs {
         let shapes = self.shapes(Units::of::<D>())?.into_iter();
         Ok(shapes
             .fold(defaults, |simulation, (drive, shape)| simulation.pulse(drive, shape.envelope())))
+    }
+}
+
+fn hold(text: &str) -> Result<Hold, String> {
+    match text.to_lowercase().as_str() {
+        "linear" => Ok(Hold::Linear),
+        "step" => Ok(Hold::Step),
+        "centred" | "centered" => Ok(Hold::Centred),
+        _ => Err(Error::unknown("hold", text, ["linear", "step", "centred"]).to_string()),
     }
 }

@@ -26,7 +26,7 @@ impl Notation {
         }
     }
 
-    /// Spells the number in `cell` with a decimal point and no thousands marks.
+    /// Spells the number in `cell` as Rust does, with a decimal point and no thousands marks.
     pub fn rewrite(&self, cell: &mut String) -> Result<(), Cause> {
         let (number, rest) = split(cell);
         // Semicolons hint at a locale in which `1.500` may be fifteen hundred.
@@ -37,7 +37,11 @@ impl Notation {
             None => number.contains(['.', ',']),
         };
         match with_decimal_point(number, mark.unwrap_or('.')) {
-            Some(number) if !is_ambiguous => *cell = number + rest,
+            Some(number) if !is_ambiguous => {
+                let exponent = fortran_exponent(rest).filter(|_| number.contains('.'));
+                *cell = exponent
+                    .map_or_else(|| format!("{number}{rest}"), |power| format!("{number}e{power}"));
+            }
             _ if !number.contains(['.', ',']) => {}
             _ => {
                 return Err(format!(
@@ -49,6 +53,13 @@ impl Notation {
         }
         Ok(())
     }
+}
+
+/// The exponent in `rest` as Fortran writes it: `D+02`, or with three digits and no letter, `-102`.
+fn fortran_exponent(rest: &str) -> Option<&str> {
+    let exponent = rest.strip_prefix(['D', 'd']).or((rest.len() == "-102".len()).then_some(rest))?;
+    let digits = exponent.strip_prefix(['+', '-'])?;
+    digits.bytes().all(|byte| byte.is_ascii_digit()).then_some(exponent)
 }
 
 fn other(mark: char) -> char {

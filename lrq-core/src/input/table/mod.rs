@@ -1,141 +1,125 @@
-//! Pulses as tables of samples: finding the header and the rows among titles and comments.
+//! Pulses as tables of samples, in columns or in rows, among titles and comments.
 
+mod by_columns;
+mod by_rows;
 mod cells;
 mod columns;
 mod decimal;
+mod header;
 mod heading;
+mod lines;
 mod samples;
+mod series;
+mod writer;
 
-pub(super) use columns::Columns;
-pub(super) use samples::Samples;
+pub(super) use columns::{Columns, MAX_UNNAMED};
+pub(super) use heading::{Role, is_meaningful, is_plain_name, role_named};
+pub(super) use series::{Series, read_series};
 
-use super::quantity::starts_with_number;
-use super::{Fault, Units};
+use super::options::{Direction, Given};
+use super::{Fault, Units, quoted};
 use crate::pulse::PulseShape;
-use cells::{Separator, Splitter};
-use decimal::Notation;
+use cells::{Separator, Splitter, width};
+use header::{Header, Preamble};
+use lines::{Line, lines};
 
-/// A line that holds more than separators.
-#[derive(Clone, Copy)]
-struct Line<'a> {
-    number: usize,
-    /// Without its comment marker.
-    text: &'a str,
-    is_comment: bool,
-}
+/// A file and a flag may round one sample rate differently, by this fraction.
+const RATE_SLACK: f64 = 1e-6;
 
-struct Header {
-    /// 0 if the file has none.
-    line: usize,
-    separator: Separator,
-    names: Vec<String>,
-}
-
-pub(super) fn parse(text: &str, units: Units) -> Result<PulseShape, Fault> {
+pub(super) fn parse(text: &str, given: &Given) -> Result<PulseShape, Fault> {
     let mut splitter = Splitter::default();
-    let header = find_header(text, &mut splitter, units)?;
-    let mut columns =
-        Columns::from_names(&header.names, units).map_err(|cause| Fault::at(header.line, cause))?;
-
-    let mut body_start = header.line;
-    if let Some(line) = lines(text).find(|line| line.number > header.line) {
-        let cells = splitter.split(line.text, header.separator.or_that_of(line.text));
-        if columns.is_row_of_units(&cells) {
-            columns.add_row_of_units(&cells).map_err(|cause| Fault::at(line.number, cause))?;
-            body_start = line.number;
-        }
-    }
-    let rows = || lines(text).filter(|line| line.number > body_start && !line.is_comment);
-    let Some(first) = rows().next() else {
-        return Err(Fault::at(header.line, "there are no samples below the header"));
+    let plain = header::plain(text, &mut splitter);
+    let first_below = |number| lines(text).find(|line| line.number > number && line.is_samples());
+    let (plain, first) = match plain {
+        None => (None, first_below(0)),
+        Some(header) => match first_below(header.line.number) {
+            // A comment below the last sample is no header.
+            None if header.line.is_comment && first_below(0).is_some() => (None, first_below(0)),
+            first => {
+                let first = first.unwrap_or(header.line);
+                (Some(header), Some(first))
+            }
+        },
     };
-    let separator = header.separator.or_that_of(first.text);
+    let first = first
+        .ok_or_else(|| Fault::anywhere("there are no samples: no line starts with a number"))?;
+    let preamble = Preamble::above(first, text);
+    Table { text, first, preamble, given, splitter }.read(plain)
+}
 
-    let mut notation = Notation::new(separator);
-    for row in rows() {
-        let cells = splitter.split(without_remark(row.text), separator);
-        check_width(&cells, &header, separator).map_err(|cause| Fault::at(row.number, cause))?;
-        columns.positions().filter_map(|at| cells.get(at)).for_each(|cell| notation.learn(cell));
-    }
-    let positions: Vec<usize> = columns.positions().collect();
-    let mut samples = Samples::new(columns);
-    for row in rows() {
-        let mut cells = splitter.split(without_remark(row.text), separator);
-        cells.resize(header.names.len(), String::new());
-        for &at in &positions {
-            notation.rewrite(&mut cells[at]).map_err(|cause| Fault::at(row.number, cause))?;
+struct Table<'a> {
+    text: &'a str,
+    /// The first line of samples, or the header if there is none.
+    first: Line<'a>,
+    preamble: Preamble<'a>,
+    given: &'a Given,
+    splitter: Splitter,
+}
+
+impl<'a> Table<'a> {
+    /// Finds the header and the direction, given the line that looks like a `plain` header.
+    fn read(&mut self, plain: Option<Header<'a>>) -> Result<PulseShape, Fault> {
+        let (given, row) = (self.given, self.first.without_remark());
+        let mut separator =
+            plain.as_ref().map_or(Separator::of(row), |header| header.separator.or_that_of(row));
+        let mut count = width(&self.splitter.split(row, separator));
+        let height = self.body(self.first.number - 1).count();
+        match &given.layout {
+            Some(layout) if layout.direction == Direction::Rows => {
+                return self.read_rows(separator, height);
+            }
+            // The user says that there is one column, so this comma is a decimal mark.
+            Some(layout) if (layout.roles.len(), count, separator) == (1, 2, Separator::Comma) => {
+                (separator, count) = (Separator::Tab, 1);
+            }
+            _ => {}
         }
-        samples.push(&cells).map_err(|(_, cause)| Fault::at(row.number, cause))?;
-    }
-    Ok(samples.into_shape())
-}
-
-fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
-    text.lines().zip(1..).filter_map(|(line, number)| {
-        let line = line.trim_matches(' ');
-        // A spreadsheet's `#N/A` in the first column is a bad sample, not a comment.
-        let is_error = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"]
-            .iter()
-            .any(|error| line.starts_with(error));
-        let start = line.trim_start();
-        let comment = ["#", "%", "//"].iter().find_map(|marker| start.strip_prefix(marker));
-        let comment = comment.filter(|_| !is_error);
-        let text = comment.map_or(line, |comment| comment.trim_start_matches(['#', '%', ' ']));
-        let is_blank = text.chars().all(|c| c.is_whitespace() || ",;\"".contains(c));
-        (!is_blank).then_some(Line { number, text, is_comment: comment.is_some() })
-    })
-}
-
-fn without_remark(row: &str) -> &str {
-    let is_quoted = row.contains('"');
-    row.split_once(" # ").filter(|_| !is_quoted).map_or(row, |(cells, _)| cells)
-}
-
-/// The last line that names a time and an amplitude before the numbers begin. NumPy writes it as
-/// a comment, but a comment does not replace a header that is none.
-fn find_header(text: &str, splitter: &mut Splitter, units: Units) -> Result<Header, Fault> {
-    let (mut header, mut is_firm, mut first_numbers) = (None, false, None);
-    for (position, line) in lines(text).enumerate() {
-        let separator = Separator::of(line.text);
-        let cells = splitter.split(line.text, separator);
-        if !line.is_comment && cells.iter().filter(|cell| starts_with_number(cell)).count() >= 2 {
-            if position == 0 && cells.len() <= 3 && lines(text).all(is_numbers_or_comment) {
-                let names = ["time", "I", "Q"].map(String::from)[..cells.len()].into();
-                return Ok(Header { line: 0, separator, names });
+        let plain = match plain {
+            Some(header) if width(&header.names) == count => {
+                return self.read_columns(Some(header), None, count);
             }
-            if header.is_some() {
-                break;
+            misfit => misfit,
+        };
+        if let Some(header) = self.preamble.fitting(count, &mut self.splitter) {
+            return self.read_columns(Some(header), Some(separator), count);
+        }
+        let is_wide = height <= MAX_UNNAMED && count > if height == 1 { 1 } else { MAX_UNNAMED };
+        // A header that the user's roles do not fit is no header.
+        let roles = given.layout.as_ref().map(|layout| layout.roles.len());
+        match plain.filter(|header| roles.is_none_or(|roles| roles == width(&header.names))) {
+            Some(header) if !header.line.is_comment => self.read_columns(Some(header), None, count),
+            _ if is_wide && given.layout.is_none() => {
+                self.preamble.unknown(count, given, &mut self.splitter).or_else(|fault| {
+                    self.preamble.fitting(height, &mut self.splitter).map(Some).ok_or(fault)
+                })?;
+                self.read_rows(separator, height)
             }
-            first_numbers.get_or_insert(line.number);
-        } else if !(is_firm && line.is_comment) {
-            let as_header = |separator| {
-                let names = splitter.split(line.text, separator);
-                Columns::is_header(&names).then_some(Header { line: line.number, separator, names })
-            };
-            if let Some(found) = Separator::ALL.into_iter().find_map(as_header) {
-                (header, is_firm) = (Some(found), !line.is_comment);
+            Some(header) if count > 1 && given.layout.is_none() => {
+                self.read_columns(Some(header), None, count)
+            }
+            _ => {
+                let header = self.preamble.unknown(count, given, &mut self.splitter)?;
+                self.read_columns(header, Some(separator), count)
             }
         }
     }
-    header.ok_or_else(|| Fault { line: first_numbers, cause: Columns::missing_header(units) })
-}
 
-fn is_numbers_or_comment(line: Line) -> bool {
-    line.is_comment || starts_with_number(line.text.trim_start_matches(['"', '\t']))
-}
+    /// The lines below the line `number` that are no comments.
+    fn body(&self, number: usize) -> impl Iterator<Item = Line<'a>> + use<'a> {
+        lines(self.text).filter(move |line| line.number > number && !line.is_comment)
+    }
 
-/// A stray separator would shift every later cell into the wrong column.
-fn check_width(cells: &[String], header: &Header, separator: Separator) -> Result<(), String> {
-    let width =
-        |cells: &[String]| cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |at| at + 1);
-    let (found, expected) = (width(cells), width(&header.names));
-    let hint = match separator {
-        Separator::Comma if found > expected => {
-            "; numbers with decimal commas need `;` between them"
+    /// The options, with the sample rate that a file with no times may state above its samples.
+    fn with_stated_rate(&self, columns: &Columns) -> Result<Given, Fault> {
+        let mut given = self.given.clone();
+        if let Some((stated, line)) = self.preamble.sample_rate()
+            && columns.time.is_none()
+            && given.units == Units::Physical
+            && (*given.rate.get_or_insert(stated) / stated - 1.0).abs() > RATE_SLACK
+        {
+            let cause = format!("--pulse-rate contradicts {}", quoted(line.text));
+            return Err(Fault::at(line.number, cause));
         }
-        Separator::Spaces if found != expected => "",
-        _ if found > expected => "",
-        _ => return Ok(()),
-    };
-    Err(format!("this row has {found} values, but the table has {expected} columns{hint}"))
+        Ok(given)
+    }
 }

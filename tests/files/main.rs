@@ -1,5 +1,8 @@
 //! Quantities, pulse files and parameter files as people write them, and the files that lrq writes.
 
+mod numpy;
+mod samples;
+
 use std::fmt::Debug;
 use std::fs;
 
@@ -406,7 +409,7 @@ proptest! {
     fn damaged_text_never_panics(
         edits in prop::collection::vec((any::<prop::sample::Index>(), r#"[-+0-9.,;e ij()\[\]{}"/^#\n\tµΩ]{0,3}"#), 1..5),
     ) {
-        let files = ["files/pulse.csv", "files/pulse.json", "files/parameters.toml", "formats/pulse_v1.json"];
+        let files = ["files/pulse.csv", "files/pulse.json", "files/parameters.toml", "formats/pulse_v1.json", "files/qdyn.dat", "files/waveform.csv", "files/numpy/rows.txt"];
         for text in files.map(fixture_text).into_iter().chain(["drag((1+2i)MHz,1ns,2ns,0)".into(), "1/20us".into()]) {
             let mut characters: Vec<char> = text.chars().collect();
             for (place, replacement) in &edits {
@@ -416,6 +419,9 @@ proptest! {
             let text: String = characters.into_iter().collect();
             let _ = (pulse(&text), parameters(&text), parse_shape(&text, Physical));
             let _ = parse_quantity(&text, Frequency, Physical);
+            for options in [samples::generator(), samples::in_ns_and_mhz(), samples::generator().rows("_,I,Q")] {
+                let _ = samples::read(&options, &text);
+            }
         }
     }
 }
