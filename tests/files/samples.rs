@@ -153,6 +153,7 @@ fn samples_with_no_times_stand_in_columns_or_rows() {
     for text in [
         "0\n0.5\n-1",
         "0, 0.5, -1",
+        "[0, 0.5, -1]",
         "amplitude\n0\n0,5\n-1",
         "Data:\n0\n.5\n-1",
         "Readout\n\n0\r\r\n0.5\r\r\n-1\r\r\n",
@@ -212,6 +213,9 @@ fn an_unclear_file_names_the_flag_that_settles_it() {
         (generator(), "I\n\"\"\n1\n0", &["line 2", "missing"]),
         (generator(), "0.5,0\n,\n0.25,0", &["line 2", "missing"]),
         (generator(), "# Rabi (MHz)\n1\n0", &["--pulse-columns I"]),
+        (generator(), "3\n0.5\n1\n0", &["the count of the samples"]),
+        (generator(), "Y1,Y2\n1,0.5\n0,0", &["--pulse-columns I,Q"]),
+        (generator().columns("I,Q"), "about 1,0.5\n0,0\n0,0", &["line 1", "neither"]),
         (generator(), "1,0.5,,1,0", &["sample 3", "missing"]),
         (generator(), "1 0.5 0 1\n0 0 0", &["4 values", "has 3"]),
     ];

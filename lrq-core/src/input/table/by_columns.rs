@@ -55,14 +55,14 @@ impl Table<'_> {
         let positions: Vec<usize> = columns.positions().collect();
         let mut notation = Notation::new(separator);
         for row in self.body(start) {
-            let cells = self.splitter.split(row.without_remark(), separator);
+            let cells = self.splitter.split(row.cells(), separator);
             check_width(&cells, count, separator).map_err(|cause| Fault::at(row.number, cause))?;
             positions.iter().filter_map(|&at| cells.get(at)).for_each(|cell| notation.learn(cell));
         }
         let given = self.with_stated_rate(&columns)?;
         let mut samples = Samples::new(columns, given).map_err(|cause| Fault::at(at, cause))?;
         for row in self.body(start) {
-            let mut cells = self.splitter.split(row.without_remark(), separator);
+            let mut cells = self.splitter.split(row.cells(), separator);
             cells.resize(count, String::new());
             for &at in &positions {
                 notation.rewrite(&mut cells[at]).map_err(|cause| Fault::at(row.number, cause))?;
@@ -75,7 +75,7 @@ impl Table<'_> {
     /// Refuses two columns that are as likely one with decimal commas, as in `0,25`.
     fn check_commas_separate(&self, first: Line) -> Result<(), Fault> {
         let is_one_number = |line: Line| {
-            let row = line.without_remark();
+            let row = line.cells();
             let (_, fraction) = row.split_once(',').unwrap_or(("", "0"));
             !row.contains(['.', '"']) && fraction.starts_with(|c: char| c.is_ascii_digit())
         };

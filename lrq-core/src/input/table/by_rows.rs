@@ -24,7 +24,7 @@ impl Table<'_> {
         let (mut rows, mut notation) = (Vec::new(), Notation::new(separator));
         for (position, line) in self.body(self.first.number - 1).enumerate() {
             let is_read = self.given.layout.is_none() || columns.uses(position);
-            let text = if is_read { line.without_remark() } else { "" };
+            let text = if is_read { line.cells() } else { "" };
             let cells = self.splitter.split_samples(text, separator);
             cells.iter().for_each(|cell| notation.learn(cell));
             rows.push(Row { line: line.number, cells });

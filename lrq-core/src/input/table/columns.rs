@@ -78,7 +78,7 @@ impl Columns {
                 let (name, other) = (quoted(&name), quoted(&names[other]));
                 return Err(format!(
                     "the columns {name} and {other} mean the same; {}",
-                    ask_for_roles(names)
+                    ask_for_roles(names, given)
                 ));
             }
             let mut column =
@@ -90,8 +90,9 @@ impl Columns {
             None => find(Role::Amplitude, Dimension::Frequency)?,
             found => found,
         };
-        let in_phase = in_phase
-            .ok_or_else(|| format!("no name is that of an amplitude; {}", ask_for_roles(names)))?;
+        let in_phase = in_phase.ok_or_else(|| {
+            format!("no name is that of an amplitude; {}", ask_for_roles(names, given))
+        })?;
         let time = find(Role::Time, Dimension::Time)?;
         let quadrature = find(Role::Quadrature, Dimension::Frequency)?;
         let is_suspect = |&(position, _): &(usize, String)| {
@@ -159,8 +160,9 @@ impl Columns {
 }
 
 /// The remedy for `names` that do not tell their columns' roles.
-pub(super) fn ask_for_roles(names: &[String]) -> String {
-    let roles = ["time", "I", "Q"].into_iter().skip(usize::from(names.len() == 1));
+pub(super) fn ask_for_roles(names: &[String], given: &Given) -> String {
+    let is_untimed = names.len() == 1 || given.rate.is_some();
+    let roles = ["time", "I", "Q"].into_iter().skip(usize::from(is_untimed));
     let example: Vec<&str> = roles.chain(["_"; 7]).take(names.len()).collect();
     let names = quoted(&names.join(", "));
     format!("say what each of {names} holds, as in --pulse-columns {}", example.join(","))

@@ -94,20 +94,26 @@ impl<'a> Preamble<'a> {
             if (count == 1 && is_title(line)) || sample_rate::stated_in(line.text).is_some() {
                 continue;
             }
-            let has_no_key = |header: &Header| !header.names[0].ends_with(':');
+            let has_no_key =
+                |header: &Header| header.names.first().is_some_and(|name| !name.ends_with(':'));
             let header = splittings(line, count, splitter).into_iter().find(has_no_key);
             let is_units = |header: &Header| {
                 header.names.iter().any(|name| Unit::is_named_by(unbracketed(name)))
             };
             let remedy = match header {
+                Some(header) if !line.is_comment && is_spoilt_row(&header.names) => {
+                    let cause = "is neither a header nor a row of numbers";
+                    return Err(Fault::at(line.number, format!("{} {cause}", quoted(line.text))));
+                }
                 Some(header) if given.layout.is_some() && !is_units(&header) => {
                     return Ok(Some(header));
                 }
                 _ if given.layout.is_some() => continue,
-                Some(header) => ask_for_roles(&header.names),
-                None if count > 1 && heading::mentions_time_or_phase(line.text) => {
-                    ask_for_roles(&(1..=count).map(|k| format!("column {k}")).collect::<Vec<_>>())
-                }
+                Some(header) => ask_for_roles(&header.names, given),
+                None if count > 1 && heading::mentions_time_or_phase(line.text) => ask_for_roles(
+                    &(1..=count).map(|k| format!("column {k}")).collect::<Vec<_>>(),
+                    given,
+                ),
                 None => continue,
             };
             let first = self.lines[0].number + 1;
@@ -119,6 +125,12 @@ impl<'a> Preamble<'a> {
         }
         Ok(None)
     }
+}
+
+/// Whether `cells` are rather a first sample with a flaw than names or a setting.
+fn is_spoilt_row(cells: &[String]) -> bool {
+    let has_number = |cell: &String| cell.split(' ').any(starts_with_number);
+    cells.iter().all(has_number) && cells.iter().any(|cell| cell.contains('.'))
 }
 
 /// Whether a `line` above a single column can be passed over: it is neither a spoilt sample nor a

@@ -44,8 +44,14 @@ impl<'a> Line<'a> {
         !self.is_comment && (starts_with_number(start) || is_bad || is_spreadsheet_error(start))
     }
 
-    pub fn without_remark(self) -> &'a str {
+    /// Its cells, without a remark after them or the brackets of a list around them.
+    pub fn cells(self) -> &'a str {
         let is_quoted = self.text.contains('"');
-        self.text.split_once(" # ").filter(|_| !is_quoted).map_or(self.text, |(cells, _)| cells)
+        let cells = self
+            .text
+            .split_once(" # ")
+            .filter(|_| !is_quoted)
+            .map_or(self.text, |(cells, _)| cells);
+        cells.strip_prefix('[').and_then(|list| list.strip_suffix(']')).unwrap_or(cells)
     }
 }

@@ -59,7 +59,7 @@ struct Table<'a> {
 impl<'a> Table<'a> {
     /// Finds the header and the direction, given the line that looks like a `plain` header.
     fn read(&mut self, plain: Option<Header<'a>>) -> Result<PulseShape, Fault> {
-        let (given, row) = (self.given, self.first.without_remark());
+        let (given, row) = (self.given, self.first.cells());
         let mut separator =
             plain.as_ref().map_or(Separator::of(row), |header| header.separator.or_that_of(row));
         let mut count = width(&self.splitter.split(row, separator));

@@ -110,6 +110,15 @@ impl Samples {
                 "every time is the same; {NO_TIMES}, and if they are in a row, --pulse-rows time,I"
             ));
         }
+        if let (None, None, [first, rest @ ..]) = (time, quadrature, &self.values[..])
+            && rest.len() > 1
+            && *first == C64::from(rest.len() as f64)
+            && rest.iter().all(|value| value.re.abs() <= 1.0)
+        {
+            let cause = "the first number may be the count of the samples after it; remove it, or \
+                give --pulse-columns I or --pulse-rows I if it is a sample";
+            return Err(cause.into());
+        }
         let ascends = self.values.is_sorted_by_key(|value| value.re)
             && matches!(self.values[..], [first, .., last] if first.re < last.re);
         if time.is_none() && quadrature.is_some() && ascends {
