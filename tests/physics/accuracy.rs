@@ -1,15 +1,13 @@
 //! The adaptive backend against the full one: its error, in trace norm at every output time, must
-//! fall with the tolerance and stay within ten times it.
+//! fall with the tolerance and stay within what the manual says.
 
 use lrq_core::prelude::*;
 use lrq_models::spin_chain::SpinChain;
 
 use crate::common::*;
 
-/// A cap on the rank, however high, keeps a run from being handed to the full backend.
-fn never_full() -> LowRank {
-    LowRank::adaptive().max_rank(1000)
-}
+/// The manual's table ends at 1.9 tolerances, to one decimal.
+const MOST_TOLERANCES: f64 = 1.95;
 
 fn check_convergence<D: Device>(simulation: Simulation<D>) {
     let (_, exact) = history(&simulation, Full::default().tolerance(1e-10));
@@ -24,7 +22,7 @@ fn check_convergence<D: Device>(simulation: Simulation<D>) {
             error / tolerance
         );
         assert!(
-            error <= 10.0 * tolerance,
+            error <= MOST_TOLERANCES * tolerance,
             "{}: error {error:e} at tolerance {tolerance:e}",
             D::NAME
         );
@@ -224,4 +222,74 @@ fn a_wide_or_crawling_run_is_handed_to_the_full_backend() {
             (history(&simulation, LowRank::adaptive()), history(&simulation, Full::default()));
         assert!(run.diagnostics().rank.is_none() && largest_trace_norm(&states, &exact) < 1e-4);
     }
+}
+
+#[test]
+fn automatic_levels_leave_a_mixed_run_to_the_full_backend() {
+    let chain = SpinChain { n: 6, gamma: 0.2, ..Default::default() }.domain_wall(2.0);
+    let run = chain.enlarged().run(LowRank::adaptive()).unwrap();
+    assert!(run.diagnostics().rank.is_none());
+
+    // There, an oscillator's levels go on growing.
+    let hot = Hot::default().simulation().auto_levels().times([3.0]);
+    let run = hot.run(LowRank::adaptive()).unwrap();
+    assert!(run.diagnostics().rank.is_none() && run.warnings().is_empty());
+    assert_near(run.mean_level(Hot::A).unwrap()[0], 4.0 * (1.0 - (-3f64).exp()), 1e-4, "photons");
+}
+
+device! {
+    Hot {
+        modes { a: Oscillator(frequency = 1, levels = 2); }
+        dissipators { thermal(1, occupation = 4) => a; }
+    }
+}
+
+#[test]
+fn the_weakest_ratio_and_the_discarded_weight_are_those_of_the_state() {
+    // An excited qubit decays into a mixture of weights e^{−γt} and 1 − e^{−γt}.
+    let decay = Spin { gamma: 0.1, ..Default::default() }
+        .simulation()
+        .initial(State::bare([(Spin::Q, 1)]))
+        .times([2.0, 20.0]);
+    for backend in &solvers(2)[1..] {
+        let diagnostics = decay.run(*backend).unwrap().diagnostics().clone();
+        let ratios = diagnostics.weakest_ratio.unwrap();
+        assert_near(ratios[0], 0.2f64.exp_m1(), 1e-5, backend);
+        assert_near(ratios[1], 1.0 / 2f64.exp_m1(), 1e-5, backend);
+        assert!(diagnostics.discarded_weight.unwrap()[1] < 1e-6);
+    }
+    // At rank 1 every jump is lost: fixed rank reports their probability, adaptive rank their sum.
+    let lost =
+        |backend: LowRank| decay.run(backend).unwrap().diagnostics().discarded_weight.clone();
+    assert_near(lost(LowRank::fixed(1)).unwrap()[0], -(-0.2f64).exp_m1(), 1e-4, "fixed");
+    assert_near(lost(LowRank::adaptive().max_rank(1)).unwrap()[0], 0.2, 3e-3, "adaptive");
+    let full = decay.run(Full::default()).unwrap();
+    assert!(
+        full.diagnostics().weakest_ratio.is_none() && full.diagnostics().discarded_weight.is_none()
+    );
+}
+
+device! {
+    Dephasing {
+        modes { q: Qubit(frequency = 0); }
+        dissipators { 1 => q.sz(); }
+    }
+}
+
+#[test]
+fn long_steps_that_miss_the_tolerance_say_so() {
+    // At the tightest tolerance, the least error that a long step is allowed adds up.
+    let simulation =
+        Dephasing::default().simulation().initial(State::amplitudes(Dephasing::Q, [1.0, 1.0]));
+    let warnings = |tolerance| {
+        simulation
+            .clone()
+            .times([2.5])
+            .run(never_full().tolerance(tolerance))
+            .unwrap()
+            .warnings()
+            .to_vec()
+    };
+    assert!(matches!(warnings(1e-10)[..], [Warning::Splitting { error }] if error > 5e-10));
+    assert_eq!(warnings(1e-6), []);
 }

@@ -4,12 +4,17 @@ use std::path::Path;
 use lrq_core::prelude::*;
 use serde_json::Value;
 
+/// A cap on the rank, however high, keeps a run from being handed to the full backend.
+pub fn never_full() -> LowRank {
+    LowRank::adaptive().max_rank(1000)
+}
+
 /// Every solver, each accurate to about 1e-6. `rank` is the fixed one.
 pub fn solvers(rank: usize) -> [Backend; 3] {
     [
         Full::default().into(),
         LowRank::fixed(rank).tolerance(1e-7).into(),
-        LowRank::adaptive().tolerance(1e-6).into(),
+        never_full().tolerance(1e-6).into(),
     ]
 }
 

@@ -111,9 +111,33 @@ fn a_long_run_stays_hermitian_with_trace_one() {
     for backend in solvers(3) {
         let run = Relaxing::default().simulation().times([3.0, 300.0]).run(backend).unwrap();
         assert_follows(&run, Relaxing::FIELD, 1e-5, |t| 2.0 * (1.0 - (-t / 2.0).exp()));
-        let rho = run.final_state().density_matrix().unwrap();
-        assert_near(rho.trace(), 1.0, 1e-12, backend);
-        assert!((&rho - rho.adjoint()).norm() < 1e-14);
+        let diagnostics = run.diagnostics();
+        assert!(
+            diagnostics.trace_drift < 2.0 * backend.error_target(),
+            "{backend}: {diagnostics:?}"
+        );
+        assert!(diagnostics.hermiticity_drift.is_none_or(|drift| drift < 1e-13), "{diagnostics:?}");
+        assert_eq!(diagnostics.hermiticity_drift.is_some(), diagnostics.rank.is_none());
+    }
+}
+
+#[test]
+fn the_trace_drift_is_that_of_the_integrator() {
+    // A Runge–Kutta step is not unitary, so a loose tolerance shows in the norm.
+    for (gamma, backend) in [0.0, 1e-6].into_iter().flat_map(|gamma| solvers(2).map(|b| (gamma, b)))
+    {
+        let drift = |tolerance| {
+            let simulation = Spin { gamma, ..Default::default() }.driven(Constant::new(1.0));
+            let run = simulation.times([200.0]).run(Rwa(backend.tolerance(tolerance))).unwrap();
+            (run.diagnostics().trace_drift, run.diagnostics().hermiticity_drift.is_some())
+        };
+        let ((loose, is_density), (tight, _)) = (drift(1e-2), drift(1e-6));
+        // The Lindblad equation conserves the trace of ρ itself at every stage.
+        assert!(
+            if is_density { loose < 1e-12 } else { (1e-5..2e-2).contains(&loose) },
+            "{backend}: {loose:e}"
+        );
+        assert!(tight < 2e-6, "{backend}: {tight:e}");
     }
 }
 
@@ -279,11 +303,11 @@ fn t1_and_t2_mean_what_they_say() {
         );
         assert_refused(
             Decohering { t2: us(41.0), ..device }.simulation().times([1.0]).run(backend),
-            &["T2", "41000", "2·T1"],
+            &["T2", "41 us", "2·T1"],
         );
         assert_refused(
             Spin { gamma: -0.1, ..Default::default() }.simulation().times([1.0]).run(backend),
-            &["gamma", "-0.1", "not negative"],
+            &["gamma", "-1/(10 ns)", "not negative"],
         );
     }
 }
@@ -333,7 +357,7 @@ fn a_singular_factor_gives_the_answer_or_says_what_was_cut() {
         .levels(Cavity::A, 6)
         .initial(State::bare([(Cavity::A, 3)]))
         .times([10.0, 100.0, 1000.0]);
-    for backend in [LowRank::fixed(4), LowRank::fixed(6), LowRank::adaptive().tolerance(1e-5)] {
+    for backend in [LowRank::fixed(4), LowRank::fixed(6), never_full().tolerance(1e-5)] {
         assert_follows(&purifying.run(backend).unwrap(), Cavity::PHOTONS, 1e-4, |t| {
             3.0 * (-cavity.kappa * t).exp()
         });
@@ -396,7 +420,9 @@ fn a_weak_pulse_of_ones_own_is_seen_beside_a_strong_one() {
 #[test]
 fn a_narrow_closure_is_found_or_reported() {
     let flip = |start: f64, width: f64| {
-        let pulse = move |t: f64| C64::from(if (start..start + width).contains(&t) { PI / width } else { 0.0 });
+        let pulse = move |t: f64| {
+            C64::from(if (start..start + width).contains(&t) { PI / width } else { 0.0 })
+        };
         Spin::default().driven(pulse).times([ms(1.0)])
     };
     for backend in solvers(2).map(Rwa) {

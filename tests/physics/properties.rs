@@ -100,10 +100,14 @@ proptest! {
     #![proptest_config(Config { cases: 12, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn states_are_hermitian_and_positive_with_trace_one(device in devices()) {
+    fn the_trace_and_hermiticity_hardly_drift_and_states_are_positive(device in devices()) {
         for backend in solvers(3) {
-            let rho = device.final_state(backend.tolerance(1e-5));
-            prop_assert!((rho.trace() - 1.0).norm() < 1e-12 && (&rho - rho.adjoint()).norm() < 1e-12);
+            let run = device.simulate().run(backend.tolerance(1e-5)).unwrap();
+            let (diagnostics, rho) = (run.diagnostics(), run.final_state().density_matrix().unwrap());
+            // At fixed rank, the weight lost is summed only to first order in the step.
+            let lost = diagnostics.discarded_weight.as_ref().map_or(0.0, |weights| weights[0]);
+            prop_assert!(diagnostics.trace_drift < 2e-5 + 0.3 * lost, "{backend}: {diagnostics:?}");
+            prop_assert!(diagnostics.hermiticity_drift.unwrap_or(0.0) < 1e-13);
             prop_assert!(rho.symmetric_eigenvalues().min() > -1e-6);
         }
     }
@@ -112,7 +116,7 @@ proptest! {
     fn frames_and_the_order_of_modes_change_nothing(device in devices(), frames in [-3.0..3.0, -3.0..3.0, -3.0..3.0]) {
         let (exact, other) = (device.final_state(Full::default()), Random { frames, is_reversed: true, ..device });
         prop_assert!(trace_norm(&other.final_state(Full::default()), &exact) < 1e-6);
-        prop_assert!(trace_norm(&other.final_state(LowRank::adaptive()), &exact) < 1e-3);
+        prop_assert!(trace_norm(&other.final_state(never_full()), &exact) < 1e-3);
     }
 
     #[test]
@@ -125,8 +129,8 @@ proptest! {
     #[test]
     fn displacement_changes_nothing(device in devices()) {
         let device = Random { levels: [30, device.levels[1]], ..device };
-        prop_assert!(device.simulate().run(LowRank::adaptive()).unwrap().diagnostics().modes[0].displaced);
-        let [on, off] = [true, false].map(|on| device.final_state(LowRank::adaptive().displacement(on)));
+        prop_assert!(device.simulate().run(never_full()).unwrap().diagnostics().modes[0].displaced);
+        let [on, off] = [true, false].map(|on| device.final_state(never_full().displacement(on)));
         prop_assert!(trace_norm(&on, &off) < 1e-3);
     }
 

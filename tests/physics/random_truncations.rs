@@ -79,8 +79,10 @@ impl Drawn {
 
     /// The frequency at which some photons take the transmon from its lowest level to a high one.
     fn multiphoton_frequency(&self) -> f64 {
-        let (level, photons) = self.pick(5, &[(2, 1), (4, 2), (4, 3), (5, 3), (6, 3), (6, 4), (7, 4)]);
-        self.transmon().eigenbasis(8).unwrap().energies[level] / f64::from(photons) + self.offset(0.03)
+        let (level, photons) =
+            self.pick(5, &[(2, 1), (4, 2), (4, 3), (5, 3), (6, 3), (6, 4), (7, 4)]);
+        self.transmon().eigenbasis(8).unwrap().energies[level] / f64::from(photons)
+            + self.offset(0.03)
     }
 
     fn oscillator(device: &mut Declaration, frequency: f64, kerr: f64) {
@@ -112,7 +114,6 @@ impl Drawn {
         let simulation = self.simulation().levels("a", levels).pulse("drive", pulse);
         simulation.initial(initial).times(linspace(0.0, duration, 9))
     }
-
 }
 
 impl Device for Drawn {
@@ -132,11 +133,16 @@ impl Device for Drawn {
     fn declare(&self) -> lrq_core::Result<Declaration> {
         let mut device = Declaration::new();
         let (x, q) = (|| a() + a().dag(), || Expr::lowering("q"));
-        let (photons, damped) = (self.pick(5, &[2.0, 3.0, 4.0, 5.0]), self.pick(8, &[0.0, 0.0, 1.0]));
+        let (photons, damped) =
+            (self.pick(5, &[2.0, 3.0, 4.0, 5.0]), self.pick(8, &[0.0, 0.0, 1.0]));
         let nearly = self.pick(2, &[0.0, 1e-9, 1e-4, 0.3]);
         match self.family {
             Family::Parity => {
-                Self::oscillator(&mut device, self.between(3, -0.8, 0.8), self.between(4, 0.15, 0.6));
+                Self::oscillator(
+                    &mut device,
+                    self.between(3, -0.8, 0.8),
+                    self.between(4, 0.15, 0.6),
+                );
                 device.drive("drive", a() * a() + (a() * a()).dag() + real(nearly) * x(), 0.0, 0.0);
                 device.dissipator("loss", 0.05 * damped, self.pick(9, &[a, || a() * a()])());
             }
@@ -144,7 +150,8 @@ impl Device for Drawn {
                 Self::oscillator(&mut device, 1.0, 0.0);
                 let angle = real(self.between(3, 0.2, 1.3)) * x() + real(nearly);
                 device.coupling("junction", real(self.between(4, -1.0, 1.0)) * angle.cos());
-                let operator = if self.pick(9, &[true, false]) { x() } else { x().pow(2) / real(4.0) };
+                let operator =
+                    if self.pick(9, &[true, false]) { x() } else { x().pow(2) / real(4.0) };
                 device.drive("drive", operator, 1.0, 0.0);
                 device.observable("cosine", x().cos().pow(2));
             }
@@ -158,7 +165,8 @@ impl Device for Drawn {
             Family::Conditional => {
                 Self::oscillator(&mut device, (1.0 - photons) / 2.0 + self.offset(0.01), 0.0);
                 device.mode("q", Qubit { frequency: 0.0 }, None);
-                device.coupling("kerr", real(0.5) * q().dag() * q() * a().dag().pow(2) * a().pow(2));
+                device
+                    .coupling("kerr", real(0.5) * q().dag() * q() * a().dag().pow(2) * a().pow(2));
                 device.drive("drive", x(), 0.0, 0.0);
                 device.dissipator("loss", 1e-3 * damped, a());
             }
@@ -181,9 +189,18 @@ impl Device for Drawn {
                 device.observable("field", r());
             }
             Family::Warm => {
-                Self::oscillator(&mut device, self.between(3, -0.5, 0.5), self.between(4, -0.2, 0.2));
+                Self::oscillator(
+                    &mut device,
+                    self.between(3, -0.5, 0.5),
+                    self.between(4, -0.2, 0.2),
+                );
                 device.drive("drive", x(), 0.0, 0.0);
-                device.thermal("bath", self.between(9, 0.2, 1.0), self.pick(2, &[0.0, 0.05, 0.4]), a());
+                device.thermal(
+                    "bath",
+                    self.between(9, 0.2, 1.0),
+                    self.pick(2, &[0.0, 0.05, 0.4]),
+                    a(),
+                );
             }
         }
         device.observable("number", Expr::named("a", "num"));
@@ -208,7 +225,8 @@ fn examine(device: &Drawn) -> Verdict {
     let ([fewest, most], generous, ..) = device.sizes();
     let levels = device.between(11, fewest, most) as usize;
     let tolerance = device.pick(12, &[1e-2, 1e-3, 1e-4, 1e-5]);
-    let backend = device.pick(13, &[Backend::default(), Backend::default(), Full::default().into()]);
+    let backend =
+        device.pick(13, &[Backend::default(), Backend::default(), Full::default().into()]);
     let exact = device.at(generous).run(Full::default().tolerance(tolerance / 100.0)).unwrap();
     let error = |run: &Run<Drawn>| {
         let each = run.observables().zip(exact.observables()).map(|((_, found), (_, exact))| {
@@ -219,7 +237,8 @@ fn examine(device: &Drawn) -> Verdict {
     };
     let [tight, auto] = [device.at(levels), device.at(levels).auto_levels()]
         .map(|simulation| simulation.run(backend.tolerance(tolerance)).unwrap());
-    let names_a = |warning: &Warning| matches!(warning, Warning::Truncation { mode, .. } if mode == "a");
+    let names_a =
+        |warning: &Warning| matches!(warning, Warning::Truncation { mode, .. } if mode == "a");
     Verdict {
         tight_error: error(&tight),
         has_warning: tight.warnings().iter().any(names_a),
@@ -229,7 +248,8 @@ fn examine(device: &Drawn) -> Verdict {
 
 /// Prints the rates over `count` devices of each family, and returns those that failed.
 fn survey(seed: u64, count: usize) -> Vec<(Drawn, Verdict)> {
-    let mut runner = TestRunner::new(Config { rng_seed: RngSeed::Fixed(seed), ..Config::default() });
+    let mut runner =
+        TestRunner::new(Config { rng_seed: RngSeed::Fixed(seed), ..Config::default() });
     let numbers = prop::collection::vec(0.0..1.0, 14);
     let mut failures = Vec::new();
     for family in FAMILIES {
@@ -237,7 +257,8 @@ fn survey(seed: u64, count: usize) -> Vec<(Drawn, Verdict)> {
         let devices: Vec<_> = (0..count).map(draw).collect();
         let verdicts: Vec<_> = devices.par_iter().with_max_len(1).map(examine).collect();
         let tally = |holds: &dyn Fn(&Verdict) -> bool| verdicts.iter().filter(|v| holds(v)).count();
-        let worst = |error: &dyn Fn(&Verdict) -> f64| verdicts.iter().map(error).fold(0.0, f64::max);
+        let worst =
+            |error: &dyn Fn(&Verdict) -> f64| verdicts.iter().map(error).fold(0.0, f64::max);
         println!(
             "{family:?}: {} wrong, {} of them missed; {} within one tolerance, {} of them warned of; \
              worst without a warning {:.1}, with automatic levels {:.1}",
@@ -248,7 +269,8 @@ fn survey(seed: u64, count: usize) -> Vec<(Drawn, Verdict)> {
             worst(&|v| if v.has_warning { 0.0 } else { v.tight_error }),
             worst(&|v| v.auto_error),
         );
-        let fails = |v: &Verdict| (v.tight_error > AGREEMENT && !v.has_warning) || v.auto_error > AGREEMENT;
+        let fails =
+            |v: &Verdict| (v.tight_error > AGREEMENT && !v.has_warning) || v.auto_error > AGREEMENT;
         failures.extend(devices.into_iter().zip(verdicts).filter(|(_, verdict)| fails(verdict)));
     }
     failures

@@ -51,10 +51,18 @@ device! {
 #[test]
 fn a_slow_decay_beside_a_fast_one_is_reported_and_a_steady_state_is_not() {
     let warnings = |gamma, level| {
-        let simulation = Spectator { gamma }.simulation().initial(State::bare([(Spectator::Q, level)]));
-        simulation.times([80.0]).run(LowRank::adaptive().max_rank(48).tolerance(1e-3)).unwrap().warnings().to_vec()
+        let simulation =
+            Spectator { gamma }.simulation().initial(State::bare([(Spectator::Q, level)]));
+        simulation
+            .times([80.0])
+            .run(LowRank::adaptive().max_rank(48).tolerance(1e-3))
+            .unwrap()
+            .warnings()
+            .to_vec()
     };
-    assert!(matches!(&warnings(1e-9, 1)[..], [Warning::RareEvents { observable, .. }] if observable == "excited"));
+    assert!(
+        matches!(&warnings(1e-9, 1)[..], [Warning::RareEvents { observable, .. }] if observable == "excited")
+    );
     for (gamma, level) in [(1e-9, 0), (0.0, 1), (1e-3, 1)] {
         assert_eq!(warnings(gamma, level), [], "{gamma} from {level}");
     }

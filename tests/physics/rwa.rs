@@ -9,7 +9,8 @@ use crate::common::*;
 
 /// The largest change that the RWA makes in an observable, and whether it warns of that.
 fn error_and_warning<D: Device>(simulation: &Simulation<D>, backend: Backend) -> (f64, bool) {
-    let [exact, run] = [backend, Rwa(backend).into()].map(|backend| simulation.run(backend).unwrap());
+    let [exact, run] =
+        [backend, Rwa(backend).into()].map(|backend| simulation.run(backend).unwrap());
     let errors = exact.observables().zip(run.observables()).map(|(a, b)| distance(a.1, b.1));
     let is_rwa = |warning: &Warning| matches!(warning, Warning::Rwa { .. });
     (errors.fold(0.0, f64::max), run.warnings().iter().any(is_rwa))
@@ -33,7 +34,11 @@ fn the_readout_is_not_served() {
     for simulation in [simulation.clone().auto_levels(), simulation] {
         let backend = Rwa(LowRank::adaptive().tolerance(3e-2));
         for run in Readout::default().run(&simulation, backend).unwrap().runs {
-            assert!(matches!(&run.warnings()[0], Warning::Rwa { term, .. } if term.contains("q[")), "{:?}", run.warnings());
+            assert!(
+                matches!(&run.warnings()[0], Warning::Rwa { term, .. } if term.contains("q[")),
+                "{:?}",
+                run.warnings()
+            );
         }
     }
 }
@@ -65,7 +70,8 @@ fn a_shift_is_a_doubt_only_once_it_shows() {
 #[test]
 fn a_shift_grows_with_the_photons_reached() {
     let among = |photons: f64| {
-        let start = State::amplitudes(Rabi::Q, [1.0, 1.0]).and(State::coherent(Rabi::A, photons.sqrt()));
+        let start =
+            State::amplitudes(Rabi::Q, [1.0, 1.0]).and(State::coherent(Rabi::A, photons.sqrt()));
         let device = Rabi { g: mhz(1.0), ..Default::default() };
         device.simulation().levels(Rabi::A, 90).initial(start).times([60.0])
     };
@@ -75,7 +81,8 @@ fn a_shift_grows_with_the_photons_reached() {
 
 #[test]
 fn a_dropped_exchange_is_missed_in_its_purcell_decay() {
-    let device = Rabi { g: mhz(4.0), detuning: mhz(800.0), kappa: mhz(100.0), ..Default::default() };
+    let device =
+        Rabi { g: mhz(4.0), detuning: mhz(800.0), kappa: mhz(100.0), ..Default::default() };
     let start = State::bare([(Rabi::Q, 1)]);
     check(&device.simulation().initial(start).times([400.0]), false);
 }
@@ -134,4 +141,3 @@ fn the_rwa_says_when_it_drops_an_exchange_or_a_whole_drive() {
         run.warnings()
     );
 }
-

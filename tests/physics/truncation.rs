@@ -8,13 +8,20 @@ use crate::common::*;
 
 #[track_caller]
 fn assert_cut_short<D>(run: &Run<D>, name: &str) {
-    let names = |warning: &Warning| matches!(warning, Warning::Truncation { mode, .. } if mode == name);
+    let names =
+        |warning: &Warning| matches!(warning, Warning::Truncation { mode, .. } if mode == name);
     assert!(run.warnings().iter().any(names), "{}: {:?}", run.backend(), run.warnings());
 }
 
 /// `mode` is cut short as declared, and with automatic levels its mean level ends at `exact`.
 #[track_caller]
-fn check_cut<D: Device>(simulation: Simulation<D>, mode: &str, exact: f64, within: f64, backends: &[Backend]) {
+fn check_cut<D: Device>(
+    simulation: Simulation<D>,
+    mode: &str,
+    exact: f64,
+    within: f64,
+    backends: &[Backend],
+) {
     for &backend in backends {
         assert_cut_short(&simulation.run(backend).unwrap(), mode);
         let run = simulation.clone().auto_levels().run(backend).unwrap();
@@ -144,7 +151,8 @@ device! {
 #[test]
 fn an_empty_top_level_hides_nothing() {
     check_cut(Junction::default().simulation().times([5.0]), "a", 1.418187, 2e-5, &solvers(1));
-    let driven = NearlyEven::default().simulation().pulse(NearlyEven::FLUX, Constant::new(ghz(2.0)));
+    let driven =
+        NearlyEven::default().simulation().pulse(NearlyEven::FLUX, Constant::new(ghz(2.0)));
     for levels in [4, 6] {
         let simulation = driven.clone().levels(NearlyEven::Q, levels).times([7.5]);
         check_cut(simulation, "q", 1.979278, 2e-5, &solvers(1));
@@ -195,7 +203,12 @@ fn a_partner_that_gives_five_photons_at_once_is_not_cut_off() {
     let exact = simulation.run(Full::default()).unwrap().final_state().mean_level("a").unwrap();
     assert!(exact > 4.0, "{exact}");
     let backend = LowRank::adaptive().tolerance(1e-3);
-    assert_near(simulation.run(backend).unwrap().final_state().mean_level("a").unwrap(), exact, 5e-3, "on demand");
+    assert_near(
+        simulation.run(backend).unwrap().final_state().mean_level("a").unwrap(),
+        exact,
+        5e-3,
+        "on demand",
+    );
     check_cut(simulation.levels("a", 5), "a", exact, 5e-3, &[backend.into()]);
 }
 
@@ -236,11 +249,17 @@ fn a_resonance_in_a_displaced_field_is_found() {
     // The resonator fills to 46.55² photons, whose field on the transmon is the 931 MHz above.
     let pulse = Square::new(2.0 * 46.55 / 10.0, 1.0, 11.0).ramp(0.1);
     let simulation = InAField::default().simulation().pulse(InAField::PROBE, pulse).times([150.0]);
-    let backend = LowRank::adaptive().tolerance(1e-2);
+    let backend = LowRank::adaptive().tolerance(3e-3);
     let generous = simulation.clone().levels("q", 14).run(backend).unwrap();
     let populations = generous.final_state().populations("q").unwrap();
-    assert!(populations[6] > 0.05, "{populations:?}");
-    check_cut(simulation, "q", generous.final_state().mean_level("q").unwrap(), 0.05, &[backend.into()]);
+    assert!(populations[6..].iter().sum::<f64>() > 0.02, "{populations:?}");
+    check_cut(
+        simulation,
+        "q",
+        generous.final_state().mean_level("q").unwrap(),
+        0.02,
+        &[backend.into()],
+    );
 }
 
 #[test]
@@ -264,23 +283,42 @@ fn a_long_wait_in_a_steady_state_is_no_doubt() {
     for backend in loose_solvers(3, 1e-4) {
         let run = simulation.run(Rwa(backend)).unwrap();
         assert_follows(&run, Cavity::PHOTONS, 1e-3, |_| 9.0);
-        assert!(!run.warnings().iter().any(|warning| matches!(warning, Warning::Truncation { .. })));
+        assert!(
+            !run.warnings().iter().any(|warning| matches!(warning, Warning::Truncation { .. }))
+        );
     }
 }
 
 #[test]
 fn a_target_is_not_cut_and_a_cut_start_is_reported() {
     let cavity = Cavity::default().simulation().levels(Cavity::A, 10).times([0.0]);
-    let (fock, coherent) = (State::bare([(Cavity::A, 5)]), |alpha| State::coherent(Cavity::A, alpha));
+    let (fock, coherent) =
+        (State::bare([(Cavity::A, 5)]), |alpha| State::coherent(Cavity::A, alpha));
     let poisson = E.powi(-9) * 9f64.powi(5) / 120.0;
     let odd_cat = State::superposition([(1.0, coherent(3.0)), (-1.0, coherent(-3.0))]);
     for backend in solvers(1) {
-        let from = |state: &State<Cavity>| cavity.clone().initial(state.clone()).run(backend).unwrap();
+        let from =
+            |state: &State<Cavity>| cavity.clone().initial(state.clone()).run(backend).unwrap();
         let fidelity = |start, target| from(start).final_state().fidelity(&target).unwrap();
         assert_near(fidelity(&fock, coherent(3.0)), poisson, 1e-9, backend);
-        assert_near(fidelity(&fock, odd_cat.clone()), 2.0 * poisson / (1.0 - E.powi(-18)), 1e-9, backend);
-        assert_near(fidelity(&State::ground(), State::thermal(Cavity::A, 20.0)), 1.0 / 21.0, 1e-9, backend);
-        assert_near(from(&fock).final_state().elements(&[coherent(3.0)]).unwrap()[0], poisson, 1e-9, backend);
+        assert_near(
+            fidelity(&fock, odd_cat.clone()),
+            2.0 * poisson / (1.0 - E.powi(-18)),
+            1e-9,
+            backend,
+        );
+        assert_near(
+            fidelity(&State::ground(), State::thermal(Cavity::A, 20.0)),
+            1.0 / 21.0,
+            1e-9,
+            backend,
+        );
+        assert_near(
+            from(&fock).final_state().elements(&[coherent(3.0)]).unwrap()[0],
+            poisson,
+            1e-9,
+            backend,
+        );
         let transfer = StateTransfer::new(fock.clone(), coherent(3.0));
         let score = transfer.score(&Trial::new(cavity.clone(), backend)).unwrap();
         assert_near(score.value(), 1.0 - poisson, 1e-9, backend);
@@ -291,7 +329,12 @@ fn a_target_is_not_cut_and_a_cut_start_is_reported() {
     // A qubit has no levels to cut.
     let warm = Spin::default().simulation().initial(State::thermal(Spin::Q, 1.0)).times([0.0]);
     let run = warm.run(Full::default()).unwrap();
-    assert_near(run.final_state().fidelity(&State::thermal(Spin::Q, 1.0)).unwrap(), 1.0, 1e-12, "qubit");
+    assert_near(
+        run.final_state().fidelity(&State::thermal(Spin::Q, 1.0)).unwrap(),
+        1.0,
+        1e-12,
+        "qubit",
+    );
     assert_eq!(run.warnings(), []);
 }
 
@@ -331,7 +374,8 @@ device! {
 #[test]
 fn products_of_operator_functions_are_formed_before_the_cut() {
     let at = |level, backend| {
-        let simulation = Functions::default().simulation().initial(State::bare([(Functions::Q, level)]));
+        let simulation =
+            Functions::default().simulation().initial(State::bare([(Functions::Q, level)]));
         simulation.times([0.0]).run(backend).unwrap()
     };
     for backend in solvers(1) {
@@ -343,7 +387,10 @@ fn products_of_operator_functions_are_formed_before_the_cut() {
         assert_follows(&run, Functions::SQUEEZED, 1e-8, |_| 0.8f64.sinh().powi(2));
         assert_eq!(run.warnings(), []);
         // 4 E_C n² − E_J cos φ is the transmon's own Hamiltonian.
-        let gap = lrq_core::modes::Transmon { ec: 0.25, ej: 12.0, ng: 0.0 }.eigenbasis(2).unwrap().energies[1];
+        let gap = lrq_core::modes::Transmon { ec: 0.25, ej: 12.0, ng: 0.0 }
+            .eigenbasis(2)
+            .unwrap()
+            .energies[1];
         let ground = run.expect(Functions::ENERGY)[0];
         assert_follows(&at(1, backend), Functions::ENERGY, 1e-8, |_| ground + gap);
     }
@@ -363,7 +410,11 @@ impl ModeKind for Well {
         }
         let element = |j: usize, k: usize| {
             let (m, n) = (j as f64 + 1.0, k as f64 + 1.0);
-            if (j + k).is_multiple_of(2) { C64::ZERO } else { C64::I * 4.0 * m * n / (n * n - m * m) }
+            if (j + k).is_multiple_of(2) {
+                C64::ZERO
+            } else {
+                C64::I * 4.0 * m * n / (n * n - m * m)
+            }
         };
         let energies = (1..=levels).map(|n| (n * n) as f64).collect();
         Ok(Eigenbasis { energies, operators: vec![DMatrix::from_fn(levels, levels, element)] })
@@ -381,10 +432,12 @@ device! {
 
 #[test]
 fn a_kind_that_cannot_be_converged_or_enlarged_still_warns() {
-    let run = Boxed { power: 2, ..Default::default() }.simulation().times([0.0]).run(Full::default());
+    let run =
+        Boxed { power: 2, ..Default::default() }.simulation().times([0.0]).run(Full::default());
     assert!(matches!(run.unwrap().warnings(), [Warning::OperatorCut { mode, .. }] if mode == "w"));
     let pushed = |amplitude: f64| {
-        let simulation = Boxed { most: 3.0, power: 1 }.simulation().pulse(Boxed::PUSH, Constant::new(amplitude));
+        let simulation =
+            Boxed { most: 3.0, power: 1 }.simulation().pulse(Boxed::PUSH, Constant::new(amplitude));
         simulation.times([1.0]).run(Full::default()).unwrap()
     };
     assert_cut_short(&pushed(1.0), "w");

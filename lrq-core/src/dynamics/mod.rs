@@ -106,7 +106,8 @@ impl<'a> Dynamics<'a> {
 
     /// The scalar that turns each of the [`jumps`](Self::jumps) into the model's jump operator.
     pub fn jump_offsets(&self) -> impl Iterator<Item = C64> {
-        let value = |term: &Term| term.signals.iter().fold(term.weight, |z, &k| z * self.signals[k]);
+        let value =
+            |term: &Term| term.signals.iter().fold(term.weight, |z, &k| z * self.signals[k]);
         self.terms.offsets.iter().map(move |terms| terms.iter().map(value).sum())
     }
 

@@ -67,7 +67,8 @@ impl Outflow {
         };
         let coherent = dynamics.terms.untruncated_generator().map(|term| (None, term));
         let jumps = dynamics.terms.jumps.iter().enumerate();
-        let jumps = jumps.flat_map(|(k, jump)| jump.iter().map(move |term| (Some(k), term.clone())));
+        let jumps =
+            jumps.flat_map(|(k, jump)| jump.iter().map(move |term| (Some(k), term.clone())));
         let mut groups = BTreeMap::<_, Vec<_>>::new();
         for (jump, Term { weight, mut signals, monomial }) in coherent.chain(jumps) {
             let moves = monomial.moves();
@@ -176,7 +177,8 @@ impl Channel {
         let supplied: f64 = self.signals.iter().map(|&signal| dynamics.frequency(signal)).sum();
         let place = |owner: usize, k: usize| {
             let k = level(owner, k);
-            let decay = if owner == mode { dynamics.model.decay_rate(mode, k + offset) } else { 0.0 };
+            let decay =
+                if owner == mode { dynamics.model.decay_rate(mode, k + offset) } else { 0.0 };
             (k * layout.stride(owner), ladders.gain(owner, k, self.offset(owner)), decay / 2.0)
         };
         let start = (0, -supplied, duration.recip());

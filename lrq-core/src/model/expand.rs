@@ -152,7 +152,11 @@ impl Expander {
             (_, None) => Err(Error::unknown(&kind, operator, ["num", "x", "p"])),
             (_, Some(operators)) => {
                 let index = position(&kind, operator, operators.iter().map(|(name, _)| *name))?;
-                Ok(if self.ladders_only { Expansion::default() } else { operators[index].1.clone() })
+                Ok(if self.ladders_only {
+                    Expansion::default()
+                } else {
+                    operators[index].1.clone()
+                })
             }
         }
     }

@@ -65,8 +65,9 @@ impl Model {
         let rising = self.hamiltonian.terms().filter(|(m, _)| self.frame_frequency(m) > cutoff);
         let mut terms: Vec<_> = rising.map(|fast| term(fast, None, 0.0)).collect();
         for (index, drive) in self.drives.iter().enumerate() {
-            let fast = (drive.operator.terms())
-                .filter(|(monomial, _)| (self.frame_frequency(monomial) - drive.carrier).abs() > cutoff);
+            let fast = (drive.operator.terms()).filter(|(monomial, _)| {
+                (self.frame_frequency(monomial) - drive.carrier).abs() > cutoff
+            });
             terms.extend(fast.map(|fast| term(fast, Some((index, false)), drive.carrier)));
         }
         terms.retain(|term| term.monomial.fits(&self.levels()));
@@ -139,7 +140,8 @@ impl Model {
         let mut static_mixing = Polynomial::default();
         for first in &terms {
             let mixing = self.mixing(first);
-            for second in terms.iter().filter(|j| (frequency(first) + frequency(j)).abs() <= cutoff) {
+            for second in terms.iter().filter(|j| (frequency(first) + frequency(j)).abs() <= cutoff)
+            {
                 let mut signals: Vec<_> = first.signal.into_iter().chain(second.signal).collect();
                 signals.sort_unstable();
                 let commutator = mixing.commutator(&second.operator(), &mut budget)?;

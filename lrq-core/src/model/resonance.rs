@@ -75,7 +75,12 @@ impl<'a> ResonanceSearch<'a> {
             for (monomial, weight) in drive.operator.terms() {
                 let strength = share * peak * weight.norm();
                 for (monomial, sign) in [(monomial.clone(), 1.0), (monomial.dagger(), -1.0)] {
-                    hops.push(Hop { monomial, strength, frequency: sign * drive.carrier, bandwidth });
+                    hops.push(Hop {
+                        monomial,
+                        strength,
+                        frequency: sign * drive.carrier,
+                        bandwidth,
+                    });
                 }
             }
         }
@@ -88,7 +93,8 @@ impl<'a> ResonanceSearch<'a> {
     pub fn finds_one(mut self, occupied: &Occupancy, negligible: f64, budget: usize) -> bool {
         let (least, modes) = (negligible.sqrt() / INTERFERENCE, self.model.modes.len());
         let (mut walks, mut visited) = (BinaryHeap::new(), HashSet::new());
-        for (row, peak) in occupied.peaks.iter().enumerate().filter(|(_, peak)| **peak > negligible) {
+        for (row, peak) in occupied.peaks.iter().enumerate().filter(|(_, peak)| **peak > negligible)
+        {
             let label: Label = (0..modes).map(|mode| occupied.layout.level(row, mode)).collect();
             let site = self.site(&label);
             if self.work > budget {
@@ -111,9 +117,11 @@ impl<'a> ResonanceSearch<'a> {
                 return true;
             }
             // Within the truncation, the run itself has shown how much gets there.
-            let amplitude = occupied.peak(&walk.label).map_or(amplitude, |p| amplitude.min(p.sqrt()));
+            let amplitude =
+                occupied.peak(&walk.label).map_or(amplitude, |p| amplitude.min(p.sqrt()));
             for (hop, label, element) in &site.exits {
-                let (Hop { frequency, bandwidth, .. }, flux) = (&self.hops[*hop], amplitude * element);
+                let (Hop { frequency, bandwidth, .. }, flux) =
+                    (&self.hops[*hop], amplitude * element);
                 let reach = (flux * self.duration).min(walk.reach);
                 if reach > least {
                     let (energy, width) = (walk.energy + frequency, walk.width + bandwidth);

@@ -7,7 +7,7 @@ use num_complex::Complex64 as C64;
 
 use super::{Eigenbasis, ModeKind};
 use crate::error::{Error, Result, finite};
-use crate::linalg::eigh;
+use crate::linalg::{eigh, to_nalgebra, view};
 use crate::units::Dimension;
 use crate::units::system::Units;
 
@@ -126,19 +126,25 @@ fn diagonalise(
     while size <= MAX_BASIS {
         let (hamiltonian, operators) = build(size)?;
         let (energies, vectors) = eigh(&hamiltonian)?;
-        let mut kept = vectors.columns(0, levels).into_owned();
+        let kept = vectors.columns(0, levels).into_owned();
         if kept.rows(size - 4, 4).norm() > 1e-7 {
             size += size / 2;
             continue;
         }
+        let project = |operator: &DMatrix<C64>| {
+            to_nalgebra((view(&kept).adjoint() * view(operator) * view(&kept)).as_ref())
+        };
+        let projected = operators.each_ref().map(project);
+        let mut phases = vec![C64::ONE; levels];
         for k in 1..levels {
-            let element = kept.column(k - 1).dotc(&(&operators[0] * kept.column(k)));
-            kept.column_mut(k).apply(|z| *z *= C64::cis(-element.arg()));
+            phases[k] = phases[k - 1] * C64::cis(-projected[0][(k - 1, k)].arg());
         }
-        let project = |operator: DMatrix<C64>| (kept.adjoint() * operator * &kept).hermitian_part();
+        let rephase = |operator: DMatrix<C64>| {
+            operator.map_with_location(|r, c, z| phases[r].conj() * z * phases[c]).hermitian_part()
+        };
         return Ok(Eigenbasis {
             energies: energies[..levels].iter().map(|energy| energy - energies[0]).collect(),
-            operators: operators.map(project).into(),
+            operators: projected.map(rephase).into(),
         });
     }
     Err(Error::too_large(

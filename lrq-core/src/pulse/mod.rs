@@ -45,15 +45,17 @@ pub trait Envelope: Send + Sync + 'static {
     fn breakpoints(&self, end: f64) -> Vec<f64> {
         let count = (end / SCAN_SPACING).clamp(SCAN_POINTS.0, SCAN_POINTS.1);
         let spacing = end / count;
-        let early = std::iter::successors(Some(EARLIEST * spacing), |t| Some(t * (1.0 + EARLY_SPACING)))
-            .take_while(|time| time.is_normal() && time * EARLY_SPACING < spacing);
+        let early =
+            std::iter::successors(Some(EARLIEST * spacing), |t| Some(t * (1.0 + EARLY_SPACING)))
+                .take_while(|time| time.is_normal() && time * EARLY_SPACING < spacing);
         let even = crate::units::linspace(0.0, end, count as usize + 1);
         let mut grid: Vec<f64> = [0.0].into_iter().chain(early).collect();
         let last = grid[grid.len() - 1];
         grid.extend(even.into_iter().filter(|&time| time > last));
         let mut marks = landmarks(&grid, |time| self.value(time));
         let brackets = marks.windows(2).filter(|pair| pair[1] - pair[0] < 1.5 * spacing);
-        let jumps: Vec<_> = brackets.filter_map(|pair| jump_within(self, pair[0], pair[1])).collect();
+        let jumps: Vec<_> =
+            brackets.filter_map(|pair| jump_within(self, pair[0], pair[1])).collect();
         marks.extend(jumps);
         marks.sort_by(f64::total_cmp);
         marks

@@ -31,7 +31,8 @@ pub(super) enum Method {
 
 impl Method {
     pub fn adaptive() -> Self {
-        let settings = AdaptiveSettings { max_rank: None, displacement: true, levels_on_demand: true };
+        let settings =
+            AdaptiveSettings { max_rank: None, displacement: true, levels_on_demand: true };
         Self::AdaptiveRank(settings)
     }
 }

@@ -39,7 +39,8 @@ pub(super) fn finds_resonance(task: &Task, outcome: &Outcome) -> Result<bool> {
     let quantum: Vec<usize> = (0..outcome.modes.len()).filter(|&k| !is_classical(k)).collect();
     let (model, pulses) = in_fields(task, outcome);
     let held = task.initial.layout.levels().iter().enumerate();
-    let layout = Layout::declared(held.map(|(k, &n)| if is_classical(k) { 1 } else { n }).collect())?;
+    let layout =
+        Layout::declared(held.map(|(k, &n)| if is_classical(k) { 1 } else { n }).collect())?;
     let state = Held::undisplaced(task.initial.clone(), false).reduced(&quantum)?;
     let initial = Columns::factor_of(layout, &state)?;
     let reduced = Task { model: &model, pulses: &pulses, initial: &initial, ..*task };
@@ -73,14 +74,19 @@ fn in_fields(task: &Task, outcome: &Outcome) -> (Model, Vec<Option<Arc<dyn Envel
     // The static terms are a drive of amplitude 1 with no carrier.
     let statics = (&task.model.hamiltonian, 0.0, 0.0, None);
     let drives = task.model.drives.iter().zip(task.pulses).filter(|(_, pulse)| pulse.is_some());
-    let drives = drives.map(|(drive, pulse)| (&drive.operator, drive.carrier, drive.phase, pulse.clone()));
+    let drives =
+        drives.map(|(drive, pulse)| (&drive.operator, drive.carrier, drive.phase, pulse.clone()));
     let mut pulses = Vec::new();
     for (operator, carrier, phase, pulse) in [statics].into_iter().chain(drives) {
         for (powers, operator) in by_powers(operator, is_classical) {
-            if powers.is_empty() && pulse.is_none() {
+            // A drive adds its own conjugate, so of two conjugate static parts one stands for both.
+            let conjugate: Powers = powers.iter().map(|&(mode, p, q)| (mode, q, p)).collect();
+            if pulse.is_none() && (powers.is_empty() || powers > conjugate) {
                 continue;
             }
-            let turning = |&(mode, p, q): &(usize, usize, usize)| (q as f64 - p as f64) * frequency(mode);
+            let weight = C64::from(if powers == conjugate { 1.0 } else { 2.0 });
+            let turning =
+                |&(mode, p, q): &(usize, usize, usize)| (q as f64 - p as f64) * frequency(mode);
             let carrier = carrier + powers.iter().map(turning).sum::<f64>();
             model.drives.push(DriveTerm { name: String::new(), carrier, phase, operator });
             let (pulse, fields) = (pulse.clone(), fields.clone());
@@ -89,7 +95,7 @@ fn in_fields(task: &Task, outcome: &Outcome) -> (Model, Vec<Option<Arc<dyn Envel
                     let alpha = fields[mode].value(time);
                     alpha.conj().powu(p as u32) * alpha.powu(q as u32)
                 };
-                let own = pulse.as_ref().map_or(C64::ONE, |pulse| pulse.value(time));
+                let own = pulse.as_ref().map_or(weight, |pulse| pulse.value(time));
                 own * powers.iter().map(power).product::<C64>()
             }) as Arc<dyn Envelope>));
         }
@@ -99,7 +105,7 @@ fn in_fields(task: &Task, outcome: &Outcome) -> (Model, Vec<Option<Arc<dyn Envel
 
 /// α(t) of `mode`, swept about its value, in a frame that turns at its own `frequency`.
 fn swept_field(task: &Task, outcome: &Outcome, mode: usize, frequency: f64) -> Sampled {
-    let depth = SWEEP / outcome.peak_fields()[mode].max(SWEEP);
+    let depth = SWEEP / outcome.peak_fields[mode].max(SWEEP);
     let detuning = frequency - task.model.modes[mode].frame;
     let value = |(time, fields): &(f64, Vec<C64>)| {
         let sweep = 1.0 + depth * (TAU * SWEEPS * time / task.end).sin();
@@ -119,7 +125,9 @@ fn by_powers(
         let (mut powers, mut rest) = (Vec::new(), Monomial::default());
         for (mode, factor) in monomial.factors() {
             match *factor {
-                Factor::Ladder { raise, lower } if is_classical(*mode) => powers.push((*mode, raise, lower)),
+                Factor::Ladder { raise, lower } if is_classical(*mode) => {
+                    powers.push((*mode, raise, lower))
+                }
                 _ => rest = rest.with(*mode, factor.clone()),
             }
         }

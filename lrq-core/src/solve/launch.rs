@@ -79,7 +79,11 @@ struct Finished {
 
 impl Launch<'_> {
     /// Solves until automatic levels have had all the room and care that they need, and judges that.
-    fn finish(&self, named: &[(String, Arc<dyn Envelope>)], observer: Observer) -> Result<Finished> {
+    fn finish(
+        &self,
+        named: &[(String, Arc<dyn Envelope>)],
+        observer: Observer,
+    ) -> Result<Finished> {
         let (mut laboratory, mut enlargements) = self.first_model()?;
         let series = 2 * laboratory.observables.len() + laboratory.modes.len();
         let bytes = self.times.len() as f64 * (200.0 + 16.0 * series as f64);
@@ -110,7 +114,12 @@ impl Launch<'_> {
             let observer = &mut |index: usize, held: &Arc<Held>| observer(index, &model, held);
             let solution = Solution::of(&task, self.backend.method, observer, &mut tape)?;
             if let (Planning::Follow(plan), true) = (self.planning, tape.is_following()) {
-                return Ok(Finished { warnings: plan.warnings.to_vec(), model, solution, plan: None });
+                return Ok(Finished {
+                    warnings: plan.warnings.to_vec(),
+                    model,
+                    solution,
+                    plan: None,
+                });
             }
             if let Some(larger) = self.more_room(&laboratory, &solution) {
                 (laboratory, enlargements) = (Arc::new(larger), enlargements + 1);
@@ -119,8 +128,11 @@ impl Launch<'_> {
             } else {
                 let judged = self.judge(&task, &solution, &laboratory, &initial)?;
                 let warnings = Warning::worst_of_each(judged.iter().chain(&unseen));
-                let plan = tape.into_choices().map(|choices| {
-                    Plan { scope, choices, enlargements, warnings: warnings.as_slice().into() }
+                let plan = tape.into_choices().map(|choices| Plan {
+                    scope,
+                    choices,
+                    enlargements,
+                    warnings: warnings.as_slice().into(),
                 });
                 return Ok(Finished { model, solution, warnings, plan });
             }
@@ -132,7 +144,8 @@ impl Launch<'_> {
         if !self.auto_levels {
             return Ok((Arc::new(self.blueprint.model_to_run()?), 0));
         }
-        let enlargements = if let Planning::Follow(plan) = self.planning { plan.enlargements } else { 0 };
+        let enlargements =
+            if let Planning::Follow(plan) = self.planning { plan.enlargements } else { 0 };
         let mut model = self.blueprint.model()?;
         for _ in 0..=enlargements {
             model = self.blueprint.enlarged(&model, |_| true)?;
@@ -157,7 +170,9 @@ impl Launch<'_> {
         };
         let tape = match self.planning {
             Planning::Record => Tape::Recording(Vec::new()),
-            Planning::Follow(plan) if plan.scope == scope => Tape::Following(plan.choices.clone(), 0),
+            Planning::Follow(plan) if plan.scope == scope => {
+                Tape::Following(plan.choices.clone(), 0)
+            }
             _ => Tape::Off,
         };
         (scope, tape)
@@ -248,7 +263,11 @@ fn breakpoints(model: &Model, pulses: &Pulses, end: f64) -> Result<(Vec<f64>, Ve
         for &point in own.iter().filter(|point| point.is_nan()) {
             finite("an envelope's breakpoint", point)?;
         }
-        if own.is_empty() && end > 0.0 && !pulse.is_constant() && pulse.value(end / 2.0).norm() == 0.0 {
+        if own.is_empty()
+            && end > 0.0
+            && !pulse.is_constant()
+            && pulse.value(end / 2.0).norm() == 0.0
+        {
             unseen.push(Warning::PulseUnseen { drive: drive.name.clone() });
         }
         points.extend(own.into_iter().filter(|&point| point > 0.0 && point < end));

@@ -60,6 +60,8 @@ pub(super) struct Monitor {
     /// By mode, since [`Self::restart`].
     pub leaks: Vec<Leak>,
     elapsed: f64,
+    /// The largest modulus of each mode's displacement so far.
+    pub fields: Vec<f64>,
     /// The population of each basis state after the last step, not normalised.
     pub populations: Vec<f64>,
 }
@@ -77,6 +79,7 @@ impl Monitor {
             earlier: None,
             leaks: vec![Leak::default(); count],
             elapsed: 0.0,
+            fields: vec![0.0; count],
             populations: Vec::new(),
         }
     }
@@ -110,6 +113,9 @@ impl Monitor {
             outflow.measure(dynamics, &self.populations, &mut self.rates);
         }
         self.elapsed += step;
+        for (field, path) in self.fields.iter_mut().zip(&dynamics.paths.modes) {
+            *field = field.max(path.as_ref().map_or(0.0, |path| path.value().norm_sqr().sqrt()));
+        }
         for (mode, &edge) in self.edges.iter().enumerate().filter(|(_, edge)| **edge > 0) {
             let (rates, edge) = (self.rates[mode], edge.min(layout.levels()[mode] / 2).max(1));
             self.leaks[mode].extend(&Leak {

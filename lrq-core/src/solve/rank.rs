@@ -46,7 +46,8 @@ fn too_low(task: &Task, method: Method, solution: &Solution) -> Option<Warning> 
     }
     let levels = last.layout().levels();
     let small = (0..levels.len()).filter(|&mode| levels[mode] <= MOST_REDUCED_LEVELS);
-    let purities = small.filter_map(|mode| Some((mode, last.reduced(&[mode]).ok()?.norm_squared())));
+    let purities =
+        small.filter_map(|mode| Some((mode, last.reduced(&[mode]).ok()?.norm_squared())));
     let mode = purities.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(mode, _)| mode);
     Some(Warning::RankTooLow {
         rank: diagnostics.rank.iter().flatten().copied().max().unwrap_or(0),
@@ -67,11 +68,13 @@ fn unresolved(task: &Task, solution: &Solution) -> Option<Warning> {
     observables.find_map(|(k, (name, operator))| {
         let (values, first) = (&solution.traces.observables[k], initial.expect(operator));
         let (scale, end) = (range(operator, values), values[values.len() - 1]);
-        let is_near = |value: &C64| (value - first).norm() <= (STORED * first.norm()).max(total * scale);
+        let is_near =
+            |value: &C64| (value - first).norm() <= (STORED * first.norm()).max(total * scale);
         let is_stored = values.iter().all(is_near);
         let is_lost = (end - midway.observables[k]).norm() < discarded * scale;
         let is_worn = |jump: &Polynomial| {
-            wear(jump, operator, &solution.last).is_none_or(|rate| rate * task.end > ROUNDING * scale)
+            wear(jump, operator, &solution.last)
+                .is_none_or(|rate| rate * task.end > ROUNDING * scale)
         };
         (is_stored && is_lost && task.model.jumps.iter().any(is_worn))
             .then(|| Warning::RareEvents { observable: name.clone(), discarded: total })

@@ -48,6 +48,8 @@ pub(super) struct Outcome {
     pub occupancy: Occupancy,
     /// The time and each mode's displacement, after every long step of a run that has any.
     pub fields: Vec<(f64, Vec<C64>)>,
+    /// The largest modulus of each.
+    pub peak_fields: Vec<f64>,
     pub steps: Steps,
     pub splitting_error: Option<f64>,
     pub trace_drift: f64,
@@ -147,18 +149,13 @@ impl Outcome {
             deferred_errors: windows.deferred_errors(),
             occupancy: monitor.occupancy()?,
             fields: Vec::new(),
+            peak_fields: monitor.fields.clone(),
             steps,
             splitting_error: None,
             trace_drift,
             hermiticity_drift: None,
             warnings: Vec::new(),
         })
-    }
-
-    /// For each mode, the largest modulus of its displacement.
-    pub fn peak_fields(&self) -> Vec<f64> {
-        let peak = |mode| self.fields.iter().map(|(_, all)| C64::norm(all[mode])).fold(0.0, f64::max);
-        (0..self.modes.len()).map(peak).collect()
     }
 }
 

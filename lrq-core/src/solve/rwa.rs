@@ -78,13 +78,13 @@ fn dropped(
     cutoff: f64,
     lowest: bool,
 ) -> Vec<Dropped> {
-    let (strengths, fields) = (task.strengths(), solution.outcome.peak_fields());
+    let (strengths, fields) = (task.strengths(), &solution.outcome.peak_fields);
     let weigh = |term: FastTerm| {
         let (peak, integral) = match term.signal {
             Some((drive, _)) => strengths[drive].map(|s| (s.peak.powi(2) / 4.0, s.energy / 4.0))?,
             None => (1.0, task.end),
         };
-        let mut reach = laboratory.reach(&term, &solution.outcome.occupancy, &fields);
+        let mut reach = laboratory.reach(&term, &solution.outcome.occupancy, fields);
         if lowest {
             reach.admixture = reach.admixture.max(laboratory.lowest_reach(&term).admixture);
         }
@@ -111,7 +111,8 @@ fn second_order_error(
     let envelopes = products.iter().map(|signals| Some(product(task.model, task.pulses, signals)));
     let pulses: Vec<_> = task.pulses.iter().cloned().chain(envelopes).collect();
     let tolerance = task.tolerance.max(FINEST / 10.0);
-    let check = Solution::aside(&Task { model: &model, pulses: &pulses, tolerance, ..*task }, method)?;
+    let check =
+        Solution::aside(&Task { model: &model, pulses: &pulses, tolerance, ..*task }, method)?;
     let difference = solution.difference(&check, task)?;
     // A phase that no observable shows costs a fidelity only its square.
     Ok(difference.observed.max(difference.coherence.powi(2)))
@@ -120,7 +121,11 @@ fn second_order_error(
 /// The product of ½ Ω e^{−iφ}, or its conjugate, over the drives in `signals`.
 fn product(model: &Model, pulses: &Pulses, signals: &[DriveSignal]) -> Arc<dyn Envelope> {
     let factor = |&(drive, is_conjugate): &DriveSignal| {
-        Some((pulses[drive].clone()?, C64::from_polar(0.5, -model.drives[drive].phase), is_conjugate))
+        Some((
+            pulses[drive].clone()?,
+            C64::from_polar(0.5, -model.drives[drive].phase),
+            is_conjugate,
+        ))
     };
     let factors: Vec<_> = signals.iter().filter_map(factor).collect();
     Arc::new(move |time: f64| {

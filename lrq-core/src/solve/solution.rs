@@ -67,12 +67,14 @@ impl Solution {
         }
         for (ours, theirs) in self.traces.mean_levels.iter().zip(&other.traces.mean_levels) {
             let change = largest(ours.iter().zip(theirs).map(|(a, b)| (a - b).abs()));
-            difference.observed = difference.observed.max(change / largest(ours.iter().copied()).max(1.0));
+            difference.observed =
+                difference.observed.max(change / largest(ours.iter().copied()).max(1.0));
         }
         for mode in 0..task.model.modes.len() {
             let levels = self.last.reach(mode).min(other.last.reach(mode));
             if self.last.reach(mode).max(other.last.reach(mode)) <= MOST_COMPARED_LEVELS {
-                let change = self.last.one_mode(mode, levels)? - other.last.one_mode(mode, levels)?;
+                let change =
+                    self.last.one_mode(mode, levels)? - other.last.one_mode(mode, levels)?;
                 let size = |part: &DMatrix<C64>| largest(part.iter().map(|z| z.norm()));
                 let populations = largest(change.diagonal().iter().map(|z| z.norm()));
                 difference.observed = difference.observed.max(populations);

@@ -2,15 +2,19 @@
 
 use std::sync::Arc;
 
+use num_complex::Complex64 as C64;
+
 use super::Warning;
-use crate::algebra::{Factor, Polynomial};
+use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::dynamics::Pulses;
-use crate::model::Model;
+use crate::model::{Model, strength};
 use crate::pulse::{Envelope, Strength};
 use crate::state::Columns;
 
 /// The most that the Kerr term of a nearly linear mode turns in a run, in radians.
 const MOST_KERR_PHASE: f64 = 10.0;
+/// Below this phase, a run is too short to tell one step of a ladder from the next.
+const HARMONIC_PHASE: f64 = 1.0;
 
 /// Hears of a warning while the run is still going, as often as it is looked for.
 pub(super) type Alarm<'a> = &'a (dyn Fn(&Warning) + Sync);
@@ -47,7 +51,9 @@ impl Task<'_> {
             for (factor, weight) in operator.terms().map(|(m, weight)| (m.factor(mode), weight)) {
                 let reach = factor.offset().unsigned_abs();
                 match *factor {
-                    Factor::Ladder { raise, lower } if displaced => edge = edge.max(raise).max(lower),
+                    Factor::Ladder { raise, lower } if displaced => {
+                        edge = edge.max(raise).max(lower)
+                    }
                     Factor::Ladder { .. } => edge = edge.max(reach),
                     Factor::Band { offset, .. } if offset > 0 => {
                         let size = (weight * factor.element(levels - 1)).norm();
@@ -63,7 +69,8 @@ impl Task<'_> {
 
     /// That of each drive's pulse, if it has one.
     pub fn strengths(&self) -> Vec<Option<Strength>> {
-        let strength = |pulse: &Arc<dyn Envelope>| Strength::of(&**pulse, self.breakpoints, self.end);
+        let strength =
+            |pulse: &Arc<dyn Envelope>| Strength::of(&**pulse, self.breakpoints, self.end);
         self.pulses.iter().map(|pulse| pulse.as_ref().map(strength)).collect()
     }
 
@@ -71,6 +78,37 @@ impl Task<'_> {
     pub fn coherent_operators(&self) -> impl Iterator<Item = &Polynomial> {
         let driven = self.model.drives.iter().zip(self.pulses).filter(|(_, pulse)| pulse.is_some());
         [&self.model.hamiltonian].into_iter().chain(driven.map(|(drive, _)| &drive.operator))
+    }
+
+    /// Whether the nearly linear modes stay harmonic over the run, whatever could bend their
+    /// ladders: their own higher terms, or at fourth order their couplings to any other mode.
+    pub fn is_harmonic(&self) -> bool {
+        let model = self.model;
+        let is_linear: Vec<bool> =
+            (0..model.modes.len()).map(|k| self.is_nearly_linear(k)).collect();
+        let kerr = |(monomial, weight): (&Monomial, C64), carrier: f64| {
+            let (mut degree, mut has_partner) = (0, false);
+            for (mode, factor) in monomial.factors() {
+                match *factor {
+                    Factor::Ladder { raise, lower } if is_linear[*mode] => degree += raise + lower,
+                    _ => has_partner = true,
+                }
+            }
+            let size = strength((monomial, weight));
+            let detuning = (model.transition_frequency(monomial).abs() - carrier.abs()).abs();
+            match degree {
+                3.. => size,
+                1.. if has_partner => size * (size / detuning).min(1.0).powi(3),
+                _ => 0.0,
+            }
+        };
+        // A drive with any such term is taken to be strong, which spares sampling its pulse.
+        let mut driven = model.drives.iter().zip(self.pulses).filter(|(_, pulse)| pulse.is_some());
+        let total: f64 = model.hamiltonian.terms().map(|term| kerr(term, 0.0)).sum();
+        total * self.end < HARMONIC_PHASE
+            && driven.all(|(drive, _)| {
+                drive.operator.terms().all(|term| kerr(term, drive.carrier) == 0.0)
+            })
     }
 
     /// Whether `mode` is a symbolic oscillator whose Kerr term hardly acts during the run. Its state

@@ -107,10 +107,17 @@ fn may_be_resonant(task: &Task, solution: &Solution) -> bool {
 }
 
 /// Solves the `larger` task, and warns if its result is not that of `solution`.
-fn compare(task: &Task, larger: &Task, method: Method, solution: &Solution) -> Result<Vec<Warning>> {
+fn compare(
+    task: &Task,
+    larger: &Task,
+    method: Method,
+    solution: &Solution,
+) -> Result<Vec<Warning>> {
     let leaks = &solution.outcome.leaks;
     let (method, tolerance) = match method {
-        Method::Full if task.model.dimension() > LARGE_DIMENSION && !task.model.jumps.is_empty() => {
+        Method::Full
+            if task.model.dimension() > LARGE_DIMENSION && !task.model.jumps.is_empty() =>
+        {
             (Method::adaptive(), task.tolerance.max(LOW_RANK_CHECK))
         }
         _ => (method, task.tolerance),
@@ -130,6 +137,7 @@ fn compare(task: &Task, larger: &Task, method: Method, solution: &Solution) -> R
     let modes = || (0..leaks.len()).filter(grown);
     let blame = |mode: usize| beyond(mode).max(leaks[mode].likely_error());
     let most = modes().map(blame).fold(0.0, f64::max);
-    let warn = |mode| warning(task.model, mode, beyond(mode).min(1.0).max(leaks[mode].top_population));
+    let warn =
+        |mode| warning(task.model, mode, beyond(mode).min(1.0).max(leaks[mode].top_population));
     Ok(modes().filter(|&mode| SHARED_BLAME * blame(mode) >= most).map(warn).collect())
 }

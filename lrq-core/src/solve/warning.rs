@@ -113,7 +113,9 @@ impl Warning {
             Self::Truncation { mode, population, .. } => (format!("levels of {mode}"), *population),
             Self::RankTooLow { discarded, .. } => ("rank".into(), *discarded),
             Self::Splitting { error } => ("splitting".into(), *error),
-            Self::RareEvents { observable, discarded } => (format!("decay of {observable}"), *discarded),
+            Self::RareEvents { observable, discarded } => {
+                (format!("decay of {observable}"), *discarded)
+            }
             Self::Rwa { mixing, .. } => ("the RWA".into(), *mixing),
             _ => (self.to_string(), 0.0),
         }

@@ -23,6 +23,8 @@ const EMPTIEST: f64 = 5e-12;
 /// The share of the allowed error that a plain ladder may use: what it loses to a resonance has
 /// several photons, and its further levels are cheap.
 const LADDER_SHARE: f64 = 0.1;
+/// A displacement beyond the spread of the vacuum.
+const CLASSICAL_FIELD: f64 = 0.5;
 /// A long step is taken again if a window was this many times too crowded.
 const OVERFLOW: f64 = 8.0;
 /// Levels are given up once they hold this many times less.
@@ -38,6 +40,8 @@ pub(super) struct Windows {
     /// The most that the top of a window may hold.
     threshold: f64,
     tolerance: f64,
+    /// Whether the displaced modes are [harmonic](Task::is_harmonic).
+    is_harmonic: bool,
 }
 
 struct Window {
@@ -94,7 +98,8 @@ impl Windows {
                 whole_leak: Leak::default(),
             });
         }
-        Self { windows, wanted, threshold, tolerance: task.tolerance }
+        let is_harmonic = displaced.contains(&true) && task.is_harmonic();
+        Self { windows, wanted, threshold, tolerance: task.tolerance, is_harmonic }
     }
 
     /// Those of a run that displaces nothing.
@@ -118,7 +123,10 @@ impl Windows {
     /// How many times fuller than it may be the window of `mode` was in the monitor's stretch.
     fn crowding(&self, monitor: &Monitor, mode: usize) -> f64 {
         let Window { is_wary, error_rate, .. } = self.windows[mode];
-        let by_error = monitor.error_rate(mode, is_wary) / error_rate;
+        // In a harmonic mode with a field, whatever gives several photons at once also gives them
+        // one by one with the field's help, and so fills the levels between.
+        let can_leap = !(self.is_harmonic && monitor.fields[mode] > CLASSICAL_FIELD);
+        let by_error = monitor.error_rate(mode, is_wary && can_leap) / error_rate;
         by_error.max(monitor.leaks[mode].top_population / self.threshold)
     }
 
@@ -173,7 +181,8 @@ impl Windows {
     /// Widens the windows, or narrows them if it `may_shrink`, after a stretch that stands.
     pub fn adjust(&mut self, monitor: &Monitor, may_shrink: bool) {
         for (mode, &levels) in monitor.levels().iter().enumerate() {
-            let (crowding, top) = (self.crowding(monitor, mode), monitor.leaks[mode].top_population);
+            let (crowding, top) =
+                (self.crowding(monitor, mode), monitor.leaks[mode].top_population);
             let window = &mut self.windows[mode];
             window.age += 1;
             self.wanted[mode] = levels;

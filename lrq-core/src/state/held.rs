@@ -181,7 +181,11 @@ impl Held {
 
 /// A number of Fock levels that holds `levels` levels displaced by `distance`.
 pub(crate) fn reach(levels: usize, distance: f64) -> usize {
-    if distance == 0.0 { levels } else { (distance + (levels as f64).sqrt() + 4.0).powi(2) as usize }
+    if distance == 0.0 {
+        levels
+    } else {
+        (distance + (levels as f64).sqrt() + 4.0).powi(2) as usize
+    }
 }
 
 /// Refuses a square matrix that does not fit, with the copies made on the way to it.

@@ -42,7 +42,8 @@ impl Prepared {
     /// A pure state cut to `levels`.
     fn cut_to(self, levels: &[usize]) -> Result<Self> {
         let (layout, populations) = (&self.columns.layout, self.columns.populations());
-        let beyond = |mode: usize| layout.marginal(mode, &populations).iter().skip(levels[mode]).sum();
+        let beyond =
+            |mode: usize| layout.marginal(mode, &populations).iter().skip(levels[mode]).sum();
         let held = layout.levels().iter().zip(levels).map(|(&own, &most)| own.min(most)).collect();
         let Columns { layout, matrix } = self.columns.moved_to(&Layout::declared(held)?)?;
         Ok(Self {
@@ -283,7 +284,8 @@ impl Columns {
         let (weights, vectors) = eigh(density)?;
         let lowest = weights[0];
         require(lowest > -SLACK, "an eigenvalue of the density matrix", lowest, "zero or more")?;
-        let kept: Vec<usize> = (0..weights.len()).rev().filter(|&k| weights[k] > NEGLIGIBLE).collect();
+        let kept: Vec<usize> =
+            (0..weights.len()).rev().filter(|&k| weights[k] > NEGLIGIBLE).collect();
         let matrix = DMatrix::from_fn(layout.size(), kept.len(), |r, c| {
             vectors[(r, kept[c])] * weights[kept[c]].sqrt()
         });

@@ -93,7 +93,8 @@ impl<D> Snapshot<D> {
 
     /// The matrix ⟨ψ_j|ρ|ψ_k⟩ among pure `states`.
     pub fn elements(&self, states: &[State<D>]) -> Result<DMatrix<C64>> {
-        let prepare = |state: &State<D>| Ok(state.recipe.prepare(&self.model, self.time)?.projection());
+        let prepare =
+            |state: &State<D>| Ok(state.recipe.prepare(&self.model, self.time)?.projection());
         let vectors = states.iter().map(prepare).collect::<Result<Vec<_>>>()?;
         self.held.sandwich(&Columns::side_by_side(self.model.modes.len(), &vectors)?)
     }
