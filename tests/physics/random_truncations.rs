@@ -93,13 +93,13 @@ impl Drawn {
     fn sizes(&self) -> ([f64; 2], usize, f64, f64) {
         let between = |low, high| self.between(6, low, high);
         match self.family {
-            Family::Parity => ([3.0, 20.0], 44, 15.0, between(0.05, 0.4)),
+            Family::Parity => ([3.0, 20.0], 36, 15.0, between(0.05, 0.4)),
             Family::Cosine => ([3.0, 22.0], 60, 8.0, between(0.0, 0.3)),
-            Family::Transmon => ([3.0, 10.0], 24, 400.0, between(0.005, 0.12)),
-            Family::Conditional => ([3.0, 13.0], 40, 300.0, between(0.03, 0.15)),
-            Family::Inherited => ([3.0, 13.0], 36, 400.0, between(0.01, 0.06)),
-            Family::Resonator => ([3.0, 9.0], 16, 120.0, between(0.03, 0.09)),
-            Family::Warm => ([4.0, 22.0], 40, 20.0, between(0.05, 0.3)),
+            Family::Transmon => ([3.0, 10.0], 18, 300.0, between(0.005, 0.12)),
+            Family::Conditional => ([3.0, 13.0], 20, 200.0, between(0.03, 0.15)),
+            Family::Inherited => ([3.0, 13.0], 18, 300.0, between(0.01, 0.06)),
+            Family::Resonator => ([3.0, 9.0], 14, 80.0, between(0.03, 0.1)),
+            Family::Warm => ([3.0, 14.0], 28, 12.0, between(0.05, 0.3)),
         }
     }
 
@@ -134,7 +134,7 @@ impl Device for Drawn {
         let mut device = Declaration::new();
         let (x, q) = (|| a() + a().dag(), || Expr::lowering("q"));
         let (photons, damped) =
-            (self.pick(5, &[2.0, 3.0, 4.0, 5.0]), self.pick(8, &[0.0, 0.0, 1.0]));
+            (self.pick(5, &[2.0, 3.0, 4.0, 5.0]), self.pick(8, &[0.0, 0.0, 0.0, 1.0]));
         let nearly = self.pick(2, &[0.0, 1e-9, 1e-4, 0.3]);
         match self.family {
             Family::Parity => {
@@ -182,7 +182,7 @@ impl Device for Drawn {
             Family::Resonator => {
                 let (frequency, r) = (self.multiphoton_frequency(), || Expr::lowering("r"));
                 device.mode("a", self.transmon(), Some(2));
-                device.oscillator("r", Oscillator { frequency, kerr: 0.0 }, Some(60));
+                device.oscillator("r", Oscillator { frequency, kerr: 0.0 }, Some(40));
                 let coupling = real(self.between(9, 0.005, 0.025)) * Expr::named("a", "charge");
                 device.coupling("coupling", coupling * (r() + r().dag()));
                 device.drive("drive", r() + r().dag(), frequency, 0.0);
