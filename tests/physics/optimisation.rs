@@ -12,7 +12,7 @@ use lrq_models::unitaries;
 
 use crate::common::*;
 
-fn optimizers() -> [Optimizer; 4] {
+pub fn optimizers() -> [Optimizer; 4] {
     [
         Optimizer::lbfgs(),
         Optimizer::spsa().seed(3),
@@ -36,7 +36,7 @@ pub fn to_excited() -> StateTransfer<Spin> {
     StateTransfer::new(State::ground(), State::bare([(Spin::Q, 1)]))
 }
 
-fn outcome<D>(optimum: &Optimum<D>) -> String {
+pub fn outcome<D>(optimum: &Optimum<D>) -> String {
     format!("{:?} {}", optimum.pulses, serde_json::json!(optimum))
 }
 
@@ -331,10 +331,10 @@ fn the_checkpoint_of_another_problem_is_refused_and_left_alone() {
     assert_eq!(std::fs::read(&path).unwrap(), stored);
     std::fs::write(
         &path,
-        String::from_utf8(stored).unwrap().replace("\"version\":1", "\"version\":2"),
+        String::from_utf8(stored).unwrap().replace("\"version\":2", "\"version\":3"),
     )
     .unwrap();
-    assert_refused(resume(Optimizer::spsa(), problem()), &["format version is 2"]);
+    assert_refused(resume(Optimizer::spsa(), problem()), &["format version is 3"]);
 }
 
 device! {

@@ -1,6 +1,5 @@
 //! A long job of many points: who computes them, where they are kept, and when to stop.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -9,8 +8,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::journal::Journal;
-use super::{Interrupt, Threads, Workers};
+use super::header::foreign;
+use super::journal::{Contents, Journal, Line};
+use super::{Claim, Header, Interrupt, Threads, Workers};
 use crate::error::{Error, Result};
 
 /// How an optimisation or a sweep is carried out. None of this changes its result.
@@ -19,6 +19,8 @@ pub struct Execution {
     workers: Arc<dyn Workers>,
     checkpoint: Option<PathBuf>,
     resume: bool,
+    /// The checkpoint, if it was claimed ahead of the job.
+    claim: Option<Claim>,
     interrupt: Interrupt,
     progress: bool,
 }
@@ -30,6 +32,7 @@ impl Default for Execution {
             workers: Arc::new(Threads),
             checkpoint: None,
             resume: false,
+            claim: None,
             interrupt: Interrupt::default(),
             progress: false,
         }
@@ -44,13 +47,14 @@ impl Execution {
 
     /// Keeps every finished point in a new file at `path`.
     pub fn checkpoint(self, path: impl Into<PathBuf>) -> Self {
-        Self { checkpoint: Some(path.into()), resume: false, ..self }
+        Self { checkpoint: Some(path.into()), resume: false, claim: None, ..self }
     }
 
     /// Like [`checkpoint`](Self::checkpoint), but goes on from the file if there is one, and ends
-    /// where an unbroken job would. The file of another problem is refused.
+    /// where an unbroken job would. The file of another problem is refused, and so is one that
+    /// another job is using.
     pub fn resume(self, path: impl Into<PathBuf>) -> Self {
-        Self { checkpoint: Some(path.into()), resume: true, ..self }
+        Self { checkpoint: Some(path.into()), resume: true, claim: None, ..self }
     }
 
     /// Stops early, with what there is, once `interrupt` is raised.
@@ -61,6 +65,16 @@ impl Execution {
     /// Shows a progress bar on standard error, if that is a terminal.
     pub fn progress(self) -> Self {
         Self { progress: true, ..self }
+    }
+
+    /// Uses a `claim` that the caller has on the checkpoint, instead of making one.
+    #[cfg(feature = "cli")]
+    pub(crate) fn claimed(self, claim: Option<Claim>) -> Self {
+        Self { claim, ..self }
+    }
+
+    pub(crate) fn has_checkpoint(&self) -> bool {
+        self.checkpoint.is_some()
     }
 
     /// Runs `task` on the leader alone, and gives every process its result or its error, so that
@@ -88,25 +102,25 @@ impl Execution {
 pub(crate) type Finished<T> = Result<T, String>;
 
 pub(crate) struct Job<'a> {
-    execution: &'a Execution,
-    finished: BTreeMap<String, Value>,
+    pub execution: &'a Execution,
+    finished: Contents,
     /// On the leader; an error once a write has failed.
     journal: Mutex<Option<Result<Journal>>>,
     pub bar: ProgressBar,
 }
 
 impl<'a> Job<'a> {
-    /// Starts, or resumes, the job that `identity` describes, of about `points` points.
+    /// Starts, or resumes, a job of about `points` points. Only a checkpoint needs the `header`.
     pub fn start(
         execution: &'a Execution,
-        format: &str,
-        identity: &Value,
         points: usize,
+        header: impl FnOnce() -> Result<Header>,
     ) -> Result<Self> {
         let mut journal = None;
         let finished = execution.on_leader(|| {
-            let Some(path) = &execution.checkpoint else { return Ok(BTreeMap::new()) };
-            let (opened, finished) = Journal::open(path, format, identity, execution.resume)?;
+            let Some(path) = &execution.checkpoint else { return Ok(Contents::default()) };
+            let claim = execution.claim.clone().map_or_else(|| Claim::new(path), Ok)?;
+            let (opened, finished) = Journal::open(path, claim, &header()?, execution.resume)?;
             journal = Some(Ok(opened));
             Ok(finished)
         })?;
@@ -125,16 +139,28 @@ impl<'a> Job<'a> {
     }
 
     pub fn recall<T: DeserializeOwned>(&self, key: &str) -> Option<Finished<T>> {
-        Finished::<T>::deserialize(self.finished.get(key)?).ok()
+        Finished::<T>::deserialize(&self.finished.lines.get(key)?.result).ok()
+    }
+
+    /// The key of each finished point, with its variables if they were stored.
+    pub fn keys(&self) -> impl Iterator<Item = (&str, Option<&[f64]>)> {
+        self.finished.lines.values().map(|line| (line.key.as_str(), line.variables.as_deref()))
+    }
+
+    /// The settings in the checkpoint, if it was begun in version 1.
+    pub fn version_1(&self) -> Option<&Value> {
+        self.finished.version_1.as_ref()
     }
 
     /// The result of each of `keys`: from the checkpoint, or else `work(index)`. It is `None` for
-    /// a point that an interrupt kept from starting.
+    /// a point that an interrupt kept from starting. Any `variables` are stored beside their keys.
     pub fn map<T: Serialize + DeserializeOwned>(
         &mut self,
         keys: &[String],
+        variables: &[&[f64]],
         work: impl Fn(usize) -> Result<T> + Sync,
     ) -> Vec<Option<Finished<T>>> {
+        self.write(Journal::begin);
         let missing: Vec<usize> =
             (0..keys.len()).filter(|&k| self.recall::<T>(&keys[k]).is_none()).collect();
         self.bar.inc((keys.len() - missing.len()) as u64);
@@ -150,16 +176,17 @@ impl<'a> Job<'a> {
             });
             serde_json::to_string(&outcome).unwrap_or_default()
         };
-        let parse = |text: &str| serde_json::from_str::<Option<(Value, bool)>>(text).ok().flatten();
+        let parse = |index: usize, text: &str| {
+            let (result, is_lasting) =
+                serde_json::from_str::<Option<(Value, bool)>>(text).ok()??;
+            let variables = variables.get(index).map(|point| point.to_vec());
+            Some((Line { key: keys[index].clone(), variables, result }, is_lasting))
+        };
         let keep = |k: usize, text: &str| {
-            let Some((result, is_lasting)) = parse(text) else { return };
+            let Some((line, is_lasting)) = parse(missing[k], text) else { return };
             self.bar.inc(1);
-            let mut slot = self.journal.lock().unwrap_or_else(PoisonError::into_inner);
-            if is_lasting
-                && let Some(Ok(journal)) = &mut *slot
-                && let Err(error) = journal.append(&keys[missing[k]], result)
-            {
-                *slot = Some(Err(error));
+            if is_lasting {
+                self.write(|journal| journal.append(&line));
             }
         };
         let results = if missing.is_empty() {
@@ -168,29 +195,47 @@ impl<'a> Job<'a> {
             self.execution.workers.map(missing.len(), &compute, &keep)
         };
         for (index, text) in missing.iter().zip(results) {
-            self.finished.extend(parse(&text).map(|(result, _)| (keys[*index].clone(), result)));
+            if let Some((line, _)) = parse(*index, &text) {
+                self.finished.lines.insert(line.key.clone(), line);
+            }
         }
         keys.iter().map(|key| self.recall(key)).collect()
     }
 
-    /// Why the checkpoint could not be kept up, if it could not. The job goes on without it.
-    pub fn checkpoint_failure(&self) -> Option<String> {
-        let slot = self.journal.lock().unwrap_or_else(PoisonError::into_inner);
-        Some(format!("the checkpoint stopped being written: {}", slot.as_ref()?.as_ref().err()?))
+    /// After a failure, the job goes on without its checkpoint.
+    fn write(&self, change: impl FnOnce(&mut Journal) -> Result<()>) {
+        let mut slot = self.journal.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(Ok(journal)) = &mut *slot
+            && let Err(error) = change(journal)
+        {
+            *slot = Some(Err(error));
+        }
+    }
+
+    /// What there is to say about the checkpoint.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.version_1().is_some() {
+            warnings.push(
+                "the checkpoint was begun in format version 1, which cannot vouch for the device \
+                 or its pulses; if either has been edited since, start afresh"
+                    .into(),
+            );
+        }
+        if let Some(Err(error)) = &*self.journal.lock().unwrap_or_else(PoisonError::into_inner) {
+            warnings.push(format!("the checkpoint stopped being written: {error}"));
+        }
+        warnings
     }
 
     /// The error for a checkpoint whose header fits but whose results do not.
-    pub fn foreign(&self, cause: String) -> Error {
+    pub fn foreign(&self, cause: &str) -> Error {
         let origin = self
             .execution
             .checkpoint
             .as_ref()
             .map(|path| path.display().to_string())
             .unwrap_or_default();
-        Error::Parse {
-            origin,
-            line: None,
-            cause: format!("it belongs to another problem: {cause}; start afresh in another place"),
-        }
+        Error::Parse { origin, line: None, cause: foreign(cause) }
     }
 }

@@ -1,114 +1,120 @@
 //! A file of finished points, from which a killed job goes on.
 
 use std::collections::BTreeMap;
-use std::fs::{File, OpenOptions};
-use std::io::Write;
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::{Claim, Header};
 use crate::error::{Error, Result};
-use crate::report::{json_document, write_atomic};
 
-const VERSION: u32 = 1;
+/// The key under which a version 1 file gains the fingerprints that its header lacks.
+const FINGERPRINTS: &str = "fingerprints";
 
 /// JSON lines: a header that says whose points they are, then one line for each.
 ///
-/// The header is written atomically and each point is appended whole, so a kill can leave at most
-/// an unfinished last line, which is dropped on opening.
+/// Each line is appended whole, so a kill can leave at most an unfinished last one, which is dropped.
 pub(super) struct Journal {
     path: PathBuf,
-    file: File,
+    claim: Claim,
+    /// How many bytes to keep and what to add to them, until the job [begins](Self::begin).
+    opening: Option<(u64, String)>,
+}
+
+/// What a journal held when it was opened.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Contents {
+    pub lines: BTreeMap<String, Line>,
+    /// The settings in its header, if that is of version 1.
+    pub version_1: Option<Value>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Line {
-    key: String,
-    result: Value,
+pub(super) struct Line {
+    pub key: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub variables: Option<Vec<f64>>,
+    pub result: Value,
+}
+
+impl Line {
+    fn text(&self) -> String {
+        serde_json::to_string(self).unwrap_or_default() + "\n"
+    }
 }
 
 impl Journal {
-    /// Opens the journal of `job`, with the results that it has. Without `resume` it must not exist.
+    /// Reads the journal at `path`, and changes nothing in it. Without `resume` it must be empty.
     pub fn open(
         path: &Path,
-        format: &str,
-        job: &Value,
+        claim: Claim,
+        header: &Header,
         resume: bool,
-    ) -> Result<(Self, BTreeMap<String, Value>)> {
-        let io = |error| Error::io(path, error);
-        let mut finished = BTreeMap::new();
-        if !path.try_exists().map_err(io)? {
-            write_atomic(
-                path,
-                format!("{}\n", json_document(format, VERSION, serde_json::json!({ "job": job }))?),
-            )?;
-        } else if !resume {
-            return Err(Error::io(
-                path,
-                "it holds an earlier run; resume that, or choose another place",
-            ));
+    ) -> Result<(Self, Contents)> {
+        let (mut file, mut bytes) = (claim.file(), Vec::new());
+        let read = file.rewind().and_then(|()| file.read_to_end(&mut bytes));
+        if read.map_err(|error| Error::io(path, error))? > 0 && !resume {
+            let cause = "it holds an earlier run; resume that, or choose another place";
+            return Err(Error::io(path, cause));
         }
-        let bytes = std::fs::read(path).map_err(io)?;
+        let first_line = header.line()?;
         let whole = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1);
-        let text = String::from_utf8_lossy(&bytes[..whole]);
-        let damaged = |line: usize, cause: String| Error::Parse {
-            origin: path.display().to_string(),
-            line: Some(line),
-            cause,
+        let (contents, addition) = if whole == 0 && first_line.as_bytes().starts_with(&bytes) {
+            (Contents::default(), first_line)
+        } else {
+            let contents = parse(path, &String::from_utf8_lossy(&bytes[..whole]), header)?;
+            let mut addition = String::new();
+            if contents.version_1.is_some() && !contents.lines.contains_key(FINGERPRINTS) {
+                let result = header.fingerprints.clone();
+                addition = Line { key: FINGERPRINTS.into(), variables: None, result }.text();
+            }
+            (contents, addition)
         };
-        let mut lines = text.trim_start_matches('\u{feff}').lines();
-        let header = serde_json::from_str(lines.next().unwrap_or_default()).unwrap_or_default();
-        check_header(&header, format, job).map_err(|cause| damaged(1, cause))?;
-        for (line, number) in lines.zip(2..).filter(|(line, _)| !line.trim().is_empty()) {
-            let line: Line = serde_json::from_str(line).map_err(|error| {
-                damaged(
-                    number,
-                    format!("damaged ({error}); delete the line to recompute its point"),
-                )
-            })?;
-            finished.insert(line.key, line.result);
-        }
-        let file = OpenOptions::new().append(true).open(path).map_err(io)?;
-        file.set_len(whole as u64).map_err(io)?;
-        Ok((Self { path: path.into(), file }, finished))
+        Ok((Self { path: path.into(), claim, opening: Some((whole as u64, addition)) }, contents))
     }
 
-    pub fn append(&mut self, key: &str, result: Value) -> Result<()> {
-        let line =
-            serde_json::to_string(&Line { key: key.into(), result }).unwrap_or_default() + "\n";
-        self.file.write_all(line.as_bytes()).map_err(|error| Error::io(&self.path, error))
+    /// Readies the file for new points, once the job is sure to go ahead.
+    pub fn begin(&mut self) -> Result<()> {
+        let Some((length, addition)) = self.opening.take() else { return Ok(()) };
+        let file = self.claim.file();
+        let begun = file.set_len(length).and_then(|()| self.write(&addition));
+        // Not every file system can sync, and the lines are of use without it.
+        let _ = file.sync_all();
+        begun.map_err(|error| Error::io(&self.path, error))
+    }
+
+    pub fn append(&mut self, line: &Line) -> Result<()> {
+        self.write(&line.text()).map_err(|error| Error::io(&self.path, error))
+    }
+
+    fn write(&self, text: &str) -> io::Result<()> {
+        let mut file = self.claim.file();
+        file.seek(SeekFrom::End(0))?;
+        file.write_all(text.as_bytes())
     }
 }
 
-fn check_header(header: &Value, format: &str, job: &Value) -> Result<(), String> {
-    if header["format"] != format {
-        return Err(format!("this is not an {format} file"));
-    }
-    if header["version"] != VERSION {
-        return Err(format!(
-            "its format version is {}, and this lrq reads version {VERSION}",
-            header["version"]
-        ));
-    }
-    match first_difference("job", &header["job"], job) {
-        Some(difference) => Err(format!(
-            "it belongs to another problem: {difference}; start afresh in another place"
-        )),
-        None => Ok(()),
-    }
-}
-
-/// The first member, at any depth, in which `stored` and `ours` differ.
-fn first_difference(name: &str, stored: &Value, ours: &Value) -> Option<String> {
-    match (stored, ours) {
-        (Value::Object(known), Value::Object(members)) if known.len() == members.len() => {
-            let within =
-                |key: &str| if name == "job" { key.to_string() } else { format!("{name} / {key}") };
-            members
-                .iter()
-                .find_map(|(key, value)| first_difference(&within(key), &stored[key], value))
+fn parse(path: &Path, text: &str, header: &Header) -> Result<Contents> {
+    let refusal = |line: usize, cause: String| Error::Parse {
+        origin: path.display().to_string(),
+        line: Some(line),
+        cause,
+    };
+    let mut lines = text.trim_start_matches('\u{feff}').lines();
+    let stored: Value = serde_json::from_str(lines.next().unwrap_or_default()).unwrap_or_default();
+    let version = header.check(&stored).map_err(|cause| refusal(1, cause))?;
+    let version_1 = (version == 1).then(|| stored["job"].clone());
+    let mut contents = Contents { lines: BTreeMap::new(), version_1 };
+    for (line, number) in lines.zip(2..).filter(|(line, _)| !line.trim().is_empty()) {
+        let line: Line = serde_json::from_str(line).map_err(|error| {
+            refusal(number, format!("damaged ({error}); delete the line to recompute its point"))
+        })?;
+        if line.key == FINGERPRINTS {
+            header.check_fingerprints(&line.result).map_err(|cause| refusal(number, cause))?;
         }
-        _ => (stored != ours).then(|| format!("its {name} is {stored}, and ours is {ours}")),
+        contents.lines.insert(line.key.clone(), line);
     }
+    Ok(contents)
 }

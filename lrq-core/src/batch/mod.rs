@@ -2,17 +2,21 @@
 
 #[cfg(feature = "mpi")]
 mod cluster;
+mod header;
 mod interrupt;
 mod job;
 mod journal;
+mod lock;
 
 use rayon::prelude::*;
 
 #[cfg(feature = "mpi")]
 pub use cluster::Mpi;
+pub(crate) use header::Header;
 pub use interrupt::Interrupt;
 pub use job::Execution;
 pub(crate) use job::{Finished, Job};
+pub(crate) use lock::Claim;
 
 /// Who evaluates the points of a sweep, a swarm or a finite difference.
 ///

@@ -3,12 +3,13 @@
 use std::process::ExitCode;
 
 use clap::Parser;
+use serde_json::Value;
 
 use super::{JobArgs, Output, OutputArgs, Record, SearchArgs, exit_code};
 use crate::error::Result;
 use crate::input::Units;
 use crate::model::Device;
-use crate::optimize::{Optimum, Problem};
+use crate::optimize::{Optimum, Problem, quote};
 use crate::report::{Page, pulse_json, pulse_samples};
 
 /// Optimises the pulse, validates it, and prints the figures of both.
@@ -16,7 +17,7 @@ use crate::report::{Page, pulse_json, pulse_samples};
 struct Flags {
     #[command(flatten)]
     search: SearchArgs,
-    /// The seed of SPSA or the swarm.
+    /// The seed of SPSA, the swarm and any nudge off a stationary point.
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
@@ -26,7 +27,8 @@ struct Flags {
 }
 
 /// A `main` that optimises `problem` as the process's arguments say, in at most `evaluations`
-/// unless they say otherwise. With `--out` it writes the pulses, a checkpoint and a report.
+/// unless they say otherwise. It prints the best pulses before it validates them.
+/// With `--out` it writes the pulses, a checkpoint and a report.
 pub fn optimize<D: Device>(problem: &Problem<D>, evaluations: usize) -> ExitCode {
     exit_code(Flags::parse().run(problem, evaluations))
 }
@@ -38,19 +40,42 @@ impl Flags {
         let has_folder = self.output.folder().is_some();
         let rate =
             if has_folder { self.search.sample_rate(duration, Units::of::<D>())? } else { 0.0 };
-        let optimum =
-            self.search.optimizer(evaluations, self.seed).execution(execution).run(problem)?;
+        let optimizer = self.search.optimizer(evaluations, self.seed).execution(execution);
+        // Whatever goes wrong from here on is reported only after the results.
+        let mut kept = Ok(());
+        let optimum = optimizer.run_with(problem, |found| {
+            if let Some(output) = &output {
+                let printed = best_point(found).and_then(|text| output.announce(text));
+                kept = printed.and(save_pulses(output, found, rate));
+            }
+        })?;
         let Some(output) = output else { return Ok(()) };
-        save_pulses(&output, &optimum, rate)?;
-        let run = has_folder.then(|| optimum.simulation.run(optimum.backend)).transpose()?;
+        let run = has_folder.then(|| optimum.simulation.run(optimum.backend)).transpose();
         let record =
             Record::new(&optimum.simulation, optimum.backend, self.seed)?.optimum(&optimum);
-        let record = run.iter().fold(record, |record, run| record.run("", run));
+        let record = run.iter().flatten().fold(record, |record, run| record.run("", run));
         let page = Page::new(D::NAME).subtitle(D::DOC.trim());
-        output.finish(&optimum, &record.json(serde_json::Map::new())?, || {
+        let finished = output.finish(&optimum, &record.json(serde_json::Map::new())?, || {
             (record.traces(), record.report(page))
-        })
+        });
+        kept.and(finished).and(run.map(drop))
     }
+}
+
+/// Each pulse as one line that is a pulse file, and each varied parameter as `--set` takes it.
+fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
+    let (mut text, units) = (String::new(), Units::of::<D>());
+    for (drive, shape) in &optimum.pulses {
+        let file: Value = serde_json::from_str(&pulse_json(shape, units)?).unwrap_or_default();
+        text += &format!("The best pulse of `{drive}`, as a pulse file:\n{file}\n");
+    }
+    for (parameter, value) in D::PARAMETERS.iter().zip(optimum.device().values()) {
+        if optimum.varied.iter().any(|name| name == parameter.name) {
+            let value = quote(value, parameter.dimension, units);
+            text += &format!("The best `{}`: {value}\n", parameter.name);
+        }
+    }
+    Ok(text)
 }
 
 /// Writes each of the best pulses into the output's folder, if it has one: as JSON, and as I/Q

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
+use crate::batch::Claim;
 use crate::error::{Error, Result};
 use crate::report::{OutputDir, Page, Table};
 
@@ -45,7 +46,7 @@ impl OutputArgs {
         }
         let folder =
             path.map(|path| OutputDir::prepare(path, self.overwrite || is_own)).transpose()?;
-        Ok(Output { is_json: self.json, folder })
+        Ok(Output { is_json: self.json, folder, claim: None })
     }
 }
 
@@ -54,12 +55,30 @@ impl OutputArgs {
 pub struct Output {
     is_json: bool,
     folder: Option<OutputDir>,
+    /// A long job's checkpoint, which keeps others out of the folder until the results are written.
+    pub(super) claim: Option<Claim>,
 }
 
 impl Output {
     /// The folder, if there is one, for further files.
     pub fn folder(&self) -> Option<&OutputDir> {
         self.folder.as_ref()
+    }
+
+    /// Prints a result that must not wait for [`finish`](Self::finish). With `--json` it goes to
+    /// standard error, which leaves one JSON object on standard output.
+    ///
+    /// ```
+    /// let output = lrq_core::cli::OutputArgs::default().prepare(None)?;
+    /// output.announce("the best amplitude is 12.5 MHz")?;
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    pub fn announce(&self, text: impl Display) -> Result<()> {
+        if !self.is_json {
+            return print(text);
+        }
+        note(text);
+        Ok(())
     }
 
     /// Writes the folder's four files, if there is a folder; only then is `files` called. Prints

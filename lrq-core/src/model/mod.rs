@@ -9,6 +9,7 @@ mod dissipator;
 mod dressed;
 mod expand;
 mod fast_terms;
+mod fingerprint;
 mod floquet;
 mod hermiticity;
 mod layout;

@@ -2,11 +2,17 @@
 
 use num_complex::Complex64 as C64;
 
-use crate::error::{Result, positive, require};
+use super::parameter::quote;
+use crate::error::{Result, require};
+use crate::input::Units;
 use crate::pulse::{Envelope, PulseShape};
+use crate::units::Dimension;
 
-/// A search starts no closer to a bound than this, since the map has no slope on it.
-const INSIDE: f64 = 0.995;
+/// A search starts no closer to a bound than this share, since the map has no slope on it.
+pub(super) const MARGIN: f64 = 0.005;
+/// A search measures a variable in units of this many times its natural size, or of its bound if
+/// that is less. First steps are a fraction of a unit, and so no larger than the natural size.
+pub(super) const SIZES_PER_UNIT: f64 = 4.0;
 
 /// A pulse whose amplitudes are variables, each of modulus at most a bound.
 ///
@@ -70,27 +76,31 @@ impl Control {
     }
 
     /// The free variables of the start.
-    pub(super) fn encode(&self, drive: &str) -> Result<Vec<f64>> {
-        let bound = positive(format_args!("the bound on `{drive}`"), self.bound)?;
+    pub(super) fn encode(&self, drive: &str, units: Units) -> Result<Vec<f64>> {
+        let (bound, quoted) = (self.bound, |value| quote(value, Dimension::Frequency, units));
+        require(
+            bound.is_finite() && bound > 0.0,
+            format_args!("the bound on `{drive}`"),
+            quoted(bound),
+            "finite and above zero",
+        )?;
         self.start.envelope().validate()?;
         let mut variables = Vec::new();
         for amplitude in self.start.amplitudes() {
-            let what = format!("a starting amplitude of `{drive}`");
             require(
                 amplitude.norm() <= bound * (1.0 + 1e-9),
-                &what,
-                amplitude,
-                format_args!(
-                    "within its bound, {bound} (both in rad/ns); start from a weaker pulse"
-                ),
+                format_args!("the modulus of a starting amplitude of `{drive}`"),
+                quoted(amplitude.norm()),
+                format_args!("within its bound, {}; start from a weaker pulse", quoted(bound)),
             )?;
             require(
                 !self.is_real || amplitude.im == 0.0,
-                &what,
-                amplitude,
-                "real, as its control is",
+                format_args!("the imaginary part of a starting amplitude of `{drive}`"),
+                quoted(amplitude.im),
+                "zero, as its control is real",
             )?;
-            let x = C64::from_polar(to_free(amplitude.norm() / bound), amplitude.arg());
+            let share = (amplitude.norm() / bound).min(1.0 - MARGIN);
+            let x = C64::from_polar(share.asin(), amplitude.arg());
             variables.extend(&[x.re, x.im][..self.width()]);
         }
         Ok(variables)
@@ -112,14 +122,21 @@ impl Control {
         serde_json::json!({ "start": self.start, "bound": self.bound, "real": self.is_real })
     }
 
+    /// The unit of its variables, for a search around `pulse`. Their natural size is the pulse's
+    /// peak, or `least` if that is more.
+    pub(super) fn scale(&self, pulse: &PulseShape, least: f64) -> f64 {
+        let size = pulse.amplitudes().iter().fold(least, |size, z| z.norm().max(size));
+        (SIZES_PER_UNIT * size / self.bound).min(1.0)
+    }
+
+    /// The number of its variables.
+    pub(super) fn count(&self) -> usize {
+        self.width() * self.start.amplitudes().len()
+    }
+
     fn width(&self) -> usize {
         if self.is_real { 1 } else { 2 }
     }
-}
-
-/// The x with sin x = `share`, kept off the bounds.
-pub(super) fn to_free(share: f64) -> f64 {
-    share.clamp(-INSIDE, INSIDE).asin()
 }
 
 /// `pulse` at `count` points, `first` and then 1, 2, … more of `intervals` equal intervals into `window`.

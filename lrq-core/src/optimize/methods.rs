@@ -1,32 +1,28 @@
-//! Setting up each of argmin's solvers on the ledger.
+//! Setting up each of argmin's solvers on a stage.
 
+use std::borrow::Borrow;
 use std::f64::consts::FRAC_PI_2;
 use std::sync::Mutex;
 
-use argmin::core::{CostFunction, Error, Executor, Gradient};
-use argmin::solver::linesearch::BacktrackingLineSearch;
-use argmin::solver::linesearch::condition::ArmijoCondition;
+use argmin::core::{CostFunction, Error, Executor, SyncAlias};
 use argmin::solver::neldermead::NelderMead;
 use argmin::solver::particleswarm::{Particle, ParticleSwarm};
-use argmin::solver::quasinewton::LBFGS;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Serialize;
 
-use super::ledger::{Cost, Ledger};
-use super::{Spsa, Stop};
+use super::Spsa;
+use super::lbfgs::lbfgs;
+use super::progress::ROUNDING;
+use super::stage::{End, FIRST_STEP, Stage, lock};
 use crate::model::Device;
 
-/// The length of L-BFGS's first step and the size of the first simplex, in the free variables.
-const FIRST_STEP: f64 = 0.25;
-/// How many steps L-BFGS remembers.
-const LBFGS_MEMORY: usize = 20;
-/// L-BFGS gives up once a restart's first step would be shorter than this.
-const SHORTEST_STEP: f64 = 1e-3;
-/// A line search has failed after this many points with no new best.
-const PATIENCE: usize = 4;
-/// The spread of a swarm about the start, in the free variables.
+/// The spread of a swarm about its start.
 const SWARM_SPREAD: f64 = 0.6;
+/// A simplex has collapsed once its losses differ by this share.
+const COLLAPSED: f64 = 1e-12;
+/// SPSA is at a stationary point if so many of its first slopes vanish. One may do so by symmetry.
+const LEVEL_PAIRS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -38,92 +34,126 @@ pub(super) enum Method {
 }
 
 impl Method {
-    /// Searches from `start` until the solver or the ledger stops. The ledger keeps the best point.
-    pub fn search<D: Device>(self, ledger: &Mutex<Ledger<D>>, start: Vec<f64>, seed: u64) -> Stop {
-        let cost = Cost { ledger, scale: 1.0, patience: None };
-        let ended = match self {
-            Self::Spsa => Executor::new(cost, Spsa::new(seed))
-                .configure(|state| state.param(start))
-                .ctrlc(false)
-                .run()
-                .map(drop),
-            Self::ParticleSwarm { particles } => swarm(cost, &start, particles, seed),
-            Self::NelderMead => nelder_mead(cost, &start),
-            Self::Lbfgs => lbfgs(cost, start),
+    /// How many points without a gain show that the loss has levelled off: three rounds of a
+    /// method that gropes, and one step of a method that has the slope.
+    pub fn points_to_level_off(self, variables: usize) -> usize {
+        match self {
+            Self::Lbfgs => 1,
+            Self::Spsa => 3 * 2,
+            Self::ParticleSwarm { particles } => 3 * particles,
+            Self::NelderMead => 3 * (variables + 1),
+        }
+    }
+
+    /// Runs the solver from the origin of `stage`. The ledger keeps the best point.
+    pub fn run<D: Device>(self, stage: &Stage<D>, seed: u64) -> End {
+        let origin = vec![0.0; stage.origin.len()];
+        let outcome = match self {
+            Self::Lbfgs => return lbfgs(stage).unwrap_or_else(|end| end),
+            Self::Spsa => {
+                let level_pairs = Mutex::new(stage.may_nudge.then_some(0));
+                spsa(Paired { stage, level_pairs }, origin, seed)
+            }
+            Self::ParticleSwarm { particles } => {
+                let bounds = [-FRAC_PI_2, FRAC_PI_2].map(|bound| {
+                    stage
+                        .origin
+                        .iter()
+                        .zip(&stage.scales)
+                        .map(|(x, unit)| (bound - x) / unit)
+                        .collect()
+                });
+                swarm(stage, &origin, bounds, particles, seed)
+            }
+            Self::NelderMead => {
+                let steps = stage.origin.iter().map(|x| -FIRST_STEP.copysign(*x));
+                nelder_mead(stage, &origin, steps, |costs| {
+                    COLLAPSED
+                        * costs.iter().fold(f64::INFINITY, |least, cost| cost.abs().min(least))
+                })
+            }
         };
-        ended.err().and_then(|error| error.downcast().ok()).unwrap_or(Stop::Converged)
+        outcome.map_or_else(End::from, |()| End::Settled)
     }
 }
 
-/// The swarm starts around, and includes, the user's pulse.
-fn swarm<D: Device>(cost: Cost<D>, start: &[f64], count: usize, seed: u64) -> Result<(), Error> {
+/// A function of the variables, as argmin takes it.
+pub(super) trait Loss: CostFunction<Param = Vec<f64>, Output = f64> + SyncAlias {}
+
+impl<T: CostFunction<Param = Vec<f64>, Output = f64> + SyncAlias> Loss for T {}
+
+// Version 1 checkpoints are replayed through the next three, so their arithmetic must stay as it is.
+
+pub(super) fn spsa(cost: impl Loss, start: Vec<f64>, seed: u64) -> Result<(), Error> {
+    let executor = Executor::new(cost, Spsa::new(seed)).configure(|state| state.param(start));
+    executor.ctrlc(false).run().map(drop)
+}
+
+/// The swarm starts around, and includes, `start`.
+pub(super) fn swarm(
+    cost: impl Loss,
+    start: &[f64],
+    [low, high]: [Vec<f64>; 2],
+    count: usize,
+    seed: u64,
+) -> Result<(), Error> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
     let mut scatter = |spread: f64| -> Vec<f64> {
         start.iter().map(|_| spread * random.random_range(-1.0..1.0)).collect()
     };
     let mut positions = vec![start.to_vec()];
     for _ in 1..count {
-        positions.push(
-            start
-                .iter()
-                .zip(scatter(SWARM_SPREAD))
-                .map(|(x, by)| (x + by).clamp(-FRAC_PI_2, FRAC_PI_2))
-                .collect(),
-        );
+        let moved = scatter(SWARM_SPREAD).into_iter().enumerate();
+        positions.push(moved.map(|(k, by)| (start[k] + by).max(low[k]).min(high[k])).collect());
     }
     let costs = cost.bulk_cost::<Vec<f64>>(&positions)?;
     let particle = |(position, cost)| Particle::new(position, cost, scatter(SWARM_SPREAD / 2.0));
     let particles = positions.into_iter().zip(costs).map(particle).collect();
-    let bounds = (vec![-FRAC_PI_2; start.len()], vec![FRAC_PI_2; start.len()]);
-    let solver = ParticleSwarm::new(bounds, count).with_rng_generator(random);
-    Executor::new(cost, solver)
-        .configure(|state| state.population(particles))
-        .ctrlc(false)
-        .run()
-        .map(drop)
+    let solver = ParticleSwarm::new((low, high), count).with_rng_generator(random);
+    let executor = Executor::new(cost, solver).configure(|state| state.population(particles));
+    executor.ctrlc(false).run().map(drop)
 }
 
-fn nelder_mead<D: Device>(cost: Cost<D>, start: &[f64]) -> Result<(), Error> {
+/// The simplex is `start` and one of `steps` along each variable. From its losses, `tolerance`
+/// gives the spread at which it ends.
+pub(super) fn nelder_mead(
+    cost: impl Loss,
+    start: &[f64],
+    steps: impl Iterator<Item = f64>,
+    tolerance: impl FnOnce(&[f64]) -> f64,
+) -> Result<(), Error> {
     let mut simplex = vec![start.to_vec(); start.len() + 1];
-    for (k, x) in start.iter().enumerate() {
-        simplex[k + 1][k] -= FIRST_STEP.copysign(*x);
+    for (k, step) in steps.enumerate() {
+        simplex[k + 1][k] += step;
     }
     // In one batch; and argmin unwraps these costs, so they must be known before it asks.
     let costs = cost.bulk_cost::<Vec<f64>>(&simplex)?;
-    let size = costs.iter().fold(0.0, |largest, cost| cost.abs().max(largest));
-    let solver = NelderMead::new(simplex).with_sd_tolerance(1e-12 * size)?;
+    let solver = NelderMead::new(simplex).with_sd_tolerance(tolerance(&costs))?;
     Executor::new(cost, solver).ctrlc(false).run().map(drop)
 }
 
-/// Starts afresh from the best point, with a shorter first step, whenever a line search fails.
-fn lbfgs<D: Device>(cost: Cost<D>, mut point: Vec<f64>) -> Result<(), Error> {
-    let mut first_step = FIRST_STEP;
-    while first_step > SHORTEST_STEP {
-        let before = cost.cost(&point)?;
-        let slope = cost.gradient(&point)?.iter().map(|g| g * g).sum::<f64>().sqrt();
-        if !slope.is_normal() {
-            break;
-        }
-        // Backtracking asks for costs alone, and a gradient costs as much as all the variables.
-        let line_search = BacktrackingLineSearch::new(ArmijoCondition::new(1e-4)?).rho(0.4)?;
-        let solver = LBFGS::new(line_search, LBFGS_MEMORY).with_tolerance_grad(1e-9)?;
-        cost.lock().misses = 0;
-        let scaled =
-            Cost { ledger: cost.ledger, scale: first_step / slope, patience: Some(PATIENCE) };
-        // argmin swallows an error inside a line search, so the ledger is asked why it ended.
-        let _ = Executor::new(scaled, solver)
-            .configure(|state| state.param(point.clone()))
-            .ctrlc(false)
-            .run();
-        let ledger = cost.lock();
-        if let Some(stop) = ledger.stop {
-            return Err(stop.into());
-        }
-        let gain = before - ledger.tally.best.loss;
-        if gain < 1e-3 * slope * first_step {
-            first_step /= 30.0;
-        }
-        point = ledger.tally.best_variables.clone().unwrap_or(point);
+/// A stage that ends if SPSA's first pairs of points all have equal losses, which gives it no slope.
+struct Paired<'s, 'l, 'a, D> {
+    stage: &'s Stage<'l, 'a, D>,
+    /// `None` once there has been a slope.
+    level_pairs: Mutex<Option<usize>>,
+}
+
+impl<D: Device> CostFunction for Paired<'_, '_, '_, D> {
+    type Param = Vec<f64>;
+    type Output = f64;
+
+    fn cost(&self, point: &Vec<f64>) -> Result<f64, Error> {
+        self.stage.cost(point)
     }
-    Ok(())
+
+    fn bulk_cost<P: Borrow<Vec<f64>>>(&self, points: &[P]) -> Result<Vec<f64>, Error> {
+        let losses = self.stage.losses(points)?;
+        let costs: Vec<_> =
+            losses.iter().map(|loss| loss.unwrap_or(self.stage.penalty())).collect();
+        let is_level = matches!(costs[..], [a, b, ..] if (a - b).abs() <= ROUNDING * a.abs());
+        let mut level_pairs = lock(&self.level_pairs);
+        *level_pairs = level_pairs.filter(|_| is_level).map(|count| count + 1);
+        if *level_pairs == Some(LEVEL_PAIRS) { Err(End::Stationary.into()) } else { Ok(costs) }
+    }
 }

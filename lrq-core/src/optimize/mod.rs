@@ -5,15 +5,25 @@
 
 mod control;
 mod goals;
+mod lbfgs;
 mod ledger;
+mod line_search;
 mod methods;
 mod objective;
 mod optimizer;
 mod optimum;
+mod parameter;
 mod problem;
+mod progress;
+mod replay;
+mod resume;
+mod search;
 mod spsa;
+mod stage;
+mod survey;
 mod sweep;
 mod trial;
+mod validation;
 
 pub use control::Control;
 pub use goals::{Gate, Reset, StateTransfer};
@@ -22,7 +32,11 @@ pub use optimizer::Optimizer;
 #[cfg(feature = "cli")]
 pub(crate) use optimum::format_figure;
 pub use optimum::{Optimum, Stop};
+#[cfg(feature = "cli")]
+pub(crate) use parameter::quote;
 pub use problem::Problem;
 pub use spsa::Spsa;
+#[cfg(feature = "cli")]
+pub(crate) use sweep::Label;
 pub use sweep::{Sweep, SweepPoint, SweepResult};
 pub use trial::Trial;

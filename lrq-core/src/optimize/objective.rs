@@ -50,7 +50,7 @@ impl Score {
         self.value
     }
 
-    /// Adds a doubt. The warnings of the trial's runs are passed on without this.
+    /// Adds a doubt. The warnings of the objective's runs are passed on without this.
     pub fn warning(mut self, text: impl ToString) -> Self {
         self.warnings.push(text.to_string());
         self

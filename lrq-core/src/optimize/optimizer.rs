@@ -1,4 +1,4 @@
-//! Running a search, and checking what it found.
+//! A search from its settings to its result.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -6,16 +6,15 @@ use serde_json::json;
 
 use super::ledger::{Goal, Ledger};
 use super::methods::Method;
-use super::{Evaluation, Optimum, Problem, Stop};
-use crate::batch::{Execution, Job};
+use super::progress::Progress;
+use super::resume::resume;
+use super::search::search;
+use super::validation::validate;
+use super::{Optimum, Problem};
+use crate::batch::{Execution, Header, Job};
 use crate::error::{Result, non_negative, require};
 use crate::limits::MAX_VARIABLES;
 use crate::model::Device;
-
-/// An objective disagrees with its validation once they differ by this share of the whole loss.
-const DISAGREEMENT: f64 = 0.1;
-/// Differences below this are within any backend's tolerance.
-const NEGLIGIBLE: f64 = 1e-6;
 
 /// A method of search with its settings. The result depends on the seed, never on the thread count.
 #[derive(Clone)]
@@ -24,6 +23,7 @@ pub struct Optimizer {
     method: Method,
     seed: u64,
     goal: Goal,
+    resolution: f64,
     execution: Execution,
 }
 
@@ -53,12 +53,13 @@ impl Optimizer {
         Self {
             method,
             seed: 0,
-            goal: Goal { budget: 500, target: f64::NEG_INFINITY, resolution: 0.0 },
+            goal: Goal { budget: 500, target: f64::NEG_INFINITY },
+            resolution: 0.0,
             execution: Execution::default(),
         }
     }
 
-    /// Seeds SPSA or the swarm; 0 by default.
+    /// Seeds SPSA, the swarm, and the nudge off a stationary point; 0 by default.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
     }
@@ -77,7 +78,7 @@ impl Optimizer {
     /// Set it to the noise that a loose tolerance leaves in the loss; 0 by default.
     pub fn resolution(self, resolution: f64) -> Self {
         let resolution = if self.method == Method::Lbfgs { resolution } else { 0.0 };
-        Self { goal: Goal { resolution, ..self.goal }, ..self }
+        Self { resolution, ..self }
     }
 
     /// Sets workers, checkpoint, interrupt and progress bar.
@@ -90,6 +91,72 @@ impl Optimizer {
     /// It fails only if the problem, its start or the checkpoint is invalid. Evaluations that fail
     /// later are counted and passed over.
     pub fn run<D: Device>(&self, problem: &Problem<D>) -> Result<Optimum<D>> {
+        self.run_with(problem, |_| ())
+    }
+
+    /// Like [`run`](Self::run), but shows the result to `keep` before the validation, which can be
+    /// slow, so that the best pulse can be printed or saved at once.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// # device! { Spin { params { w = 1.0; } modes { q: Qubit(frequency = w); } } }
+    /// let problem = Problem::new(Spin::default().simulation())
+    ///     .vary("w", 0.0..=3.0)
+    ///     .term(1.0, |trial: &Trial<Spin>| Ok((trial.simulation().device().w - 2.0).powi(2)));
+    /// let optimum = Optimizer::lbfgs().run_with(&problem, |found| println!("{:?}", found.device()))?;
+    /// assert!(optimum.validated.is_some());
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    pub fn run_with<D: Device>(
+        &self,
+        problem: &Problem<D>,
+        keep: impl FnOnce(&Optimum<D>),
+    ) -> Result<Optimum<D>> {
+        self.check()?;
+        let variables = problem.start_variables()?;
+        // First of all, so that a checkpoint which is foreign or in use is refused at once.
+        let job = Job::start(&self.execution, self.goal.budget, || Ok(self.header(problem)))?;
+        let score_start = || problem.score_watched(&problem.start().simulation, problem.backend);
+        let (start, accuracy) = self.execution.on_leader(score_start)?;
+        let progress = Progress::new(problem, &start, &accuracy, self.resolution);
+        let mut ledger = Ledger::new(problem, job, start.clone(), self.goal);
+        let from = resume(&mut ledger, variables, &accuracy, self.method, self.seed)?;
+
+        let ledger = Mutex::new(ledger);
+        let (stop, doubt) = search(&ledger, progress, from, self.method, self.seed);
+        let ledger = ledger.into_inner().unwrap_or_else(PoisonError::into_inner);
+
+        let (tally, candidate) = (&ledger.tally, ledger.best_candidate()?);
+        let mut optimum = Optimum {
+            simulation: candidate.simulation,
+            pulses: candidate.pulses,
+            #[cfg(feature = "cli")]
+            varied: problem.parameters.iter().map(|varied| varied.name.clone()).collect(),
+            backend: problem.backend,
+            validation_backend: problem.validation_backend(),
+            start,
+            best: tally.best.clone(),
+            validated: None,
+            history: tally.history.clone(),
+            evaluations: tally.evaluations,
+            failures: tally.failures.len(),
+            stop,
+            warnings: doubt.into_iter().chain(ledger.warnings()).collect(),
+        };
+        ledger.job.bar.suspend(|| keep(&optimum));
+        ledger.job.bar.set_message("validating the best pulse");
+        validate(problem, &self.execution, &mut optimum);
+        Ok(optimum)
+    }
+
+    fn header<D: Device>(&self, problem: &Problem<D>) -> Header {
+        let mut job = problem.identity();
+        job["optimizer"] = json!(self.method);
+        job["seed"] = json!(self.seed);
+        Header { format: "lrq-checkpoint", job, fingerprints: problem.fingerprints() }
+    }
+
+    fn check(&self) -> Result<()> {
         require(self.goal.budget > 0, "the number of evaluations", self.goal.budget, "at least 1")?;
         require(!self.goal.target.is_nan(), "the target loss", self.goal.target, "a number")?;
         if let Method::ParticleSwarm { particles } = self.method {
@@ -101,81 +168,6 @@ impl Optimizer {
                 allowed,
             )?;
         }
-        non_negative("the resolution of the loss", self.goal.resolution)?;
-        let variables = problem.start_variables()?;
-        let start = self.execution.on_leader(|| problem.evaluate_start())?;
-        let mut identity = problem.identity();
-        identity["optimizer"] = json!(self.method);
-        identity["seed"] = json!(self.seed);
-        let job = Job::start(&self.execution, "lrq-checkpoint", &identity, self.goal.budget)?;
-        let ledger = Mutex::new(Ledger::open(problem, job, start.clone(), self.goal)?);
-        let stop = self.method.search(&ledger, variables, self.seed);
-        let ledger = ledger.into_inner().unwrap_or_else(PoisonError::into_inner);
-
-        let tally = &ledger.tally;
-        let candidate = tally
-            .best_variables
-            .as_ref()
-            .map_or_else(|| Ok(problem.start()), |best| problem.decode(best))?;
-        ledger.job.bar.set_message("validating the best pulse");
-        let validation = self.execution.on_leader(|| {
-            Ok(problem
-                .score(candidate.simulation.clone().enlarged(), problem.validation_backend(), None)?
-                .0)
-        });
-        let mut warnings = match &validation {
-            Ok(validated) => {
-                [validated.warnings.clone(), disagreements(problem, &tally.best, validated)]
-                    .concat()
-            }
-            Err(error) => [
-                vec![format!("the best pulse could not be validated: {error}")],
-                tally.best.warnings.clone(),
-            ]
-            .concat(),
-        };
-        if let Some(first) = tally.failures.first() {
-            warnings.push(format!(
-                "{} evaluations failed and were passed over; the first: {first}",
-                tally.failures.len()
-            ));
-        }
-        if stop == Stop::Interrupted {
-            warnings.push("the search was interrupted; this is the best pulse so far".into());
-        }
-        warnings.extend(ledger.job.checkpoint_failure());
-        Ok(Optimum {
-            simulation: candidate.simulation,
-            pulses: candidate.pulses,
-            backend: problem.backend,
-            validation_backend: problem.validation_backend(),
-            start,
-            best: tally.best.clone(),
-            validated: validation.ok(),
-            history: tally.history.clone(),
-            evaluations: tally.evaluations,
-            failures: tally.failures.len(),
-            stop,
-            warnings,
-        })
+        non_negative("the resolution of the loss", self.resolution).map(drop)
     }
-}
-
-fn disagreements<D: Device>(
-    problem: &Problem<D>,
-    found: &Evaluation,
-    validated: &Evaluation,
-) -> Vec<String> {
-    let (before, after) = (problem.contributions(found), problem.contributions(validated));
-    let whole: f64 = before.iter().zip(&after).map(|(a, b)| a.abs().max(b.abs())).sum();
-    let differing = (0..before.len())
-        .filter(|&k| (before[k] - after[k]).abs() > DISAGREEMENT * whole + NEGLIGIBLE);
-    let describe = |k: usize| {
-        format!(
-            "the search and its validation disagree: objective {k} is {:.3e} in one and {:.3e} in \
-             the other; trust the validation, and search again with a tighter tolerance or more levels",
-            found.terms[k], validated.terms[k]
-        )
-    };
-    differing.map(describe).collect()
 }

@@ -20,6 +20,10 @@ pub struct Optimum<D> {
     /// The best pulse of each controlled drive.
     #[serde(skip)]
     pub pulses: Vec<(String, PulseShape)>,
+    /// The names of the parameters that were varied.
+    #[cfg(feature = "cli")]
+    #[serde(skip)]
+    pub(crate) varied: Vec<String>,
     /// The backend of the search.
     pub backend: Backend,
     /// The backend of the validation, which ran on the [enlarged](Simulation::enlarged) simulation.
@@ -93,11 +97,19 @@ pub(crate) fn format_figure(value: Option<f64>) -> String {
 }
 
 /// Why a search ended.
+///
+/// ```
+/// use lrq_core::optimize::Stop;
+///
+/// let is_finished = |stop| matches!(stop, Stop::Converged | Stop::TargetReached);
+/// assert!(!is_finished(Stop::Stalled));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, thiserror::Error)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Stop {
-    /// The method can make no more progress.
+    /// The best point is a local minimum: no slope is left that promises a clear gain, or the loss
+    /// is level to within the [resolution](super::Optimizer::resolution).
     #[error("no more progress")]
     Converged,
     /// The loss reached its target.
@@ -109,4 +121,11 @@ pub enum Stop {
     /// The interrupt was raised.
     #[error("interrupted")]
     Interrupted,
+    /// The method can make no progress, though the loss has a slope, or is flat all around the
+    /// start. The warnings say which.
+    #[error("stalled short of a minimum")]
+    Stalled,
+    /// Evaluations that failed, or an error in the method, barred the way. The warnings give the cause.
+    #[error("the search failed")]
+    Failed,
 }

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::control::to_free;
+use super::parameter::{Varied, half_turn};
+use super::trial::Planned;
 use super::{Control, Evaluation, Objective, Trial};
 use crate::error::{Error, Result, finite, require};
+use crate::input::Units;
 use crate::limits::MAX_VARIABLES;
-use crate::model::{Device, DriveName};
+use crate::model::{Declaration, Device, DriveName};
 use crate::pulse::PulseShape;
-use crate::solve::{Backend, Plan, Simulation};
+use crate::solve::{Accuracy, Backend, RunLog, Simulation};
 
 /// Pulses and parameters to vary, and the weighted objectives whose sum is to be least.
 #[derive(Clone)]
@@ -21,9 +23,9 @@ pub struct Problem<D> {
     pub(super) backend: Backend,
     validation: Option<Backend>,
     controls: Vec<(String, Control)>,
-    parameters: Vec<(String, RangeInclusive<f64>)>,
+    pub(super) parameters: Vec<Varied>,
     terms: Vec<(f64, Arc<dyn Objective<D>>)>,
-    is_logarithmic: bool,
+    pub(super) is_logarithmic: bool,
 }
 
 /// A problem's simulation at one value of its variables.
@@ -31,6 +33,17 @@ pub struct Problem<D> {
 pub(super) struct Candidate<D> {
     pub simulation: Simulation<D>,
     pub pulses: Vec<(String, PulseShape)>,
+}
+
+/// An evaluation, and what is known of the runs behind it.
+pub(super) struct Scored {
+    pub evaluation: Evaluation,
+    /// That of each objective's runs.
+    pub accuracy: Vec<Accuracy>,
+    /// The plans of the runs, unless they were following some.
+    pub plans: Vec<Planned>,
+    /// Whether a run did not fit the plan that it was to follow.
+    pub has_strayed: bool,
 }
 
 impl<D: Device> Problem<D> {
@@ -67,8 +80,8 @@ impl<D: Device> Problem<D> {
 
     /// Varies the device's parameter `name` within `bounds` (rad/ns and ns), from its present value.
     pub fn vary(mut self, name: &str, bounds: RangeInclusive<f64>) -> Self {
-        self.parameters.retain(|(other, _)| other != name);
-        self.parameters.push((name.into(), bounds));
+        self.parameters.retain(|other| other.name != name);
+        self.parameters.push(Varied { name: name.into(), bounds });
         self
     }
 
@@ -91,7 +104,7 @@ impl<D: Device> Problem<D> {
     /// Scores the starting pulses and parameters.
     pub fn evaluate_start(&self) -> Result<Evaluation> {
         self.start_variables()?;
-        Ok(self.score(self.start().simulation, self.backend, None)?.0)
+        Ok(self.score_watched(&self.start().simulation, self.backend)?.0)
     }
 
     /// Checks the problem, and returns the free variables of its start.
@@ -108,34 +121,10 @@ impl<D: Device> Problem<D> {
         self.validation_backend().validate()?;
         let mut variables = Vec::new();
         for (drive, control) in &self.controls {
-            variables.extend(control.encode(drive)?);
+            variables.extend(control.encode(drive, Units::of::<D>())?);
         }
-        for (name, bounds) in &self.parameters {
-            let (low, high, value) =
-                (*bounds.start(), *bounds.end(), self.simulation.device().parameter(name)?);
-            let is_count = |known: &crate::model::Parameter| {
-                known.name == name && known.dimension == crate::units::Dimension::Count
-            };
-            require(
-                !D::PARAMETERS.iter().any(is_count),
-                format_args!("the variable `{name}`"),
-                "a count",
-                "continuous",
-            )?;
-            let range = format!("{low} to {high}");
-            require(
-                (high - low).is_finite() && low < high,
-                format_args!("the range of `{name}`"),
-                &range,
-                "finite and ascending",
-            )?;
-            require(
-                bounds.contains(&value),
-                format_args!("the parameter `{name}`"),
-                value,
-                format_args!("within its bounds, {range}"),
-            )?;
-            variables.push(to_free(2.0 * (value - low) / (high - low) - 1.0));
+        for parameter in &self.parameters {
+            variables.push(parameter.encode(&self.simulation)?);
         }
         if variables.len() > MAX_VARIABLES {
             let estimate = format_args!("it has more than {MAX_VARIABLES} variables");
@@ -158,14 +147,37 @@ impl<D: Device> Problem<D> {
     pub(super) fn decode(&self, variables: &[f64]) -> Result<Candidate<D>> {
         let (pulses, parameters) = variables.split_at(variables.len() - self.parameters.len());
         let mut device = self.simulation.device().clone();
-        for ((name, bounds), x) in self.parameters.iter().zip(parameters) {
-            let value = bounds.start() + (bounds.end() - bounds.start()) * (1.0 + x.sin()) / 2.0;
-            device = device.with_parameter(name, value.min(*bounds.end()))?;
+        for (parameter, &x) in self.parameters.iter().zip(parameters) {
+            device = device.with_parameter(&parameter.name, parameter.decode(x))?;
         }
         let mut pulses = pulses.iter().copied();
         Ok(self.candidate(self.simulation.clone().with_device(device), |control| {
             control.decode(&mut pulses)
         }))
+    }
+
+    /// The unit of each variable for a search around `variables`. It follows from the size of the
+    /// pulses and the length of the run, so that a generous bound does not lengthen any step.
+    pub(super) fn scales(&self, variables: &[f64]) -> Vec<f64> {
+        let (mut variables, mut scales) = (variables.iter().copied(), Vec::new());
+        for (_, control) in &self.controls {
+            let scale = control.scale(&control.decode(&mut variables), half_turn(&self.simulation));
+            scales.extend(std::iter::repeat_n(scale, control.count()));
+        }
+        for (parameter, x) in self.parameters.iter().zip(variables) {
+            scales.push(parameter.scale(&self.simulation, x));
+        }
+        // Single precision drops the bits in which machines differ, so that each takes the same steps.
+        scales.into_iter().map(|scale| f64::from((scale as f32).max(f32::MIN_POSITIVE))).collect()
+    }
+
+    /// The drive or parameter to which the variable `index` belongs.
+    pub(super) fn owner(&self, index: usize) -> &str {
+        let drives = self.controls.iter();
+        let drives =
+            drives.flat_map(|(drive, control)| std::iter::repeat_n(drive, control.count()));
+        let parameters = self.parameters.iter().map(|parameter| &parameter.name);
+        drives.chain(parameters).nth(index).map_or("", String::as_str)
     }
 
     fn candidate(
@@ -181,16 +193,36 @@ impl<D: Device> Problem<D> {
         Candidate { simulation, pulses }
     }
 
-    /// The evaluation, and the plans of its runs unless it is `following` some.
-    pub(super) fn score(
+    /// Scores a point of the search, with its runs `following` some plans if there are any.
+    pub(super) fn score(&self, variables: &[f64], following: Option<&[Planned]>) -> Result<Scored> {
+        let simulation = self.decode(variables)?.simulation;
+        self.score_into(&RunLog::default(), simulation, self.backend, following)
+    }
+
+    /// Scores `simulation`, with the warnings even of runs that owe nothing to the trial. That
+    /// takes threads of its own, which the many points of a search are spared.
+    pub(super) fn score_watched(
         &self,
+        simulation: &Simulation<D>,
+        backend: Backend,
+    ) -> Result<(Evaluation, Vec<Accuracy>)> {
+        let log = RunLog::default();
+        let score = || self.score_into(&log, simulation.clone(), backend, None);
+        let scored = log.watch(rayon::current_num_threads(), score)?;
+        Ok((scored.evaluation, scored.accuracy))
+    }
+
+    fn score_into(
+        &self,
+        log: &RunLog,
         simulation: Simulation<D>,
         backend: Backend,
-        following: Option<&[Plan]>,
-    ) -> Result<(Evaluation, Vec<Plan>)> {
-        let trial = Trial::new(simulation, backend).following(following);
+        following: Option<&[Planned]>,
+    ) -> Result<Scored> {
+        let trial = Trial::new(simulation.reporting_to(log), backend).following(following);
         let mut evaluation =
             Evaluation { loss: 0.0, terms: Vec::new(), figures: Vec::new(), warnings: Vec::new() };
+        let mut accuracy = Vec::new();
         for (index, (weight, objective)) in self.terms.iter().enumerate() {
             let score = objective.score(&trial)?;
             evaluation.loss +=
@@ -200,7 +232,9 @@ impl<D: Device> Problem<D> {
             }
             evaluation.terms.push(score.value);
             evaluation.figures.extend(score.figures);
-            evaluation.warnings.extend(score.warnings);
+            let (of_runs, reached) = log.take();
+            evaluation.warnings.extend(score.warnings.into_iter().chain(of_runs));
+            accuracy.push(reached);
         }
         finite("the sum of the objectives", evaluation.loss)?;
         if self.is_logarithmic {
@@ -213,27 +247,47 @@ impl<D: Device> Problem<D> {
             )?;
             evaluation.loss = sum.max(1e-16).log10();
         }
-        let log = trial.into_log();
-        evaluation.warnings.extend(log.warnings);
         let mut seen = std::collections::HashSet::new();
         evaluation.warnings.retain(|warning| seen.insert(warning.clone()));
-        Ok((evaluation, log.plans))
+        let runs = trial.into_log();
+        Ok(Scored { evaluation, accuracy, plans: runs.plans, has_strayed: runs.has_strayed })
     }
 
     pub(super) fn validation_backend(&self) -> Backend {
         self.validation.unwrap_or(self.backend.tightened())
     }
 
-    /// Each objective's weight times its value.
-    pub(super) fn contributions(&self, evaluation: &Evaluation) -> Vec<f64> {
-        self.terms
-            .iter()
-            .zip(&evaluation.terms)
-            .map(|((weight, _), value)| weight * value)
-            .collect()
+    /// Each objective's weight times its entry in `values`.
+    pub(super) fn weighted(&self, values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+        self.terms.iter().zip(values).map(|((weight, _), value)| weight * value).collect()
     }
 
-    /// What a checkpoint must share with this problem.
+    /// The most that errors of these sizes in the objectives can add to their sum.
+    pub(super) fn total_error(&self, errors: impl IntoIterator<Item = f64>) -> f64 {
+        self.weighted(errors).into_iter().map(f64::abs).sum()
+    }
+
+    /// Whether every objective has an identity, and so need not be known by its values.
+    pub(super) fn names_its_objectives(&self) -> bool {
+        self.terms.iter().all(|(_, objective)| !objective.identity().is_empty())
+    }
+
+    /// What vouches for the device and the fixed pulses in a checkpoint.
+    pub(super) fn fingerprints(&self) -> Value {
+        let own = self.simulation.fingerprints().into_iter();
+        let mut fingerprints: Value = own.map(|(name, print)| (name, json!(print))).collect();
+        // A term may vanish at the start, so the device is also taken where no parameter is special.
+        let mut parameters = self.parameters.iter().zip(1..);
+        let elsewhere = parameters
+            .try_fold(self.simulation.device().clone(), |device, (varied, k)| {
+                device.with_parameter(&varied.name, varied.decode(f64::from(k)))
+            });
+        fingerprints["varied device"] =
+            json!(elsewhere.ok().map(|device| Declaration::fingerprint_of(&device, &[])));
+        fingerprints
+    }
+
+    /// The settings that a checkpoint must share with this problem.
     pub(super) fn identity(&self) -> Value {
         let mut identity = self.simulation.identity();
         identity["solver"] = json!([self.backend, self.validation_backend()]);
@@ -242,7 +296,8 @@ impl<D: Device> Problem<D> {
             .iter()
             .map(|(drive, control)| json!([drive, control.identity()]))
             .collect();
-        identity["variables"] = json!(self.parameters);
+        identity["variables"] =
+            self.parameters.iter().map(|varied| json!([varied.name, varied.bounds])).collect();
         identity["objective"] = self
             .terms
             .iter()

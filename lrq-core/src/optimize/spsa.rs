@@ -1,4 +1,6 @@
 //! Simultaneous perturbation stochastic approximation (Spall, 1992), as an argmin solver.
+//!
+//! Version 1 checkpoints are replayed through this solver, so its arithmetic must stay as it is.
 
 use argmin::core::{CostFunction, Error, IterState, KV, Problem, Solver, SyncAlias};
 use rand::{Rng, SeedableRng};

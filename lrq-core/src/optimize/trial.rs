@@ -6,26 +6,32 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::model::Device;
-use crate::solve::{Backend, Plan, Run, Simulation};
+use crate::solve::{Backend, Outline, Plan, Run, Simulation};
 use crate::state::{Snapshot, State};
 
 /// A candidate's device and pulses, and the way to run them.
 ///
 /// Runs made through a trial use the problem's backend, are tightened for the final validation,
-/// keep their steps across a finite difference, and pass their warnings on.
+/// and keep their steps across a finite difference. Other runs of an objective do none of that, but
+/// pass their warnings on all the same.
 pub struct Trial<'a, D> {
     simulation: Simulation<D>,
     backend: Backend,
     /// The plans to follow, in the order that runs are asked for.
-    following: Option<&'a [Plan]>,
+    following: Option<&'a [Planned]>,
     log: RefCell<Log>,
 }
+
+/// The plan of a run, and the outline that another must share to follow it.
+pub(super) struct Planned(Plan, Outline);
 
 #[derive(Default)]
 pub(super) struct Log {
     runs: usize,
-    pub plans: Vec<Plan>,
-    pub warnings: Vec<String>,
+    /// The plans of the runs, unless they were following some.
+    pub plans: Vec<Planned>,
+    /// Whether the runs were not those whose plans they were to follow.
+    pub has_strayed: bool,
 }
 
 impl<'a, D: Device> Trial<'a, D> {
@@ -34,12 +40,14 @@ impl<'a, D: Device> Trial<'a, D> {
         Self { simulation, backend: backend.into(), following: None, log: RefCell::default() }
     }
 
-    pub(super) fn following(self, following: Option<&'a [Plan]>) -> Self {
+    pub(super) fn following(self, following: Option<&'a [Planned]>) -> Self {
         Self { following, ..self }
     }
 
     pub(super) fn into_log(self) -> Log {
-        self.log.into_inner()
+        let mut log = self.log.into_inner();
+        log.has_strayed |= self.following.is_some_and(|plans| plans.len() != log.runs);
+        log
     }
 
     /// The simulation, with the candidate's parameters and pulses.
@@ -82,24 +90,27 @@ impl<'a, D: Device> Trial<'a, D> {
         probe: impl Fn(&Snapshot<D>) -> Result<T> + Sync,
     ) -> Result<Vec<(Run<D>, Vec<T>)>> {
         let (first, following, backend) = (self.log.borrow().runs, self.following, self.backend);
-        let run = |(index, simulation): (usize, Simulation<D>)| match following
-            .and_then(|plans| plans.get(first + index))
-        {
-            Some(plan) => simulation.follow(plan).run_with(backend, &probe),
-            None => simulation.keep_plan().run_with(backend, &probe),
+        let plan_of = |index: usize| following.and_then(|plans| plans.get(first + index));
+        let run = |(index, simulation): (usize, Simulation<D>)| {
+            let simulation = match plan_of(index) {
+                Some(Planned(plan, _)) => simulation.follow(plan),
+                None => simulation.keep_plan(),
+            };
+            let (run, probed) = simulation.run_with(backend, &probe)?;
+            Ok((simulation.outline(&run), (run, probed)))
         };
         // Collected whole, so that the error reported does not depend on which thread was faster.
         let results: Vec<_> =
             simulations.into_par_iter().with_max_len(1).enumerate().map(run).collect();
-        let runs = results.into_iter().collect::<Result<Vec<_>>>()?;
+        let (outlines, runs): (Vec<_>, Vec<_>) = results.into_iter().collect::<Result<_>>()?;
         let mut log = self.log.borrow_mut();
         log.runs += runs.len();
-        log.plans.extend(runs.iter().filter_map(|(run, _)| run.plan().cloned()));
-        log.warnings.extend(
-            crate::solve::Warning::worst_of_each(runs.iter().flat_map(|(run, _)| run.warnings()))
-                .iter()
-                .map(ToString::to_string),
-        );
+        for (index, (outline, (run, _))) in outlines.into_iter().zip(&runs).enumerate() {
+            match plan_of(index) {
+                Some(Planned(_, planned)) => log.has_strayed |= *planned != outline,
+                None => log.plans.extend(run.plan().map(|plan| Planned(plan.clone(), outline))),
+            }
+        }
         Ok(runs)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Backend, Plan, Run, launch};
+use super::{Backend, Plan, Run, RunLog, launch};
 use crate::error::Result;
 use crate::limits::MAX_SAMPLES;
 use crate::model::{Device, DriveName, ModeName, Model};
@@ -22,6 +22,7 @@ pub trait Simulate: Device {
             pulses: Vec::new(),
             times: Arc::new([]),
             planning: Planning::Off,
+            log: None,
         }
     }
 }
@@ -43,6 +44,17 @@ pub struct Simulation<D> {
     pub(super) pulses: Vec<(String, Arc<dyn Envelope>)>,
     pub(super) times: Arc<[f64]>,
     pub(super) planning: Planning,
+    /// Where its runs, and those of its copies, report.
+    log: Option<RunLog>,
+}
+
+/// What a change of parameters can alter in a run, so that it no longer fits an earlier [`Plan`].
+#[derive(Clone, PartialEq)]
+pub(crate) struct Outline {
+    times: Arc<[f64]>,
+    breakpoints: Vec<f64>,
+    levels: Vec<usize>,
+    jumps: usize,
 }
 
 #[derive(Clone)]
@@ -148,26 +160,26 @@ impl<D: Device> Simulation<D> {
         crate::model::Blueprint::of(&self.device, &self.levels)?.model()
     }
 
-    /// What tells this simulation from another, for a checkpoint.
-    pub(crate) fn identity(&self) -> serde_json::Value {
-        let probes = crate::units::linspace(0.0, self.times.last().copied().unwrap_or(0.0), 101);
-        // Single precision, since the last bits of a pulse differ between maths libraries.
-        let samples = |pulse: &Arc<dyn Envelope>| -> [f32; 2] {
-            let moment: crate::C64 = probes
-                .iter()
-                .zip(1..)
-                .map(|(&time, k)| pulse.value(time) * f64::from(k).sqrt())
-                .sum();
-            [moment.re as f32, moment.im as f32]
-        };
-        serde_json::json!({
-            "device": D::NAME,
-            "parameters": D::PARAMETERS.iter().map(|parameter| parameter.name).zip(self.device.values()).collect::<Vec<_>>(),
-            "initial": crate::digest::digest(&self.initial.recipe),
-            "levels": (&self.levels, self.auto_levels, self.spare_levels),
-            "times": (self.times.len(), self.times.first(), self.times.last()),
-            "pulses": self.pulses.iter().map(|(drive, pulse)| (drive, samples(pulse))).collect::<Vec<_>>(),
-        })
+    /// Makes its runs, and those of any simulation made from it, report to `log`.
+    pub(crate) fn reporting_to(self, log: &RunLog) -> Self {
+        Self { log: Some(log.clone()), ..self }
+    }
+
+    /// The last output time; zero if there is none.
+    pub(crate) fn duration(&self) -> f64 {
+        self.times.last().copied().unwrap_or_default()
+    }
+
+    /// The outline of `run`, which came from this simulation.
+    pub(crate) fn outline(&self, run: &Run<D>) -> Outline {
+        let end = self.duration();
+        let breakpoints = self.pulses.iter().flat_map(|(_, pulse)| pulse.breakpoints(end));
+        Outline {
+            times: self.times.clone(),
+            breakpoints: breakpoints.filter(|&time| time > 0.0 && time < end).collect(),
+            levels: run.model.levels(),
+            jumps: run.model.jumps.len(),
+        }
     }
 
     /// Solves the master equation with `backend`.
@@ -188,6 +200,9 @@ impl<D: Device> Simulation<D> {
             probed.push(probe(state)?);
             Ok(())
         })?;
+        if let Some(log) = self.log.clone().or_else(RunLog::of_this_thread) {
+            log.note(&run);
+        }
         Ok((run, probed))
     }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::refusal;
-use crate::batch::{Execution, Interrupt, Threads, Workers};
+use crate::batch::{Claim, Execution, Interrupt, Threads, Workers};
 use crate::cli::{Output, OutputArgs};
 use crate::error::{Error, Result};
 
@@ -25,6 +25,7 @@ pub struct JobArgs {
 impl JobArgs {
     /// Prepares the output folder, and an execution with a progress bar, Ctrl-C and a checkpoint
     /// in that folder. The output is `None` on every MPI rank but the first.
+    /// The folder is refused to any other job for as long as either of the two lives.
     ///
     /// Without `--out` the folder is the first of `default_folder`, `default_folder-2` and so on
     /// that does not exist; with `--resume` or `--overwrite`, the last that does.
@@ -34,7 +35,7 @@ impl JobArgs {
         default_folder: Option<&Path>,
     ) -> Result<(Execution, Option<Output>)> {
         let execution = Execution::default().workers(self.workers()?);
-        let mut output = None;
+        let (mut output, mut claim) = (None, None);
         let folder = flags.folder().map(Path::to_path_buf);
         let folder =
             folder.or_else(|| Some(numbered(default_folder?, self.resume || flags.overwrites())));
@@ -46,21 +47,29 @@ impl JobArgs {
                     "it needs --out, the folder of the run to go on with",
                 ));
             }
-            let earlier = checkpoint.as_deref().filter(|path| path.exists());
+            // A job that never got going leaves an empty file.
+            let is_begun = |path: &&Path| path.metadata().is_ok_and(|file| file.len() > 0);
+            let earlier = checkpoint.as_deref().filter(is_begun);
             if let Some(path) = earlier.filter(|_| !self.resume && !flags.overwrites()) {
                 return Err(Error::io(
                     path,
                     "it holds an earlier run; use --resume, --overwrite or another --out",
                 ));
             }
-            output = Some(flags.prepare_at(folder.as_deref(), self.resume && earlier.is_some())?);
-            if let Some(path) = earlier.filter(|_| flags.overwrites()) {
-                std::fs::remove_file(path).map_err(|error| Error::io(path, error))?;
+            let mut prepared =
+                flags.prepare_at(folder.as_deref(), self.resume && earlier.is_some())?;
+            if let Some(path) = &checkpoint {
+                let claimed = claim.insert(Claim::new(path)?);
+                if flags.overwrites() {
+                    claimed.file().set_len(0).map_err(|error| Error::io(path, error))?;
+                }
             }
+            prepared.claim.clone_from(&claim);
+            output = Some(prepared);
             Ok(())
         })?;
         let execution = execution.interrupt(Interrupt::ctrl_c()).progress();
-        Ok((checkpoint.into_iter().fold(execution, Execution::resume), output))
+        Ok((checkpoint.into_iter().fold(execution, Execution::resume).claimed(claim), output))
     }
 
     fn workers(&self) -> Result<Arc<dyn Workers>> {

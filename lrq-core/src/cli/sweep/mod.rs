@@ -3,18 +3,21 @@
 mod axis;
 mod present;
 
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::json;
 
 use super::args::assignments;
 use super::record::{object, parameters};
 use super::{DeviceArgs, InitialArgs, JobArgs, OutputArgs, PulseArgs, SolverArgs, TimeArgs};
-use crate::digest::digest;
+use crate::digest::{Fingerprint, digest};
 use crate::error::{Error, Result};
 use crate::input::Units;
 use crate::limits::check_samples;
 use crate::model::Device;
-use crate::optimize::{Score, Sweep};
+use crate::optimize::{Label, Score, Sweep, SweepPoint};
 use crate::solve::{Backend, LowRank, Simulate, Simulation};
 use axis::{Axis, DURATION};
 
@@ -66,6 +69,7 @@ impl SweepArgs {
         let first = self.simulation_at(&base, duration, &axes, &corner)?;
         let model = base.model()?;
         first.pulses().try_for_each(|(drive, _)| model.drive_index(drive).map(drop))?;
+        let settings = Label::new(settings)?;
         let header = json!({
             "device": D::NAME,
             "parameters": object(parameters(base.device())),
@@ -74,21 +78,30 @@ impl SweepArgs {
             "seed": self.solver.seed(),
             "pulses": object(self.pulses.texts()?),
             "duration": first.output_times().last(),
-            "settings": settings,
+            "settings": settings.json,
         });
         let files = self.pulse_files(&base, duration, &axes, corner)?;
         let (execution, output) = self.job.prepare(&self.output, None)?;
-        let sweep = Sweep::new().label(json!({ "settings": header, "first point": first.identity(), "pulse files": files })).execution(execution);
+        let grid: Vec<_> =
+            axes.iter().map(|axis| (axis.heading.clone(), axis.shown.clone())).collect();
+        let simulation_of = |point: &SweepPoint| {
+            let shown = axes.iter().map(|axis| point.value(&axis.heading));
+            self.simulation_at(&base, duration, &axes, &shown.collect::<Result<Vec<_>>>()?)
+        };
+        let label =
+            json!({ "settings": header, "first point": first.identity(), "pulse files": files });
         let sweep =
-            axes.iter().fold(sweep, |sweep, axis| sweep.axis(&axis.heading, axis.shown.clone()));
+            grid.iter().cloned().fold(Sweep::new(), |sweep, (name, shown)| sweep.axis(name, shown));
+        let sweep = sweep.label(label).fingerprint("settings", json!(settings.non_finite));
         let result = self.solver.install(|| {
-            sweep.run(|point| {
-                let shown = axes
-                    .iter()
-                    .map(|axis| point.value(&axis.heading))
-                    .collect::<Result<Vec<_>>>()?;
-                measure(self.simulation_at(&base, duration, &axes, &shown)?, backend)
-            })
+            let mut sweep = sweep;
+            if execution.has_checkpoint() && execution.is_leader() {
+                let at_row = |row| simulation_of(&SweepPoint::at(&grid, row));
+                for (name, fingerprint) in fingerprints(sweep.count().unwrap_or(0), at_row) {
+                    sweep = sweep.fingerprint(name, json!(fingerprint));
+                }
+            }
+            sweep.execution(execution).run(|point| measure(simulation_of(point)?, backend))
         })?;
         output.map_or(Ok(()), |output| present::finish(&output, header, &result))
     }
@@ -156,6 +169,20 @@ impl SweepArgs {
     }
 }
 
+/// The fingerprints of all `count` rows together, since an edit may show at only some of them.
+fn fingerprints<D: Device>(
+    count: usize,
+    simulation: impl Fn(usize) -> Result<Simulation<D>> + Sync,
+) -> BTreeMap<&'static str, Fingerprint> {
+    let of_row = |row| Some(simulation(row).ok()?.fingerprints());
+    let rows: Vec<_> = (0..count).into_par_iter().map(of_row).collect();
+    let mut all = BTreeMap::<_, Fingerprint>::new();
+    for (name, fingerprint) in rows.iter().flatten().flatten() {
+        all.entry(*name).or_default().include(fingerprint);
+    }
+    all
+}
+
 /// The sweep of any device: each observable, mean level and the purity at the end of a run.
 #[derive(clap::Args)]
 pub(super) struct FinalValues {
@@ -176,7 +203,7 @@ impl FinalValues {
                 let run =
                     state.iter().cloned().fold(simulation, Simulation::initial).run(backend)?;
                 let last = run.times().len() - 1;
-                let mut score = run.warnings().iter().fold(Score::new(0.0), Score::warning);
+                let mut score = Score::new(0.0);
                 for (name, values) in run.observables() {
                     score = score
                         .figure(format!("{name}_re"), values[last].re)

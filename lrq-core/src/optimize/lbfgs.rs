@@ -1,0 +1,170 @@
+//! argmin's L-BFGS, started afresh until it truly gets no further.
+//!
+//! It begins on forward differences. Their bias, and a poor scaling of the variables, can both
+//! stop it early, so it ends on central ones, with each variable scaled by its own curvature.
+
+use std::sync::Mutex;
+
+use argmin::core::{CostFunction, Error, Executor, Gradient};
+use argmin::solver::quasinewton::LBFGS;
+
+use super::ledger::Point;
+use super::line_search::Parabolic;
+use super::stage::{End, FIRST_STEP, Stage, lock, norm, shifted};
+use super::survey::{Survey, forward_slopes};
+use crate::model::Device;
+
+/// How many steps L-BFGS remembers.
+const MEMORY: usize = 20;
+/// So many steps in a row that gain nothing, or points that tie with the best, end a descent.
+/// In a narrow valley the first two are spent on learning its direction.
+const PATIENCE: usize = 3;
+/// Short steps tie on any slope. The loss is level only if a step of this length changed it by no
+/// more than this many resolutions.
+const LEVEL: (f64, f64) = (0.1 * FIRST_STEP, 5.0);
+/// A curvature below this share of the loss may be rounding, and does not scale its variable.
+const FLATTEST: f64 = 1e-2;
+
+pub(super) fn lbfgs<D: Device>(stage: &Stage<D>) -> Result<End, End> {
+    let mut point = vec![0.0; stage.origin.len()];
+    let Some(mut loss) = stage.losses(&[&point])?[0] else { return Ok(End::Settled) };
+    let (mut is_central, mut may_nudge) = (false, stage.may_nudge);
+    loop {
+        let centre = Point { variables: stage.variables(&point), loss };
+        let metric = if is_central {
+            let survey = Survey::take(stage, &centre)?;
+            newton_metric(lock(&stage.survey).insert(survey), stage.progress.start)
+        } else {
+            let slope = norm(forward_slopes(stage, &centre.variables)?);
+            if may_nudge && !stage.progress.is_noticeable(loss, loss - slope * FIRST_STEP) {
+                return Ok(End::Stationary);
+            }
+            vec![(FIRST_STEP / slope.max(f64::MIN_POSITIVE)).sqrt(); point.len()]
+        };
+        let trail = Descent::run(stage, point, loss, metric, is_central)?;
+        let has_gained = stage.progress.is_clear(loss, trail.best_loss);
+        if is_central && !stage.progress.is_noticeable(loss, trail.best_loss) {
+            return Ok(End::Settled);
+        }
+        is_central |= !has_gained || trail.idle_steps >= PATIENCE || trail.ties >= PATIENCE;
+        (point, loss, may_nudge) = (trail.best, trail.best_loss, false);
+    }
+}
+
+/// The units in which the first step is Newton's in each variable, but no longer than usual.
+fn newton_metric(survey: &Survey, start: f64) -> Vec<f64> {
+    let flattest =
+        (FLATTEST * survey.loss.abs().min((start - survey.loss).abs())).max(f64::MIN_POSITIVE);
+    let unit = |(slope, curvature): (&f64, &f64)| {
+        curvature.max(slope.abs() / FIRST_STEP).max(flattest).sqrt().recip()
+    };
+    survey.slopes.iter().zip(&survey.curvatures).map(unit).collect()
+}
+
+/// One run of argmin's solver, in variables v for which the stage's are origin + metric · v.
+struct Descent<'s, 'l, 'a, D> {
+    stage: &'s Stage<'l, 'a, D>,
+    origin: Vec<f64>,
+    metric: Vec<f64>,
+    is_central: bool,
+    trail: Mutex<Trail>,
+}
+
+/// How a descent has gone.
+#[derive(Clone, Default)]
+struct Trail {
+    best: Vec<f64>,
+    best_loss: f64,
+    /// The loss where the last gradient was taken.
+    last_step: Option<f64>,
+    idle_steps: usize,
+    ties: usize,
+    /// Whether the loss was level since the last step.
+    is_level: bool,
+    /// argmin swallows an error inside a line search, so it is kept here.
+    end: Option<End>,
+}
+
+impl<'s, 'l, 'a, D: Device> Descent<'s, 'l, 'a, D> {
+    /// Descends from `origin` until it settles; any other end is an error.
+    fn run(
+        stage: &'s Stage<'l, 'a, D>,
+        origin: Vec<f64>,
+        loss: f64,
+        metric: Vec<f64>,
+        is_central: bool,
+    ) -> Result<Trail, End> {
+        // Whether a gain is too small is judged here, where the size of the loss is known.
+        let solver = LBFGS::new(Parabolic::new(stage, metric.clone()), MEMORY)
+            .with_tolerance_grad(0.0)?
+            .with_tolerance_cost(0.0)?;
+        let trail = Mutex::new(Trail { best: origin.clone(), best_loss: loss, ..Trail::default() });
+        let descent = Self { stage, origin, metric, is_central, trail };
+        let outcome = Executor::new(&descent, solver)
+            .configure(|state| state.param(vec![0.0; descent.origin.len()]).cost(loss))
+            .ctrlc(false)
+            .run();
+        let trail = lock(&descent.trail).clone();
+        match trail.end.clone().or(outcome.err().map(End::from)) {
+            None | Some(End::Settled) => Ok(trail),
+            Some(end) => Err(end),
+        }
+    }
+
+    fn loss(&self, step: &[f64], trail: &mut Trail) -> Result<f64, End> {
+        let point = shifted(&self.origin, &self.metric, step);
+        let Some(loss) = self.stage.losses(&[&point])?[0] else {
+            return Ok(self.stage.penalty().max(trail.best_loss));
+        };
+        let (change, resolution) = ((loss - trail.best_loss).abs(), self.stage.progress.resolution);
+        let length = norm(point.iter().zip(&trail.best).map(|(a, b)| a - b));
+        trail.ties = if change < resolution { trail.ties + 1 } else { 0 };
+        trail.is_level |= length >= LEVEL.0 && change < LEVEL.1 * resolution;
+        if loss < trail.best_loss {
+            (trail.best, trail.best_loss) = (point, loss);
+        }
+        match trail.ties {
+            ..PATIENCE => Ok(loss),
+            _ if trail.is_level => Err(End::Resolved),
+            _ => Err(End::Settled),
+        }
+    }
+
+    fn slopes(&self, step: &[f64], trail: &mut Trail) -> Result<Vec<f64>, End> {
+        let (loss, progress) = (trail.best_loss, self.stage.progress);
+        let is_idle =
+            trail.last_step.replace(loss).is_some_and(|last| progress.is_negligible(last, loss));
+        trail.idle_steps = if is_idle { trail.idle_steps + 1 } else { 0 };
+        trail.is_level = false;
+        if trail.idle_steps >= PATIENCE {
+            return Err(End::Settled);
+        }
+        let variables = self.stage.variables(&shifted(&self.origin, &self.metric, step));
+        let slopes = if self.is_central {
+            let survey = Survey::take(self.stage, &Point { variables, loss })?;
+            lock(&self.stage.survey).insert(survey).slopes.clone()
+        } else {
+            forward_slopes(self.stage, &variables)?
+        };
+        Ok(slopes.iter().zip(&self.metric).map(|(slope, unit)| slope * unit).collect())
+    }
+}
+
+impl<D: Device> CostFunction for &Descent<'_, '_, '_, D> {
+    type Param = Vec<f64>;
+    type Output = f64;
+
+    fn cost(&self, step: &Vec<f64>) -> Result<f64, Error> {
+        let mut trail = lock(&self.trail);
+        self.loss(step, &mut trail).map_err(|end| trail.end.insert(end).clone().into())
+    }
+}
+
+impl<D: Device> Gradient for &Descent<'_, '_, '_, D> {
+    type Param = Vec<f64>;
+    type Gradient = Vec<f64>;
+
+    fn gradient(&self, step: &Vec<f64>) -> Result<Vec<f64>, Error> {
+        Ok(self.slopes(step, &mut lock(&self.trail))?)
+    }
+}

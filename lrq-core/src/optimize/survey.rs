@@ -1,0 +1,93 @@
+//! Slopes and curvatures by finite differences, in a stage's units.
+
+use super::Stop;
+use super::ledger::Point;
+use super::stage::{FIRST_STEP, Stage};
+use crate::model::Device;
+
+/// The step of a forward difference. Frozen plans leave only rounding noise.
+const FORWARD_STEP: f64 = 1e-6;
+/// The step of a central difference: longer, since rounding enters a curvature over its square.
+const CENTRAL_STEP: f64 = 1e-5;
+/// A side that rises this many times more than the other is a jump, not a slope or a curvature.
+const JUMP: f64 = 1e3;
+
+/// The loss around a point, along each variable.
+#[derive(Clone)]
+pub(super) struct Survey {
+    pub loss: f64,
+    pub slopes: Vec<f64>,
+    pub curvatures: Vec<f64>,
+    /// Whether the evaluation failed on the way down some variable, or on both of its sides.
+    pub is_barred: bool,
+    /// Whether it failed on both sides of some variable.
+    pub has_gaps: bool,
+}
+
+impl Survey {
+    /// Central differences around `centre`.
+    pub fn take<D: Device>(stage: &Stage<D>, centre: &Point) -> Result<Self, Stop> {
+        let both = |(k, scale): (usize, &f64)| [1.0, -1.0].map(|to| (k, to * CENTRAL_STEP * scale));
+        let shifts: Vec<_> = stage.scales.iter().enumerate().flat_map(both).collect();
+        let changes = stage.ledger().changes(&centre.variables, &shifts)?;
+        let (slopes, curvatures, is_barred, has_gaps) = Default::default();
+        let mut survey = Self { loss: centre.loss, slopes, curvatures, is_barred, has_gaps };
+        for pair in changes.chunks(2) {
+            let (rise, bend) = match (pair[0], pair[1]) {
+                (Some(ahead), Some(behind)) if ahead > JUMP * behind.abs() => (-behind, 0.0),
+                (Some(ahead), Some(behind)) if behind > JUMP * ahead.abs() => (ahead, 0.0),
+                (Some(ahead), Some(behind)) => ((ahead - behind) / 2.0, ahead + behind),
+                (ahead, behind) => {
+                    survey.is_barred |= ahead.or(behind).is_none_or(|change| change > 0.0);
+                    survey.has_gaps |= ahead.or(behind).is_none();
+                    (ahead.unwrap_or(0.0) - behind.unwrap_or(0.0), 0.0)
+                }
+            };
+            survey.slopes.push(rise / CENTRAL_STEP);
+            survey.curvatures.push(bend / CENTRAL_STEP.powi(2));
+        }
+        Ok(survey)
+    }
+
+    /// The variable whose slope promises the most within a first step, and the loss that it promises.
+    pub fn steepest(&self) -> (usize, f64) {
+        let gain = |(slope, curvature): (&f64, &f64)| {
+            let curvature = curvature.max(0.0);
+            // Newton's step. Where it is 0/0, `min` gives the other number.
+            let step = (slope.abs() / curvature).min(FIRST_STEP);
+            // A shorter one means that both sides were uphill, so the minimum is here.
+            if step < CENTRAL_STEP / 2.0 {
+                return 0.0;
+            }
+            step * (slope.abs() - curvature * step / 2.0)
+        };
+        let gains = self.slopes.iter().zip(&self.curvatures).map(gain).enumerate();
+        let (index, gain) = gains.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+        (index, self.loss - gain)
+    }
+
+    /// The loss that a first step off a saddle promises.
+    pub fn off_the_saddle(&self) -> f64 {
+        let sharpest = self.curvatures.iter().fold(0.0, |least, bend| bend.min(least));
+        self.loss + sharpest * FIRST_STEP.powi(2) / 2.0
+    }
+}
+
+/// Forward differences at the free `variables`; backward ones where those fail, or else zero.
+pub(super) fn forward_slopes<D: Device>(
+    stage: &Stage<D>,
+    variables: &[f64],
+) -> Result<Vec<f64>, Stop> {
+    let mut slopes = vec![0.0; variables.len()];
+    let mut unknown: Vec<usize> = (0..variables.len()).collect();
+    for step in [FORWARD_STEP, -FORWARD_STEP] {
+        let shifts: Vec<_> = unknown.drain(..).map(|k| (k, step * stage.scales[k])).collect();
+        for ((k, _), change) in shifts.iter().zip(stage.ledger().changes(variables, &shifts)?) {
+            match change {
+                Some(change) => slopes[*k] = change / step,
+                None => unknown.push(*k),
+            }
+        }
+    }
+    Ok(slopes)
+}
