@@ -1,5 +1,6 @@
 //! The figures of merit of a readout, and its loss.
 
+use lrq_core::model::Mode;
 use lrq_core::prelude::*;
 use lrq_core::{Error, Result};
 use serde::Serialize;
@@ -9,6 +10,8 @@ use super::{Ionization, IonizationMeasure, PurcellReadout};
 
 /// The widest spacing, in ns, at which the integrals over time are taken.
 const SPACING: f64 = 0.5;
+/// An average ionisation above this is no dressing error, and spoils any useful readout.
+const LARGE_IONIZATION: f64 = 0.01;
 
 /// The readout objective, ε_a + T plus any penalties. The readout time τ is the simulation's last
 /// output time. A [logarithmic](Problem::logarithmic) problem turns it into the loss log₁₀(ε_a + T).
@@ -35,11 +38,11 @@ pub struct ReadoutFigures {
     pub ionization: f64,
     /// The average ionisation by every measure.
     pub ionization_measures: Ionization,
-    /// The average photon number of the upper normal mode.
+    /// The average photon number of the undriven normal mode: the one that holds fewer.
     pub undriven_photons: f64,
     /// The average of max(0, n/n_crit − 1)², for n = |⟨a⟩|² and n_crit = ((ω_r − ω₀₁)/2g n₀₁)².
     pub critical_excess: f64,
-    /// The highest photon number of the lower normal mode.
+    /// The highest photon number of the driven normal mode.
     pub peak_photons: f64,
     /// ε_a + T + the weighted penalties.
     pub total_error: f64,
@@ -176,16 +179,17 @@ impl Readout {
             vacuum: by(IonizationMeasure::Vacuum),
         };
         let critical = critical_photons(device)?;
-        let (mut undriven_photons, mut critical_excess, mut peak_photons) = (0.0, 0.0, 0.0);
-        for run in runs {
-            let excess = |a: &C64| (a.norm_sqr() / critical - 1.0).max(0.0).powi(2);
-            critical_excess += average(run.expect(PurcellReadout::RESONATOR).iter().map(excess));
-            undriven_photons += average(run.mean_level(PurcellReadout::UPPER)?.iter().copied());
-            peak_photons = run
-                .mean_level(PurcellReadout::LOWER)?
-                .iter()
-                .fold(peak_photons, |peak, n| n.max(peak));
-        }
+        let excess = |a: &C64| (a.norm_sqr() / critical - 1.0).max(0.0).powi(2);
+        let critical_excess = runs
+            .iter()
+            .map(|run| average(run.expect(PurcellReadout::RESONATOR).iter().map(excess)))
+            .sum();
+        // Which mode the pulse fills depends on the carrier and on both oscillators' frequencies.
+        let lower = Photons::of(PurcellReadout::LOWER, runs)?;
+        let upper = Photons::of(PurcellReadout::UPPER, runs)?;
+        let (driven, undriven) =
+            if lower.average >= upper.average { (lower, upper) } else { (upper, lower) };
+        let (peak_photons, undriven_photons) = (driven.peak, undriven.average);
         let penalties =
             self.undriven_weight * undriven_photons + self.critical_weight * critical_excess;
         let total_error = assignment_error + measures.by(self.measure) + penalties;
@@ -203,10 +207,51 @@ impl Readout {
     }
 }
 
+/// The photons of one normal mode, over both runs.
+#[derive(Default)]
+struct Photons {
+    average: f64,
+    peak: f64,
+}
+
+impl Photons {
+    fn of(mode: Mode<PurcellReadout>, runs: &[Run<PurcellReadout>]) -> Result<Self> {
+        let mut photons = Self::default();
+        for run in runs {
+            let series = run.mean_level(mode)?;
+            photons.average += average(series.iter().copied());
+            photons.peak = series.iter().fold(photons.peak, |peak, n| n.max(peak));
+        }
+        Ok(photons)
+    }
+}
+
 impl ReadoutFigures {
+    /// A warning if the transmon does not stay in its two lowest levels.
+    pub(super) fn warning(&self) -> Option<String> {
+        let Ionization { dressed, bare, .. } = self.ionization_measures;
+        if dressed <= LARGE_IONIZATION {
+            return None;
+        }
+        Some(if dressed > bare {
+            format!(
+                "the dressed ionisation, {dressed:.2e}, exceeds the bare one, {bare:.2e}: it may \
+                 have followed the wrong Floquet mode through a resonance, so do not rely on it or \
+                 on the loss; look at the transmon's mean level"
+            )
+        } else {
+            format!(
+                "the transmon is ionised: {dressed:.2e} of it leaves its two lowest levels, which \
+                 the SNR and the assignment error do not count; weaken the pulse, or move the carrier"
+            )
+        })
+    }
+
     /// The total error as a score, with the other figures beside it.
     pub(super) fn score(&self) -> Score {
-        Score::new(self.total_error)
+        self.warning()
+            .into_iter()
+            .fold(Score::new(self.total_error), Score::warning)
             .figure("snr", self.snr)
             .figure("assignment_error", self.assignment_error)
             .figure("ionization_dressed", self.ionization_measures.dressed)

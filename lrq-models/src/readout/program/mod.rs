@@ -95,11 +95,8 @@ fn run_sweep(flags: &SweepArgs, protocol: &ProtocolArgs) -> Result<()> {
         LowRank::adaptive().tolerance(TOLERANCE),
         &readout,
         |simulation, backend| {
-            let result = readout.run(&with_default_pulse(simulation)?, backend)?;
-            let warnings = Warning::worst_of_each(result.runs.iter().flat_map(Run::warnings));
-            Ok(warnings
-                .iter()
-                .fold(result.figures.score().figure("loss", result.figures.loss), Score::warning))
+            let figures = readout.run(&with_default_pulse(simulation)?, backend)?.figures;
+            Ok(figures.score().figure("loss", figures.loss))
         },
     )
 }

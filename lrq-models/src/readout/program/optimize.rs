@@ -9,11 +9,14 @@ use lrq_core::cli::{
     save_pulses,
 };
 use lrq_core::input::{Units, parse_quantity};
+use lrq_core::optimize::Optimum;
 use lrq_core::prelude::*;
+use lrq_core::report::Page;
 use lrq_core::units::Dimension;
 use lrq_core::{Error, Result};
+use serde_json::json;
 
-use super::present::{Outcome, amplitudes};
+use super::present::{Outcome, best_point, caveat};
 use super::{DURATION, ProtocolArgs};
 use crate::readout::pulses::SQUARE_AMPLITUDE;
 use crate::readout::{PurcellReadout, Readout, ReadoutRuns, pulse_window, stepwise_control};
@@ -107,9 +110,15 @@ impl Optimize {
             .resolution(LOSS_NOISE * backend.error_target())
             .execution(execution);
         let start = Instant::now();
-        let optimum = self.solver.install(|| optimizer.run(&problem))?;
+        // Whatever goes wrong from here on is reported only after the results.
+        let mut kept = Ok(());
+        let keep = |found: &Optimum<PurcellReadout>| {
+            if let Some(output) = &output {
+                kept = output.announce(best_point(found)).and(save_pulses(output, found, rate));
+            }
+        };
+        let optimum = self.solver.install(|| optimizer.run_with(&problem, keep))?;
         let Some(output) = output else { return Ok(()) };
-        save_pulses(&output, &optimum, rate)?;
         let (simulation, backend) = match optimum.validated {
             Some(_) => (optimum.simulation.clone().enlarged(), optimum.validation_backend),
             None => (optimum.simulation.clone(), optimum.backend),
@@ -119,21 +128,24 @@ impl Optimize {
             .as_ref()
             .and(latest.lock().unwrap_or_else(PoisonError::into_inner).take());
         let outcome =
-            self.solver.install(|| Outcome::compute(&readout, &simulation, backend, validation))?;
-        let pulses = optimum.pulses.iter().map(|(drive, shape)| {
-            format!("{drive} pulse, I + iQ in MHz:\n{}\n", amplitudes(shape))
-        });
-        let carrier = format!("carrier: {:.7} GHz", to_ghz(optimum.device().wd));
-        let summary = format!(
-            "{}{carrier}\n\n{optimum}; {:.1} s",
-            pulses.collect::<String>(),
-            start.elapsed().as_secs_f64()
-        );
-        outcome.finish(
-            &output,
-            Record::new(&simulation, backend, self.solver.seed())?.optimum(&optimum),
-            summary,
-        )
+            self.solver.install(|| Outcome::compute(&readout, &simulation, backend, validation));
+        let caveat = caveat(optimum.device());
+        let summary = format!("{optimum}; {:.1} s\n\n{caveat}", start.elapsed().as_secs_f64());
+        let record = Record::new(&simulation, backend, self.solver.seed())?.optimum(&optimum);
+        kept.and(match outcome {
+            Ok(outcome) => outcome.finish(&output, record, summary, Some(&caveat)),
+            Err(error) => {
+                let files = || {
+                    (
+                        record.traces(),
+                        record.report(Page::new("Transmon readout").subtitle(&caveat)),
+                    )
+                };
+                output
+                    .finish(summary, &record.json(json!({ "caveat": caveat }))?, files)
+                    .and(Err(error))
+            }
+        })
     }
 
     fn problem(&self, duration: f64) -> Result<Problem<PurcellReadout>> {

@@ -2,8 +2,8 @@
 
 use lrq_core::Result;
 use lrq_core::cli::{Output, Record};
+use lrq_core::optimize::Optimum;
 use lrq_core::prelude::*;
-use lrq_core::pulse::PulseShape;
 use lrq_core::report::{Page, Plot, Series};
 use serde_json::{Value, json};
 
@@ -36,12 +36,13 @@ impl Outcome {
         Ok(Self { protocol: protocol.clone(), readout, traces })
     }
 
-    /// Prints the results, and writes them if there is a folder.
+    /// Prints the results, and writes them if there is a folder. A `caveat` goes into each form.
     pub fn finish<'a>(
         &'a self,
         output: &Output,
         record: Record<'a, PurcellReadout>,
         summary: String,
+        caveat: Option<&str>,
     ) -> Result<()> {
         let mut record = LABELS
             .iter()
@@ -58,12 +59,15 @@ impl Outcome {
             };
             fields[format!("beta_{label}")] = json!({ "re": part(|z| z.re), "im": part(|z| z.im) });
         }
+        if let Some(caveat) = caveat {
+            fields["caveat"] = caveat.into();
+        }
         output.finish(summary, &record.json(fields)?, || {
-            (record.traces(), record.report(self.page()))
+            (record.traces(), record.report(self.page(caveat)))
         })
     }
 
-    fn page(&self) -> Page {
+    fn page(&self, caveat: Option<&str>) -> Page {
         let figures = &self.readout.figures;
         let mut ionization =
             Plot::new("Ionisation", "time (ns)", "population outside the dressed qubit").log_y();
@@ -84,7 +88,9 @@ impl Outcome {
             ));
         }
         Page::new("Transmon readout")
-            .subtitle(PurcellReadout::DOC.trim())
+            .subtitle(
+                format!("{} {}", PurcellReadout::DOC.trim(), caveat.unwrap_or_default()).trim(),
+            )
             .figure("Assignment error", format!("{:.3e}", figures.assignment_error))
             .figure("SNR", format!("{:.3}", figures.snr))
             .figure("Ionisation", format!("{:.2e}", figures.ionization))
@@ -110,10 +116,24 @@ pub(super) fn summary(figures: &ReadoutFigures) -> String {
     .join("\n")
 }
 
-/// One line for each amplitude of `shape`.
-pub(super) fn amplitudes(shape: &PulseShape) -> String {
-    let line = |z: &C64| {
-        format!("  {:8.2} {:+8.2}i   modulus {:6.2}", to_mhz(z.re), to_mhz(z.im), to_mhz(z.norm()))
-    };
-    shape.amplitudes().iter().map(line).collect::<Vec<_>>().join("\n")
+/// The best pulses, a line for each amplitude, and the carrier.
+pub(super) fn best_point(optimum: &Optimum<PurcellReadout>) -> String {
+    let mut text = String::new();
+    for (drive, shape) in &optimum.pulses {
+        text += &format!("{drive} pulse, I + iQ in MHz:\n");
+        for z in shape.amplitudes() {
+            let [re, im, modulus] = [z.re, z.im, z.norm()].map(to_mhz);
+            text += &format!("  {re:8.2} {im:+8.2}i   modulus {modulus:6.2}\n");
+        }
+    }
+    format!("{text}carrier: {:.7} GHz\n", to_ghz(optimum.device().wd))
+}
+
+/// The limit of any optimum that is found at one offset charge.
+pub(super) fn caveat(device: &PurcellReadout) -> String {
+    format!(
+        "This optimum holds only at the offset charge that it was optimised for, ng = {}. A real \
+         transmon's offset charge drifts, and at other values the same pulse can ionise it.",
+        device.ng
+    )
 }

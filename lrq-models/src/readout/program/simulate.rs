@@ -42,6 +42,7 @@ impl Simulate {
         let output = self.output.prepare(None)?;
         let outcome =
             self.solver.install(|| Outcome::compute(&readout, &simulation, backend, None))?;
-        outcome.finish(&output, record, summary(&outcome.readout.figures))
+        let figures = &outcome.readout.figures;
+        outcome.finish(&output, record.warnings(figures.warning()), summary(figures), None)
     }
 }
