@@ -9,11 +9,11 @@ use lrq_core::prelude::*;
 use crate::common::*;
 use crate::optimisation::{flip, to_excited};
 
-fn chevron() -> Sweep {
+pub fn chevron() -> Sweep {
     Sweep::new().axis("detuning", linspace(-0.2, 0.2, 5)).axis("rabi", [0.1, 0.25, 0.3])
 }
 
-fn excite(point: &SweepPoint) -> lrq_core::Result<Score> {
+pub fn excite(point: &SweepPoint) -> lrq_core::Result<Score> {
     let run = point
         .device(&Spin::default())?
         .driven(Constant::new(point.value("rabi")?))
@@ -107,6 +107,7 @@ fn version_1_checkpoints_keep_opening() {
     };
     let stored = chevron().execution(copy("sweep-v1.jsonl")).run(|_| panic!("recomputed")).unwrap();
     assert_near(stored.column("value").unwrap()[8], 1.5f64.sin().powi(2), 1e-6, "on resonance");
+    assert!(stored.warnings()[0].contains("cannot vouch for the device"));
     let optimizer = Optimizer::spsa().evaluations(12).execution(copy("checkpoint-v1.jsonl"));
     let optimum = optimizer.run(&flip().term(1.0, to_excited())).unwrap();
     assert!(optimum.best.loss < optimum.start.loss);

@@ -1,6 +1,7 @@
 //! End-to-end tests against closed forms and independent solvers, in one binary to save link time.
 
 mod accuracy;
+mod checkpoints;
 mod closed_forms;
 mod common;
 mod jobs;
@@ -12,6 +13,8 @@ mod rare_events;
 mod readout;
 mod refusals;
 mod rwa;
+mod searches;
 mod states;
 mod stock_models;
 mod truncation;
+mod validation;

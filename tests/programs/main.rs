@@ -1,10 +1,11 @@
 //! The programs end to end, as processes.
 
+mod optimize;
 mod readout;
 mod runner;
 mod sweep;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 use serde_json::Value;
@@ -27,6 +28,13 @@ fn example(name: &str) -> PathBuf {
     let executable =
         |line| Some(serde_json::from_str::<Value>(line).ok()?["executable"].as_str()?.into());
     messages.lines().find_map(executable).unwrap()
+}
+
+/// Puts the stored checkpoint `fixture` into the subfolder `run` of `folder`.
+fn restore(fixture: &str, folder: &Path) {
+    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/formats").join(fixture);
+    std::fs::create_dir(folder.join("run")).unwrap();
+    std::fs::copy(stored, folder.join("run/checkpoint.jsonl")).unwrap();
 }
 
 #[track_caller]

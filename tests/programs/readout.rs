@@ -1,4 +1,5 @@
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
@@ -6,7 +7,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::{assert_refused, example, stdout};
+use crate::{assert_refused, example, restore, stdout};
 
 static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| example("readout"));
 /// A short search on a weak pulse.
@@ -118,6 +119,57 @@ fn a_killed_search_resumes_to_the_same_result() {
     // With no folder given, a second run goes beside the first.
     json_in(folder.path(), &format!("{SMALL} --target 0"));
     assert!(folder.path().join("results/readout-2/pulse.csv").exists());
+}
+
+#[test]
+fn a_folder_in_use_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut child =
+        under_way(folder.path(), &format!("{} --out run", SMALL.replace("40", "100000")));
+    let outputs = ["--resume", "--overwrite"]
+        .map(|flag| command(&format!("{SMALL} --out run {flag}"), folder.path()).output().unwrap());
+    child.kill().unwrap();
+    child.wait().unwrap();
+    outputs.into_iter().for_each(|output| assert_refused(output, "in use"));
+    let checkpoint = fs::read_to_string(folder.path().join("run/checkpoint.jsonl")).unwrap();
+    assert!(checkpoint.starts_with(r#"{"format""#) && checkpoint.lines().count() > 8);
+}
+
+#[test]
+fn the_pulse_is_printed_before_the_validation_starts() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut search = command("--evaluations 1 --out run", folder.path());
+    let mut child = search.stdout(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    let is_printed = lines.any(|line| line.unwrap().starts_with("carrier"));
+    // The validation takes seconds.
+    let is_validated = folder.path().join("run/run.json").exists();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(is_printed && !is_validated);
+}
+
+#[test]
+fn a_version_1_search_goes_on_and_every_form_states_the_offset_charge() {
+    let folder = tempfile::tempdir().unwrap();
+    restore("checkpoint-v1-readout.jsonl", folder.path());
+    let stored = fs::read_to_string(folder.path().join("run/checkpoint.jsonl")).unwrap();
+    let loss = |line| serde_json::from_str::<Value>(line).ok()?["result"]["Ok"]["loss"].as_f64();
+    let best = stored.lines().filter_map(loss).fold(0.0, f64::min);
+    let arguments =
+        "--rwa --duration 20ns --evaluations 8 --steps 2 --bound 200MHz --out run --resume";
+    let printed = stdout(command(arguments, folder.path()).output().unwrap());
+    let [json, report] = ["run.json", "report.html"]
+        .map(|name| fs::read_to_string(folder.path().join("run").join(name)).unwrap());
+    let result: Value = serde_json::from_str(&json).unwrap();
+    assert!(number(&result["optimization"]["best"]["loss"]) <= best);
+    assert!((number(&result["loss"]) - best).abs() < 0.01, "{best} against {}", result["loss"]);
+    assert!(result["warnings"].to_string().contains("cannot vouch for the device"));
+    for text in [printed, json, report] {
+        assert!(
+            text.contains("holds only at the offset charge that it was optimised for, ng = 0.")
+        );
+    }
 }
 
 #[cfg(unix)]
