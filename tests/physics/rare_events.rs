@@ -40,30 +40,33 @@ fn a_slow_decay_that_is_all_that_happens_is_kept() {
 
 device! {
     Spectator {
-        params { gamma = 1e-9; }
-        modes { q: Qubit(frequency = 0); a: Oscillator(frequency = 0.3, kerr = -0.2, levels = 24); }
+        params { gamma = 1e-9; warmth = 0.0; }
+        modes { q: Qubit(frequency = 0); a: Oscillator(frequency = 0.3, kerr = -0.2, levels = 14); }
         couplings { 0.4 * (a + a.dag()); }
-        dissipators { thermal(0.5, occupation = 0.1) => a; gamma => q; }
+        dissipators { thermal(0.5, occupation = 0.1) => a; thermal(gamma, occupation = warmth) => q; }
         observables { photons = a.num(); excited = q.num(); }
     }
 }
 
 #[test]
 fn a_slow_decay_beside_a_fast_one_is_reported_and_a_steady_state_is_not() {
-    let warnings = |gamma, level| {
+    let warnings = |gamma, level, warmth| {
         let simulation =
-            Spectator { gamma }.simulation().initial(State::bare([(Spectator::Q, level)]));
+            Spectator { gamma, warmth }.simulation().initial(State::bare([(Spectator::Q, level)]));
         simulation
-            .times([80.0])
+            .times([50.0])
             .run(LowRank::adaptive().max_rank(48).tolerance(1e-3))
             .unwrap()
             .warnings()
             .to_vec()
     };
-    assert!(
-        matches!(&warnings(1e-9, 1)[..], [Warning::RareEvents { observable, .. }] if observable == "excited")
-    );
+    for (level, warmth) in [(1, 0.0), (0, 1.0)] {
+        let warnings = warnings(1e-9, level, warmth);
+        assert!(
+            matches!(&warnings[..], [Warning::RareEvents { observable, .. }] if observable == "excited")
+        );
+    }
     for (gamma, level) in [(1e-9, 0), (0.0, 1), (1e-3, 1)] {
-        assert_eq!(warnings(gamma, level), [], "{gamma} from {level}");
+        assert_eq!(warnings(gamma, level, 0.0), [], "{gamma} from {level}");
     }
 }

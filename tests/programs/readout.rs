@@ -228,3 +228,15 @@ fn bad_flags_are_refused_before_any_work() {
         assert_refused(command(arguments, folder.path()).output().unwrap(), cause);
     }
 }
+
+#[test]
+fn a_run_that_is_slow_for_its_truncation_says_so_before_it_ends() {
+    let arguments = "simulate --pulse readout=square(350MHz,3ns,37ns,0.5ns) --tolerance 1e-3";
+    let mut child = command(arguments, Path::new(".")).stderr(Stdio::piped()).spawn().unwrap();
+    let lines = BufReader::new(child.stderr.take().unwrap()).lines();
+    let first = lines.map(Result::unwrap).find(|line| line.contains("`upper`")).unwrap();
+    let is_running = child.try_wait().unwrap().is_none();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(is_running && first.starts_with("note") && first.contains("--levels auto"), "{first}");
+}

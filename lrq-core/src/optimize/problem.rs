@@ -6,14 +6,13 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::parameter::{Varied, half_turn};
-use super::trial::Planned;
 use super::{Control, Evaluation, Objective, Trial};
 use crate::error::{Error, Result, finite, require};
 use crate::input::Units;
 use crate::limits::MAX_VARIABLES;
 use crate::model::{Declaration, Device, DriveName};
 use crate::pulse::PulseShape;
-use crate::solve::{Accuracy, Backend, RunLog, Simulation};
+use crate::solve::{Accuracy, Backend, Plan, RunLog, Simulation};
 
 /// Pulses and parameters to vary, and the weighted objectives whose sum is to be least.
 #[derive(Clone)]
@@ -41,7 +40,7 @@ pub(super) struct Scored {
     /// That of each objective's runs.
     pub accuracy: Vec<Accuracy>,
     /// The plans of the runs, unless they were following some.
-    pub plans: Vec<Planned>,
+    pub plans: Vec<Plan>,
     /// Whether a run did not fit the plan that it was to follow.
     pub has_strayed: bool,
 }
@@ -194,8 +193,8 @@ impl<D: Device> Problem<D> {
     }
 
     /// Scores a point of the search, with its runs `following` some plans if there are any.
-    pub(super) fn score(&self, variables: &[f64], following: Option<&[Planned]>) -> Result<Scored> {
-        let simulation = self.decode(variables)?.simulation;
+    pub(super) fn score(&self, variables: &[f64], following: Option<&[Plan]>) -> Result<Scored> {
+        let simulation = self.decode(variables)?.simulation.unchecked();
         self.score_into(&RunLog::default(), simulation, self.backend, following)
     }
 
@@ -217,7 +216,7 @@ impl<D: Device> Problem<D> {
         log: &RunLog,
         simulation: Simulation<D>,
         backend: Backend,
-        following: Option<&[Planned]>,
+        following: Option<&[Plan]>,
     ) -> Result<Scored> {
         let trial = Trial::new(simulation.reporting_to(log), backend).following(following);
         let mut evaluation =

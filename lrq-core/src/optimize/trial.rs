@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::model::Device;
-use crate::solve::{Backend, Outline, Plan, Run, Simulation};
+use crate::solve::{Backend, Plan, Run, Simulation};
 use crate::state::{Snapshot, State};
 
 /// A candidate's device and pulses, and the way to run them.
@@ -18,18 +18,15 @@ pub struct Trial<'a, D> {
     simulation: Simulation<D>,
     backend: Backend,
     /// The plans to follow, in the order that runs are asked for.
-    following: Option<&'a [Planned]>,
+    following: Option<&'a [Plan]>,
     log: RefCell<Log>,
 }
-
-/// The plan of a run, and the outline that another must share to follow it.
-pub(super) struct Planned(Plan, Outline);
 
 #[derive(Default)]
 pub(super) struct Log {
     runs: usize,
     /// The plans of the runs, unless they were following some.
-    pub plans: Vec<Planned>,
+    pub plans: Vec<Plan>,
     /// Whether the runs were not those whose plans they were to follow.
     pub has_strayed: bool,
 }
@@ -40,7 +37,7 @@ impl<'a, D: Device> Trial<'a, D> {
         Self { simulation, backend: backend.into(), following: None, log: RefCell::default() }
     }
 
-    pub(super) fn following(self, following: Option<&'a [Planned]>) -> Self {
+    pub(super) fn following(self, following: Option<&'a [Plan]>) -> Self {
         Self { following, ..self }
     }
 
@@ -92,25 +89,20 @@ impl<'a, D: Device> Trial<'a, D> {
         let (first, following, backend) = (self.log.borrow().runs, self.following, self.backend);
         let plan_of = |index: usize| following.and_then(|plans| plans.get(first + index));
         let run = |(index, simulation): (usize, Simulation<D>)| {
-            let simulation = match plan_of(index) {
-                Some(Planned(plan, _)) => simulation.follow(plan),
+            match plan_of(index) {
+                Some(plan) => simulation.follow(plan),
                 None => simulation.keep_plan(),
-            };
-            let (run, probed) = simulation.run_with(backend, &probe)?;
-            Ok((simulation.outline(&run), (run, probed)))
+            }
+            .run_with(backend, &probe)
         };
         // Collected whole, so that the error reported does not depend on which thread was faster.
         let results: Vec<_> =
             simulations.into_par_iter().with_max_len(1).enumerate().map(run).collect();
-        let (outlines, runs): (Vec<_>, Vec<_>) = results.into_iter().collect::<Result<_>>()?;
+        let runs = results.into_iter().collect::<Result<Vec<_>>>()?;
         let mut log = self.log.borrow_mut();
         log.runs += runs.len();
-        for (index, (outline, (run, _))) in outlines.into_iter().zip(&runs).enumerate() {
-            match plan_of(index) {
-                Some(Planned(_, planned)) => log.has_strayed |= *planned != outline,
-                None => log.plans.extend(run.plan().map(|plan| Planned(plan.clone(), outline))),
-            }
-        }
+        log.has_strayed |= following.is_some() && runs.iter().any(|(run, _)| !run.has_followed);
+        log.plans.extend(runs.iter().filter_map(|(run, _)| run.plan().cloned()));
         Ok(runs)
     }
 }

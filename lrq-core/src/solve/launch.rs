@@ -1,6 +1,7 @@
 //! From a simulation to a run: check the input, pick the solver, judge the result.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use super::plan::{Scope, Tape};
 use super::simulation::Planning;
@@ -16,6 +17,8 @@ use crate::state::{Held, Prepared, Recipe, Snapshot};
 
 /// Automatic levels get more room once what they lacked could be this many times their allowance.
 const EXHAUSTED: f64 = 3.0;
+/// A run that ends sooner than this can keep its warnings until then.
+const SLOW_RUN: Duration = Duration::from_secs(2);
 
 type Probe<'a, D> = &'a mut (dyn FnMut(usize, &Snapshot<D>) -> Result<()> + Send);
 /// Sees the model and the state at each output, with the output's index.
@@ -29,6 +32,14 @@ pub(super) fn run<D: Device>(
     backend.validate()?;
     let times = &simulation.times;
     let end = check_times(times)?;
+    let began = Instant::now();
+    let alarm = simulation.alarm.clone().map(|alarm| {
+        move |warning: &Warning| {
+            if began.elapsed() > SLOW_RUN {
+                alarm(warning);
+            }
+        }
+    });
     let launch = Launch {
         blueprint: Blueprint::of(&simulation.device, &simulation.levels)?,
         backend,
@@ -38,9 +49,10 @@ pub(super) fn run<D: Device>(
         auto_levels: simulation.auto_levels,
         spare_levels: simulation.spare_levels,
         planning: &simulation.planning,
-        alarm: None,
+        is_checked: simulation.is_checked,
+        alarm: alarm.as_ref().map(|alarm| alarm as &Alarm),
     };
-    let Finished { model, solution, warnings, plan } =
+    let Finished { model, solution, warnings, plan, has_followed } =
         launch.finish(&simulation.pulses, &mut |index, model, held| {
             probe(index, &Snapshot::new(model.clone(), times[index], held.clone()))
         })?;
@@ -54,6 +66,7 @@ pub(super) fn run<D: Device>(
         diagnostics: solution.diagnostics,
         warnings,
         plan,
+        has_followed,
     })
 }
 
@@ -67,7 +80,8 @@ struct Launch<'a> {
     auto_levels: bool,
     spare_levels: usize,
     planning: &'a Planning,
-    alarm: Option<Alarm<'a>>,
+    is_checked: bool,
+    alarm: Option<&'a Alarm>,
 }
 
 struct Finished {
@@ -75,6 +89,7 @@ struct Finished {
     solution: Solution,
     warnings: Vec<Warning>,
     plan: Option<Plan>,
+    has_followed: bool,
 }
 
 impl Launch<'_> {
@@ -108,6 +123,7 @@ impl Launch<'_> {
                 tolerance: self.backend.tolerance,
                 spare_levels: self.spare_levels,
                 defers_resonances,
+                is_checked: self.is_checked,
                 alarm: self.alarm,
             };
             let (scope, mut tape) = self.tape(&task);
@@ -119,6 +135,7 @@ impl Launch<'_> {
                     model,
                     solution,
                     plan: None,
+                    has_followed: true,
                 });
             }
             if let Some(larger) = self.more_room(&laboratory, &solution) {
@@ -134,7 +151,7 @@ impl Launch<'_> {
                     enlargements,
                     warnings: warnings.as_slice().into(),
                 });
-                return Ok(Finished { model, solution, warnings, plan });
+                return Ok(Finished { model, solution, warnings, plan, has_followed: false });
             }
         }
     }

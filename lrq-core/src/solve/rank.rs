@@ -1,13 +1,12 @@
 //! Whether what a low-rank run discarded matters.
 
-use num_complex::Complex64 as C64;
-
 use super::Warning;
 use super::backend::Method;
 use super::solution::{Solution, range};
 use super::task::Task;
 use super::truncation::noticeable;
 use crate::algebra::{Budget, Polynomial};
+use crate::model::strength;
 use crate::state::Held;
 
 /// Adaptive rank overspends its allowance by up to a tenth; more than this shows a cap that binds.
@@ -16,7 +15,8 @@ const OVERSPENT: f64 = 1.5;
 const SPLITTING_SLACK: f64 = 5.0;
 /// The most levels of a mode whose own state is formed to see how mixed it is.
 const MOST_REDUCED_LEVELS: usize = 1000;
-/// An observable that stays within this share of its first value is being stored, not driven.
+/// An observable that starts above this share of its range, and stays within this share of that
+/// value, is being stored and not driven.
 const STORED: f64 = 0.1;
 /// A change or a discarded weight below this is rounding.
 const ROUNDING: f64 = 1e-12;
@@ -57,28 +57,34 @@ fn too_low(task: &Task, method: Method, solution: &Solution) -> Option<Warning> 
     })
 }
 
-/// An observable that is stored against the jumps, and drifts by less than was discarded. What is
-/// discarded is the rarest events, which are just what would make it decay.
+/// An observable that jumps act on, and that drifts by less than was discarded. What is discarded
+/// is the rarest events, which are just what would make it decay.
 fn unresolved(task: &Task, solution: &Solution) -> Option<Warning> {
     let midway = solution.traces.midway.as_ref()?;
     let total = *solution.diagnostics.discarded_weight.as_ref()?.last()?;
     let discarded = Some(total - midway.discarded).filter(|&weight| weight > ROUNDING)?;
     let initial = Held::undisplaced(task.initial.clone(), false);
-    let mut observables = task.model.observables.iter().enumerate();
-    observables.find_map(|(k, (name, operator))| {
-        let (values, first) = (&solution.traces.observables[k], initial.expect(operator));
-        let (scale, end) = (range(operator, values), values[values.len() - 1]);
-        let is_near =
-            |value: &C64| (value - first).norm() <= (STORED * first.norm()).max(total * scale);
-        let is_stored = values.iter().all(is_near);
-        let is_lost = (end - midway.observables[k]).norm() < discarded * scale;
-        let is_worn = |jump: &Polynomial| {
-            wear(jump, operator, &solution.last)
-                .is_none_or(|rate| rate * task.end > ROUNDING * scale)
+    let is_unresolved = |(k, (_, operator)): &(usize, &(String, Polynomial))| {
+        let (values, first) = (&solution.traces.observables[*k], initial.expect(operator));
+        let (scale, last) = (range(operator, values), values[values.len() - 1]);
+        let excursion = values.iter().map(|value| (value - first).norm()).fold(0.0, f64::max);
+        let is_stored = first.norm() > STORED * scale && excursion < STORED * first.norm();
+        let should_move = |jump: &Polynomial| {
+            let change = wear(jump, operator, &solution.last).unwrap_or(f64::INFINITY) * task.end;
+            // One that starts at nothing is in doubt only if a rare jump should have filled it.
+            let is_missed = (2.0 * excursion..task.tolerance * scale).contains(&change);
+            change > ROUNDING * scale && (is_stored || (is_missed && is_rare(jump, task)))
         };
-        (is_stored && is_lost && task.model.jumps.iter().any(is_worn))
-            .then(|| Warning::RareEvents { observable: name.clone(), discarded: total })
-    })
+        (last - midway.observables[*k]).norm() < discarded * scale
+            && task.model.jumps.iter().any(should_move)
+    };
+    let (_, (name, _)) = task.model.observables.iter().enumerate().find(is_unresolved)?;
+    Some(Warning::RareEvents { observable: name.clone(), discarded: total })
+}
+
+/// Whether `jump` has less weight than the tolerance over the run, on the lowest levels.
+fn is_rare(jump: &Polynomial, task: &Task) -> bool {
+    jump.terms().all(|term| strength(term).powi(2) * task.end < task.tolerance)
 }
 
 /// |⟨L†OL − ½{L†L, O}⟩|, the rate at which `jump` alone changes `observable` in `state`.

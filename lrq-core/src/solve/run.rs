@@ -21,6 +21,8 @@ pub struct Run<D> {
     pub(super) diagnostics: Diagnostics,
     pub(super) warnings: Vec<Warning>,
     pub(super) plan: Option<Plan>,
+    /// Whether it was given a plan that fitted it.
+    pub(crate) has_followed: bool,
 }
 
 impl<D> Run<D> {

@@ -59,7 +59,10 @@ pub(super) fn judge(
         mixing: dropped.admixture.sqrt(),
     };
     let mut warning = most_mixing.filter(|term| term.admixture > allowed).map(warn);
-    if warning.is_none() && dropped.iter().map(|term| term.phase).sum::<f64>() > allowed {
+    if warning.is_none()
+        && task.is_checked
+        && dropped.iter().map(|term| term.phase).sum::<f64>() > allowed
+    {
         dropped.sort_by(|a, b| b.phase.total_cmp(&a.phase));
         let notable = dropped.iter().take_while(|term| term.phase > LEAST_SHARE * allowed);
         let terms: Vec<_> = notable.take(MOST_TERMS).map(|dropped| dropped.term.clone()).collect();

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::task::Alarm;
 use super::{Backend, Plan, Run, RunLog, launch};
 use crate::error::Result;
 use crate::limits::MAX_SAMPLES;
-use crate::model::{Device, DriveName, ModeName, Model};
+use crate::model::{Blueprint, Device, DriveName, ModeName, Model};
 use crate::pulse::Envelope;
 use crate::state::{Snapshot, State};
 
@@ -23,6 +24,8 @@ pub trait Simulate: Device {
             times: Arc::new([]),
             planning: Planning::Off,
             log: None,
+            is_checked: true,
+            alarm: None,
         }
     }
 }
@@ -46,15 +49,8 @@ pub struct Simulation<D> {
     pub(super) planning: Planning,
     /// Where its runs, and those of its copies, report.
     log: Option<RunLog>,
-}
-
-/// What a change of parameters can alter in a run, so that it no longer fits an earlier [`Plan`].
-#[derive(Clone, PartialEq)]
-pub(crate) struct Outline {
-    times: Arc<[f64]>,
-    breakpoints: Vec<f64>,
-    levels: Vec<usize>,
-    jumps: usize,
+    pub(super) is_checked: bool,
+    pub(super) alarm: Option<Arc<Alarm>>,
 }
 
 #[derive(Clone)]
@@ -74,9 +70,8 @@ impl<D: Device> Simulation<D> {
     /// Lets every mode take the levels that the tolerance needs, for a converged answer.
     ///
     /// The declared levels of a nearly linear oscillator are then ignored, and those of any other
-    /// mode are the least that it gets. A mode grows when its top level fills, so a resonance that
-    /// leaps to a level far above the occupied ones is seen only if that level is declared.
-    /// The full backend takes its levels from an adaptive pilot run.
+    /// mode are the least that it gets. A mode grows until nothing that is coupled out of it could
+    /// add up to the tolerance, so a resonance to a level far above the occupied ones is found.
     pub fn auto_levels(mut self) -> Self {
         self.auto_levels = true;
         self
@@ -157,7 +152,7 @@ impl<D: Device> Simulation<D> {
 
     /// The model, at the declared levels and those set here.
     pub fn model(&self) -> Result<Model> {
-        crate::model::Blueprint::of(&self.device, &self.levels)?.model()
+        Blueprint::of(&self.device, &self.levels)?.model()
     }
 
     /// Makes its runs, and those of any simulation made from it, report to `log`.
@@ -170,16 +165,19 @@ impl<D: Device> Simulation<D> {
         self.times.last().copied().unwrap_or_default()
     }
 
-    /// The outline of `run`, which came from this simulation.
-    pub(crate) fn outline(&self, run: &Run<D>) -> Outline {
-        let end = self.duration();
-        let breakpoints = self.pulses.iter().flat_map(|(_, pulse)| pulse.breakpoints(end));
-        Outline {
-            times: self.times.clone(),
-            breakpoints: breakpoints.filter(|&time| time > 0.0 && time < end).collect(),
-            levels: run.model.levels(),
-            jumps: run.model.jumps.len(),
-        }
+    /// Spares its runs the second runs that test a doubt, and so the warnings that those give. A
+    /// search has no use for them, since its best point is validated.
+    pub(crate) fn unchecked(self) -> Self {
+        Self { is_checked: false, ..self }
+    }
+
+    /// Lets `alarm` hear of a mode that is cut short while a slow run is still going.
+    #[cfg(feature = "cli")]
+    pub(crate) fn with_alarm(
+        self,
+        alarm: impl Fn(&super::Warning) + Send + Sync + 'static,
+    ) -> Self {
+        Self { alarm: Some(Arc::new(alarm)), ..self }
     }
 
     /// Solves the master equation with `backend`.

@@ -17,7 +17,7 @@ const MOST_KERR_PHASE: f64 = 10.0;
 const HARMONIC_PHASE: f64 = 1.0;
 
 /// Hears of a warning while the run is still going, as often as it is looked for.
-pub(super) type Alarm<'a> = &'a (dyn Fn(&Warning) + Sync);
+pub(super) type Alarm = dyn Fn(&Warning) + Send + Sync;
 
 /// A checked simulation.
 #[derive(Clone, Copy)]
@@ -37,7 +37,9 @@ pub(super) struct Task<'a> {
     /// Whether an anharmonic mode in a displaced mode's field grows only as its top fills, and
     /// resonances beyond it are looked for after the run, in that field.
     pub defers_resonances: bool,
-    pub alarm: Option<Alarm<'a>>,
+    /// Whether doubts are put to the test of a second run. If not, only plain faults are reported.
+    pub is_checked: bool,
+    pub alarm: Option<&'a Alarm>,
 }
 
 impl Task<'_> {

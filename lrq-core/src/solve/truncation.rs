@@ -75,7 +75,7 @@ pub(super) fn judge(
     let (leaks, allowance) = (&solution.outcome.leaks, allowance(task.tolerance));
     let plain = overfull(task, leaks);
     let in_doubt: Vec<bool> = leaks.iter().map(|leak| leak.worst_error() > allowance).collect();
-    if !plain.is_empty() || !in_doubt.contains(&true) {
+    if !plain.is_empty() || !task.is_checked || !in_doubt.contains(&true) {
         return plain;
     }
     let check = || {

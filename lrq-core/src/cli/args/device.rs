@@ -1,12 +1,15 @@
 //! The flags that change a device's parameters and truncations.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
 use super::{assignments, refusal, whole_number};
+use crate::cli::output::note;
 use crate::error::Result;
 use crate::input::{Units, parse_quantity, read_parameters};
 use crate::model::{Device, position};
-use crate::solve::Simulation;
+use crate::solve::{Simulation, Warning};
 
 const AUTO: &str = "auto";
 
@@ -26,10 +29,11 @@ pub struct DeviceArgs {
 }
 
 impl DeviceArgs {
-    /// `defaults` with the parameters and levels that the flags give.
+    /// `defaults` with the parameters and levels that the flags give. A slow run of it says on
+    /// standard error, before it ends, if a mode is cut short.
     pub fn apply<D: Device>(&self, defaults: Simulation<D>) -> Result<Simulation<D>> {
         let device = self.device(defaults.device().clone())?;
-        let mut simulation = defaults.with_device(device);
+        let mut simulation = defaults.with_device(device).with_alarm(alarm());
         let items = self.levels.iter().map(String::as_str).filter(|&item| item != AUTO);
         let levels = assignments("--levels", "a=60", items)?;
         for (mode, count) in &levels {
@@ -74,5 +78,19 @@ impl DeviceArgs {
         values
             .iter()
             .try_fold(defaults, |device, (name, value)| device.with_parameter(name, *value))
+    }
+}
+
+/// Says once for each mode, while a slow run goes on, that the mode is cut short.
+fn alarm() -> impl Fn(&Warning) + Send + Sync {
+    let named = Mutex::new(HashSet::new());
+    move |warning| {
+        let Warning::Truncation { mode, .. } = warning else { return };
+        if named.lock().unwrap_or_else(PoisonError::into_inner).insert(mode.clone()) {
+            note(format_args!(
+                "note: {warning}. A mode that is cut short can make the state very mixed and the \
+                 run slow, so `--levels auto` may well be faster"
+            ));
+        }
     }
 }
