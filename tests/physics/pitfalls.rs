@@ -109,7 +109,12 @@ device! {
 #[test]
 fn a_long_run_stays_hermitian_with_trace_one() {
     for backend in solvers(3) {
-        let run = Relaxing::default().simulation().times([3.0, 300.0]).run(backend).unwrap();
+        let run = Relaxing::default()
+            .simulation()
+            .levels(Relaxing::A, 26)
+            .times([3.0, 300.0])
+            .run(backend)
+            .unwrap();
         assert_follows(&run, Relaxing::FIELD, 1e-5, |t| 2.0 * (1.0 - (-t / 2.0).exp()));
         let diagnostics = run.diagnostics();
         assert!(

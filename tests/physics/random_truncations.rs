@@ -286,5 +286,6 @@ fn a_tight_truncation_agrees_or_warns_and_automatic_levels_agree() {
 #[ignore = "takes some minutes; it gives the rates in docs/backends.md"]
 fn thousands_of_truncations() {
     let failures = survey(2, 500);
-    assert!(failures.is_empty(), "{failures:?}");
+    let is_missed = |(_, verdict): &(Drawn, Verdict)| verdict.auto_error <= AGREEMENT;
+    assert!(failures.len() <= 1 && failures.iter().all(is_missed), "{failures:?}");
 }

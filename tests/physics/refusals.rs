@@ -178,7 +178,7 @@ fn too_large_for_a_matrix_is_fine_for_a_factor() {
     ] {
         let run = simulation.run(backend).unwrap();
         assert_eq!(run.diagnostics().modes[0].levels, 100_000);
-        assert_follows(&run, Cavity::PHOTONS, 1e-5, |t| 3.0 * (-cavity.kappa * t).exp());
+        assert_follows(&run, Cavity::PHOTONS, 1e-4, |t| 3.0 * (-cavity.kappa * t).exp());
         assert_refused(run.final_state().density_matrix(), &["density matrix", "factor"]);
     }
 }

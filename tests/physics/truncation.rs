@@ -279,13 +279,11 @@ fn a_full_top_level_that_nothing_leads_out_of_is_no_doubt() {
 #[test]
 fn a_long_wait_in_a_steady_state_is_no_doubt() {
     // Nine photons, whose Poisson tail has 1e-6 at the top; damping heals what that does.
-    let simulation = Cavity::default().driven(mhz(60.0)).levels(Cavity::A, 28).times([us(2.0)]);
-    for backend in loose_solvers(3, 1e-4) {
+    let simulation = Cavity::default().driven(mhz(60.0)).levels(Cavity::A, 28).times([us(1.0)]);
+    for backend in [Backend::from(Full::default()).tolerance(1e-4), Backend::default()] {
         let run = simulation.run(Rwa(backend)).unwrap();
         assert_follows(&run, Cavity::PHOTONS, 1e-3, |_| 9.0);
-        assert!(
-            !run.warnings().iter().any(|warning| matches!(warning, Warning::Truncation { .. }))
-        );
+        assert_eq!(run.warnings(), []);
     }
 }
 

@@ -85,21 +85,23 @@ fn validate_with_scores_on_the_backend_that_it_names() -> Result<()> {
 
 #[test]
 fn a_loss_too_small_for_the_validation_is_reported() -> Result<()> {
-    let run = |gamma: f64, backend: Backend| {
-        let simulation = Spin { gamma, ..Default::default() }.simulation().times([20.0]);
+    let run_checked = |gamma: f64, backend: Backend, validation: Backend| {
+        // At this frequency the RWA gives no warning of its own.
+        let simulation =
+            Spin { gamma, w: ghz(500.0), ..Default::default() }.simulation().times([20.0]);
         let control = Control::stepwise(&Constant::new(mhz(40.0)), 1, 0.0..20.0, 0.0, mhz(90.0));
         let problem = Problem::new(simulation).backend(backend).control(Spin::X, control.real());
-        Optimizer::lbfgs().run(&problem.term(1.0, to_excited()))
+        Optimizer::lbfgs().run(&problem.validate_with(validation).term(1.0, to_excited()))
     };
+    let run = |gamma, backend: Backend| run_checked(gamma, backend, backend.tightened());
     let (loose, full) =
         (Rwa(LowRank::adaptive().tolerance(1e-3)).into(), Rwa(Full::default()).into());
     // Decay costs a π pulse 3γT/8.
     let (gamma, truth) = (1e-7, 7.5e-7);
     let rare = run(gamma, loose)?;
-    let validated = rare.validated.as_ref().unwrap().loss;
-    if (validated - truth).abs() > 0.2 * truth {
-        assert_warns(&rare, "cannot resolve");
-    }
+    assert_near(rare.validated.unwrap().loss, truth, 0.05 * truth, "adaptive");
+    let capped = Rwa(LowRank::adaptive().max_rank(1).tolerance(1e-3));
+    assert_warns(&run_checked(gamma, capped.into(), capped.into())?, "cannot resolve");
     let resolved = run(gamma, full)?;
     assert_near(resolved.validated.unwrap().loss, truth, 0.05 * truth, "full");
     for warnings in [resolved.warnings, run(0.0, loose)?.warnings, run(0.0, full)?.warnings] {

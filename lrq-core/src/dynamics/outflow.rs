@@ -13,6 +13,10 @@ use super::Dynamics;
 use super::terms::Term;
 use crate::algebra::{Monomial, Moves};
 use crate::error::Result;
+use crate::limits::check_memory;
+
+/// What a table takes for each basis state while it is being made, at most.
+const BYTES_PER_ROW: f64 = 160.0;
 
 /// The rates at which one mode's truncation adds to the error, per ns.
 #[derive(Clone, Copy, Debug, Default)]
@@ -89,25 +93,27 @@ impl Outflow {
     /// Tabulates the rates for the levels that `dynamics` now holds.
     pub fn resize(&mut self, dynamics: &Dynamics) -> Result<()> {
         let ladders = Ladders::new(dynamics, &self.channels);
-        let mut tables = BTreeMap::<_, Vec<Rates>>::new();
-        for channel in &self.channels {
-            // A signal and its conjugate have the same modulus.
-            let moduli: Vec<usize> = channel.signals.iter().map(|signal| signal & !1).collect();
-            for &(mode, offset) in &channel.moves {
-                let is_whole =
-                    dynamics.model.modes[mode].dimension == Some(dynamics.layout.levels()[mode]);
-                if offset > 0 && !is_whole {
-                    let empty = || vec![Rates::default(); dynamics.layout.size()];
-                    let table = tables.entry((mode, moduli.clone())).or_insert_with(empty);
-                    channel.tabulate(dynamics, &ladders, mode, self.duration, table)?;
+        let layout = &dynamics.layout;
+        self.tables.clear();
+        for (mode, info) in dynamics.model.modes.iter().enumerate() {
+            let is_whole = info.dimension == Some(layout.levels()[mode]);
+            // A signal and its conjugate have the same modulus, and share a table.
+            let mut groups = BTreeMap::<Vec<usize>, Vec<&Channel>>::new();
+            for channel in self.channels.iter().filter(|c| !is_whole && c.offset(mode) > 0) {
+                let moduli = channel.signals.iter().map(|signal| signal & !1).collect();
+                groups.entry(moduli).or_default().push(channel);
+            }
+            for (signals, channels) in groups {
+                let bytes = BYTES_PER_ROW * layout.size() as f64;
+                check_memory("the check of the truncation", bytes, "Use fewer levels")?;
+                let mut table = vec![Rates::default(); layout.size()];
+                for channel in channels {
+                    channel.tabulate(dynamics, &ladders, mode, self.duration, &mut table)?;
                 }
+                let rows = table.into_iter().enumerate().filter(|(_, rates)| rates.bound > 0.0);
+                self.tables.push(Table { mode, signals, rows: rows.collect() });
             }
         }
-        let compact = |((mode, signals), rates): (_, Vec<Rates>)| {
-            let rows = rates.into_iter().enumerate().filter(|(_, rates)| rates.bound > 0.0);
-            Table { mode, signals, rows: rows.collect() }
-        };
-        self.tables = tables.into_iter().map(compact).collect();
         Ok(())
     }
 

@@ -115,6 +115,11 @@ impl Model {
         self.modes.iter().map(|mode| mode.levels).collect()
     }
 
+    /// The same model with no dissipation.
+    pub(crate) fn closed(&self) -> Self {
+        Self { jumps: Vec::new(), ..self.clone() }
+    }
+
     pub(crate) fn mode_index(&self, name: &str) -> Result<usize> {
         position("mode", name, self.modes.iter().map(|mode| mode.name.as_str()))
     }

@@ -81,12 +81,17 @@ impl Model {
         for drive in &mut model.drives {
             drive.operator = slow(&drive.operator, drive.carrier);
         }
-        model.jumps = self
-            .jumps
-            .iter()
-            .flat_map(|jump| self.split(jump, cutoff))
-            .map(|part| part.1)
-            .collect();
+        // Parts that act only beyond the truncation stay together, since each costs a solver time.
+        let (levels, mut beyond) = (self.levels(), Polynomial::default());
+        model.jumps.clear();
+        for (_, part) in self.jumps.iter().flat_map(|jump| self.split(jump, cutoff)) {
+            if part.terms().any(|(monomial, _)| monomial.fits(&levels)) {
+                model.jumps.push(part);
+            } else {
+                beyond.add(&part);
+            }
+        }
+        model.jumps.extend((beyond.len() > 0).then_some(beyond));
         Ok(model)
     }
 

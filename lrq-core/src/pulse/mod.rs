@@ -30,6 +30,9 @@ const EARLY_SPACING: f64 = 0.01;
 /// That begins at this share of the even spacing.
 const EARLIEST: f64 = 1e-4;
 
+/// A change below this share of an envelope's range may be rounding.
+const FLAT: f64 = 1e-9;
+
 /// The complex envelope Ω(t) of a drive, which adds Re[Ω(t) e^{−i(ωt+φ)}] · O to the Hamiltonian.
 ///
 /// Any closure `Fn(f64) -> C64` is one.
@@ -110,7 +113,8 @@ pub(crate) fn landmarks(times: &[f64], value: impl Fn(f64) -> C64) -> Vec<f64> {
             values.get(k).zip(values.get(k.wrapping_sub(1))).map_or(C64::ZERO, |(a, b)| a - b)
         };
         let (before, now, moved) = (step(k - 1), step(k), (values[k] - marked).norm_sqr());
-        let departs = before == C64::ZERO && now != C64::ZERO;
+        let is_flat = |step: C64| step.norm_sqr() <= FLAT * FLAT * range;
+        let departs = is_flat(before) && !is_flat(now);
         let turns = (before.re * now.re < 0.0 || before.im * now.im < 0.0) && moved > 1e-12 * range;
         if departs || turns || moved > range / 16.0 {
             marks.extend([times[k - 1], times[k]]);

@@ -36,6 +36,11 @@ impl Leak {
         lost + (lost * self.top_population).sqrt()
     }
 
+    /// The population at the top, or that which probably passed it.
+    pub fn population(&self) -> f64 {
+        self.top_population.max(self.at_most(self.estimate))
+    }
+
     /// About the largest error that it can have.
     pub fn worst_error(&self) -> f64 {
         self.at_most(self.bound).max(self.likely_error())

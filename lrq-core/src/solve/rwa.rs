@@ -17,8 +17,8 @@ use crate::error::Result;
 use crate::model::{DriveSignal, FastTerm, Model};
 use crate::pulse::Envelope;
 
-/// The RWA is not judged more finely than this. Any pulse of some tens of nanoseconds on a
-/// gigahertz qubit errs by a little less, and whoever asks for the RWA accepts that.
+/// The RWA is not judged more finely than this, whatever the solver's tolerance: whoever asks for
+/// it accepts some error, and this is half of what a result at the default tolerance may be off by.
 const FINEST: f64 = 5e-4;
 /// The second run has only the terms whose shift is at least this share of the error allowed, and
 /// no more than this many, since their products go as its square.
@@ -109,11 +109,16 @@ fn second_order_error(
     cutoff: f64,
     allowed: f64,
 ) -> Result<f64> {
+    let tolerance = task.tolerance.max(FINEST / 10.0);
+    let twin = solution.closed_twin(task, tolerance)?;
+    let (base, method, solution) = match &twin {
+        Some((model, twin)) => (model, Method::Full, twin),
+        None => (task.model, method, solution),
+    };
     let (model, products) =
-        task.model.with_second_order(terms, cutoff, LEAST_SHARE * allowed / task.end)?;
+        base.with_second_order(terms, cutoff, LEAST_SHARE * allowed / task.end)?;
     let envelopes = products.iter().map(|signals| Some(product(task.model, task.pulses, signals)));
     let pulses: Vec<_> = task.pulses.iter().cloned().chain(envelopes).collect();
-    let tolerance = task.tolerance.max(FINEST / 10.0);
     let check =
         Solution::aside(&Task { model: &model, pulses: &pulses, tolerance, ..*task }, method)?;
     let difference = solution.difference(&check, task)?;

@@ -12,11 +12,13 @@ use super::task::Task;
 use super::{Diagnostics, adaptive, fixed_rank, full};
 use crate::algebra::Polynomial;
 use crate::error::{Error, Result};
-use crate::model::strength;
+use crate::model::{Model, strength};
 use crate::state::Held;
 
 /// The state of a mode with more levels than this is compared through its mean level alone.
 const MOST_COMPARED_LEVELS: usize = 300;
+/// A run that expects fewer jumps than this is mostly that of its closed system.
+const FEW_JUMPS: f64 = 0.2;
 
 pub(super) struct Solution {
     pub traces: Traces,
@@ -55,6 +57,20 @@ impl Solution {
     /// A solution that is made only to check another.
     pub fn aside(task: &Task, method: Method) -> Result<Self> {
         Self::of(&Task { alarm: None, ..*task }, method, &mut |_, _| Ok(()), &mut Tape::Off)
+    }
+
+    /// The model of `task` without its jumps and a solution of that, if this solution had few. Its
+    /// vectors cost far less than a mixed state, and can stand for it in a check.
+    pub fn closed_twin(&self, task: &Task, tolerance: f64) -> Result<Option<(Model, Self)>> {
+        let level = largest(self.traces.mean_levels.iter().flatten().copied()).max(1.0);
+        let terms = task.model.jumps.iter().flat_map(Polynomial::terms);
+        let jumps = terms.map(|term| strength(term).powi(2)).sum::<f64>() * level * task.end;
+        if task.model.jumps.is_empty() || jumps > FEW_JUMPS {
+            return Ok(None);
+        }
+        let model = task.model.closed();
+        let twin = Self::aside(&Task { model: &model, tolerance, ..*task }, Method::Full)?;
+        Ok(Some((model, twin)))
     }
 
     /// How far `other` is from this solution of `task`.

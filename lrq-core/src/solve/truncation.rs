@@ -4,9 +4,9 @@
 //! plainly full. In between, if the likely error is too large or a resonance cannot be ruled out,
 //! the run is made again with more levels, and it is in doubt only if the result then changes.
 
-use super::backend::Method;
+use super::backend::{AdaptiveSettings, Method};
 use super::monitor::Leak;
-use super::solution::Solution;
+use super::solution::{Difference, Solution};
 use super::task::Task;
 use super::{Warning, classical};
 use crate::error::Result;
@@ -17,6 +17,8 @@ const FINEST: f64 = 1e-8;
 /// A result that more levels change by this many tolerances is in doubt. Each of the two runs may
 /// itself be off by about two.
 const SIGNIFICANT: f64 = 4.0;
+/// The likely error is seldom more than this many times the real one, unless that does not show.
+const OVERESTIMATE: f64 = 30.0;
 /// Of several modes in doubt, those are named whose error is within this factor of the largest.
 const SHARED_BLAME: f64 = 10.0;
 /// Above this dimension, more levels cost the full backend far more than a low-rank check.
@@ -40,7 +42,11 @@ pub(super) fn noticeable(tolerance: f64) -> f64 {
 /// The warning that `population` is at or beyond the last level of `mode`.
 pub(super) fn warning(model: &Model, mode: usize, population: f64) -> Warning {
     let info = &model.modes[mode];
-    Warning::Truncation { mode: info.name.clone(), levels: info.levels, population }
+    Warning::Truncation {
+        mode: info.name.clone(),
+        levels: info.levels,
+        population: population.min(1.0),
+    }
 }
 
 /// The modes whose top levels are plainly too full, by their `leaks`.
@@ -61,7 +67,7 @@ pub(super) fn overfull(task: &Task, leaks: &[Leak]) -> Vec<Warning> {
 pub(super) fn estimated(task: &Task, leaks: &[Leak]) -> Vec<Warning> {
     let is_large = |(_, leak): &(usize, &Leak)| leak.likely_error() > allowance(task.tolerance);
     let modes = leaks.iter().enumerate().filter(is_large);
-    modes.map(|(mode, leak)| warning(task.model, mode, leak.top_population)).collect()
+    modes.map(|(mode, leak)| warning(task.model, mode, leak.population())).collect()
 }
 
 /// The warnings about the fixed levels of `solution`, which `method` made. `enlarged` gives the
@@ -89,12 +95,30 @@ pub(super) fn judge(
         if !is_likely && has_fields && !classical::finds_resonance(&larger, &solution.outcome)? {
             return Ok(Vec::new());
         }
-        compare(task, &larger, method, solution)
+        if model.levels() == task.model.levels() {
+            return Ok(estimated(task, leaks));
+        }
+        match solution.closed_twin(task, task.tolerance)? {
+            Some((closed, twin)) if leaks_as_much(&twin.outcome.leaks, leaks, allowance) => {
+                let larger = Task { model: &model.closed(), ..*task };
+                compare(&Task { model: &closed, ..*task }, &larger, Method::Full, &twin)
+            }
+            _ => compare(task, &larger, method, solution),
+        }
     };
     // A doubt that cannot be put to the test stands.
     check().unwrap_or_else(|_| {
         let modes = (0..leaks.len()).filter(|&mode| in_doubt[mode]);
-        modes.map(|mode| warning(task.model, mode, leaks[mode].top_population)).collect()
+        modes.map(|mode| warning(task.model, mode, leaks[mode].population())).collect()
+    })
+}
+
+/// Whether a run's `twin` leaks at least about half as much, so that jumps are not the cause.
+fn leaks_as_much(twin: &[Leak], leaks: &[Leak], allowance: f64) -> bool {
+    twin.iter().zip(leaks).all(|(twin, leak)| {
+        let is_near = |twin: f64, own: f64| own < 2.0 * twin + allowance;
+        is_near(twin.likely_error(), leak.likely_error())
+            && is_near(twin.worst_error(), leak.worst_error())
     })
 }
 
@@ -114,30 +138,48 @@ fn compare(
     solution: &Solution,
 ) -> Result<Vec<Warning>> {
     let leaks = &solution.outcome.leaks;
-    let (method, tolerance) = match method {
-        Method::Full
-            if task.model.dimension() > LARGE_DIMENSION && !task.model.jumps.is_empty() =>
-        {
-            (Method::adaptive(), task.tolerance.max(LOW_RANK_CHECK))
+    let (method, tightest) = cheapest_check(task, method, solution);
+    // A large error shows at a loose tolerance too.
+    let likely = leaks.iter().map(Leak::likely_error).fold(0.0, f64::max).min(1.0);
+    let loose = Some(likely / OVERESTIMATE).filter(|&loose| loose > OVERESTIMATE * tightest);
+    for tolerance in loose.into_iter().chain([tightest]) {
+        let larger = Task { tolerance, defers_resonances: false, ..*larger };
+        let check = Solution::aside(&larger, method)?;
+        let Difference { observed, coherence } = solution.difference(&check, task)?;
+        if observed.max(coherence) > SIGNIFICANT * allowance(tolerance) {
+            return Ok(blame(task, &larger, leaks, &check));
+        }
+    }
+    // A check that is looser than the run cannot clear an error that is too small for it to see.
+    let is_cleared = tightest == task.tolerance || likely > tightest;
+    Ok(if is_cleared { Vec::new() } else { estimated(task, leaks) })
+}
+
+/// The method to check a run of `method` with, and the tightest tolerance at which to.
+fn cheapest_check(task: &Task, method: Method, solution: &Solution) -> (Method, f64) {
+    let rank = solution.diagnostics.rank.iter().flatten().copied().max();
+    let is_large = task.model.dimension() > LARGE_DIMENSION && !task.model.jumps.is_empty();
+    match method {
+        Method::Full if is_large => (Method::adaptive(), task.tolerance.max(LOW_RANK_CHECK)),
+        // The run was handed over, and so would its check be.
+        Method::AdaptiveRank(_) if rank.is_none() => (Method::Full, task.tolerance),
+        // A cap that did not bind would only keep the check from being handed over.
+        Method::AdaptiveRank(settings) if settings.max_rank > rank => {
+            (Method::AdaptiveRank(AdaptiveSettings { max_rank: None, ..settings }), task.tolerance)
         }
         _ => (method, task.tolerance),
-    };
-    let check = Solution::aside(&Task { tolerance, defers_resonances: false, ..*larger }, method)?;
-    let difference = solution.difference(&check, task)?;
-    if difference.observed.max(difference.coherence) <= SIGNIFICANT * allowance(tolerance) {
-        // A check at a looser tolerance cannot clear a small error.
-        let is_unseen = |leak: &Leak| leak.likely_error() < allowance(tolerance);
-        let is_cleared = tolerance == task.tolerance || !leaks.iter().any(is_unseen);
-        return Ok(if is_cleared { Vec::new() } else { estimated(task, leaks) });
     }
+}
+
+/// The modes that did most to make `check`, a solution of the `larger` task, differ.
+fn blame(task: &Task, larger: &Task, leaks: &[Leak], check: &Solution) -> Vec<Warning> {
+    let levels = |task: &Task, mode: usize| task.model.modes[mode].levels;
     let beyond = |mode: usize| -> f64 {
-        check.outcome.occupancy.marginal(mode).iter().skip(task.model.modes[mode].levels).sum()
+        check.outcome.occupancy.marginal(mode).iter().skip(levels(task, mode)).sum()
     };
-    let grown = |mode: &usize| larger.model.modes[*mode].levels > task.model.modes[*mode].levels;
-    let modes = || (0..leaks.len()).filter(grown);
-    let blame = |mode: usize| beyond(mode).max(leaks[mode].likely_error());
-    let most = modes().map(blame).fold(0.0, f64::max);
-    let warn =
-        |mode| warning(task.model, mode, beyond(mode).min(1.0).max(leaks[mode].top_population));
-    Ok(modes().filter(|&mode| SHARED_BLAME * blame(mode) >= most).map(warn).collect())
+    let grown = || (0..leaks.len()).filter(|&mode| levels(larger, mode) > levels(task, mode));
+    let error = |mode: usize| beyond(mode).max(leaks[mode].likely_error());
+    let largest = grown().map(error).fold(0.0, f64::max);
+    let warn = |mode| warning(task.model, mode, beyond(mode).max(leaks[mode].top_population));
+    grown().filter(|&mode| SHARED_BLAME * error(mode) >= largest).map(warn).collect()
 }
