@@ -141,3 +141,36 @@ fn the_rwa_says_when_it_drops_an_exchange_or_a_whole_drive() {
         run.warnings()
     );
 }
+
+device! {
+    Duffing {
+        modes { a: Oscillator(frequency = 1 GHz, kerr = -60 MHz, levels = 6); }
+        drives { stark: a + a.dag(), carrier = 0.8 GHz; }
+        frame { a: 1 GHz; }
+        observables { field = a; }
+    }
+}
+
+#[test]
+fn an_anharmonic_ladder_is_shifted_by_a_counter_rotating_drive() {
+    let simulation = Duffing::default()
+        .simulation()
+        .initial(State::amplitudes(Duffing::A, [1.0, 1.0]))
+        .pulse(Duffing::STARK, Square::new(mhz(40.0), 30.0, 370.0).ramp(3.0));
+    check(&simulation.times([400.0]), false);
+}
+
+device! {
+    Expanded {
+        modes { a: Oscillator(frequency = 5 GHz, levels = 8); }
+        let phase = 0.2 * (a + a.dag());
+        couplings { -30 GHz * (cos(phase) + phase.pow(2) / 2); }
+        frame { a: 5 GHz; }
+        observables { photons = a.num(); }
+    }
+}
+
+#[test]
+fn fast_terms_that_cancel_are_no_doubt() {
+    check(&Expanded::default().simulation().times([5.0]), true);
+}

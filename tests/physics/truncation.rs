@@ -262,6 +262,27 @@ fn a_resonance_in_a_displaced_field_is_found() {
     );
 }
 
+device! {
+    Swallowing {
+        modes {
+            q: Oscillator(frequency = 1.3, kerr = -0.2, levels = 4);
+            r: Oscillator(frequency = 1, levels = 30);
+        }
+        couplings { 0.004 * q.dag() * r + h.c.; }
+    }
+}
+
+#[test]
+fn photons_that_are_not_in_the_mean_field_find_their_resonance() {
+    // Four photons of a Fock state, whose mean field is zero, match level 4 of `q`.
+    let start = State::bare([(Swallowing::R, 16)]);
+    let simulation = Swallowing::default().simulation().initial(start).times([15000.0]);
+    let generous = simulation.clone().levels("q", 9).run(Full::default()).unwrap();
+    assert!(generous.final_state().populations("q").unwrap()[4] > 0.01);
+    let exact = generous.final_state().mean_level("q").unwrap();
+    check_cut(simulation, "q", exact, 1e-2, &[Backend::default().tolerance(2e-3)]);
+}
+
 #[test]
 fn a_full_top_level_that_nothing_leads_out_of_is_no_doubt() {
     let swap = JaynesCummings { kappa: mhz(1.0), ..Default::default() }
@@ -334,6 +355,22 @@ fn a_target_is_not_cut_and_a_cut_start_is_reported() {
         "qubit",
     );
     assert_eq!(run.warnings(), []);
+}
+
+device! {
+    Array {
+        modes { a[7]: Oscillator(frequency = 1, levels = 3); }
+    }
+}
+
+#[test]
+fn a_cat_of_many_modes_is_not_built_uncut() {
+    let all = |alpha: f64| {
+        (0..7).fold(State::ground(), |state, k| state.and(State::coherent(Array::A.at(k), alpha)))
+    };
+    let cat = State::superposition([(1.0, all(0.3)), (1.0, all(-0.3))]);
+    let run = Array::default().simulation().times([0.0]).run(Full::default()).unwrap();
+    assert_near(run.final_state().fidelity(&cat).unwrap(), 1.0 / 0.63f64.cosh(), 1e-8, "vacuum");
 }
 
 #[test]

@@ -40,11 +40,6 @@ impl Monomial {
         moves.filter(|(_, offset)| *offset != 0).collect()
     }
 
-    /// Its one element in the column of the state with these `levels`.
-    pub fn element(&self, levels: &[usize]) -> C64 {
-        self.0.iter().map(|(mode, factor)| factor.element(levels[*mode])).product()
-    }
-
     pub fn factor(&self, mode: usize) -> &Factor {
         const IDENTITY: &Factor = &Factor::IDENTITY;
         self.0.iter().find(|(owner, _)| *owner == mode).map_or(IDENTITY, |(_, factor)| factor)
@@ -193,6 +188,21 @@ impl Polynomial {
             }
         }
         matrix
+    }
+
+    /// Its parts that each have one set of moves.
+    pub fn by_moves(&self) -> impl Iterator<Item = Self> + use<> {
+        let mut parts = BTreeMap::<Moves, Self>::new();
+        for (monomial, weight) in self.terms() {
+            parts.entry(monomial.moves()).or_default().add_term(monomial.clone(), weight);
+        }
+        parts.into_values()
+    }
+
+    /// The one element in the column of the state with these `levels`, if all terms move alike.
+    pub fn element(&self, levels: &[usize]) -> C64 {
+        let local = |(mode, factor): &(usize, Factor)| factor.element(levels[*mode]);
+        self.terms().map(|(m, weight)| weight * m.0.iter().map(local).product::<C64>()).sum()
     }
 
     /// The energy of `level` of `mode` under the terms that involve no other mode.

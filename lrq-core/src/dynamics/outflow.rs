@@ -69,7 +69,11 @@ impl Outflow {
         let can_leave = |&(mode, offset): &(usize, isize)| {
             offset > 0 && modes[mode].dimension != Some(modes[mode].declared_levels)
         };
-        let coherent = dynamics.terms.untruncated_generator().map(|term| (None, term));
+        let coherent = dynamics
+            .terms
+            .untruncated_generator(&dynamics.model.levels())
+            .into_iter()
+            .map(|term| (None, term));
         let jumps = dynamics.terms.jumps.iter().enumerate();
         let jumps =
             jumps.flat_map(|(k, jump)| jump.iter().map(move |term| (Some(k), term.clone())));

@@ -149,22 +149,32 @@ impl Terms {
             let truncate = |term: &Term| {
                 Some(Term { monomial: term.monomial.truncated(levels)?, ..term.clone() })
             };
-            generator.extend(damping(&jump.iter().filter_map(truncate).collect::<Vec<_>>()));
+            let truncated: Vec<Term> = jump.iter().filter_map(truncate).collect();
+            generator.extend(damping(&truncated, &truncated));
         }
         generator
     }
 
-    /// K with the elements that lead beyond any truncation.
-    pub fn untruncated_generator(&self) -> impl Iterator<Item = Term> {
-        self.coherent.iter().cloned().chain(self.squared.iter().flat_map(|jump| damping(jump)))
+    /// K with the elements that lead beyond `levels`. Of L†L it has what lands within two levels
+    /// of them, since a product of matrices has too many bands to square them all.
+    pub fn untruncated_generator(&self, levels: &[usize]) -> Vec<Term> {
+        let nearby: Vec<usize> = levels.iter().map(|levels| levels + 2).collect();
+        let mut generator = self.coherent.clone();
+        for jump in &self.squared {
+            let within = |levels: &[usize]| -> Vec<Term> {
+                jump.iter().filter(|term| term.monomial.fits(levels)).cloned().collect()
+            };
+            generator.extend(damping(&within(&nearby), &within(levels)));
+        }
+        generator
     }
 }
 
-/// −½ L†L.
-fn damping(jump: &[Term]) -> Vec<Term> {
+/// −½ A†B, for parts A and B of one jump operator.
+fn damping(outer: &[Term], inner: &[Term]) -> Vec<Term> {
     let mut terms = Vec::new();
-    for left in jump.iter().map(Term::dagger) {
-        for right in jump {
+    for left in outer.iter().map(Term::dagger) {
+        for right in inner {
             for (count, monomial) in left.monomial.times(&right.monomial) {
                 let weight = left.weight * right.weight * (-0.5 * count);
                 let signals = [&left.signals[..], &right.signals].concat();

@@ -47,7 +47,12 @@ impl Declaration {
                 dimension: mode.dimension(),
                 frame: finite("the frame frequency", self.default_frame)?,
                 is_oscillator: matches!(mode.kind, Kind::Oscillator(_)),
-                matrix_uncertainty: room.declared_uncertainty,
+                has_functions: room.has_functions,
+                matrix_uncertainty: if room.least_size > room.space.size {
+                    1.0
+                } else {
+                    room.declared_uncertainty
+                },
             });
         }
         for (name, frequency) in &self.frames {

@@ -1,5 +1,6 @@
 //! One declared mode: its checked truncation and its operators.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
@@ -36,14 +37,33 @@ impl DeclaredMode {
         }
     }
 
-    /// Whether its kind can give this many `levels`.
-    pub fn has_levels(&self, levels: usize) -> bool {
-        match &self.kind {
-            Kind::Spectral { eigenbasis, .. } => {
-                eigenbasis(levels).is_ok_and(|basis| basis.energies.len() == levels)
-            }
-            Kind::Oscillator(_) => true,
+    /// The lowest `levels` of its kind, checked; `None` for an oscillator.
+    pub fn eigenbasis(&self, levels: usize) -> Result<Option<Eigenbasis>> {
+        let Self { name, kind: Kind::Spectral { operators, eigenbasis, .. }, .. } = self else {
+            return Ok(None);
+        };
+        let unsound = || {
+            Error::InvalidDevice(format!(
+                "the kind of `{name}` must give {levels} energies and {} finite {levels} × {levels} operators",
+                operators.len()
+            ))
+        };
+        // A kind that slices a table may never have been asked for more levels than are declared.
+        let basis =
+            catch_unwind(AssertUnwindSafe(|| eigenbasis(levels))).map_err(|_| unsound())??;
+        let is_sound = |matrix: &DMatrix<C64>| {
+            matrix.shape() == (levels, levels) && matrix.iter().all(|z| z.is_finite())
+        };
+        if basis.energies.len() != levels
+            || basis.operators.len() != operators.len()
+            || !basis.operators.iter().all(is_sound)
+        {
+            return Err(unsound());
         }
+        for &energy in &basis.energies {
+            finite(format_args!("an energy of `{name}`"), energy)?;
+        }
+        Ok(Some(basis))
     }
 
     pub fn checked_levels(&self) -> Result<usize> {
@@ -76,30 +96,14 @@ impl DeclaredMode {
         room: &Room,
         hamiltonian: &mut Polynomial,
     ) -> Result<Symbol> {
-        let name = &self.name;
         let lowering = Polynomial::single(index, Factor::LOWER);
         let mut symbol =
-            Symbol { name: name.clone(), lowering, index: Some(index), operators: None };
-        let Kind::Spectral { operators: names, dimension, eigenbasis } = &self.kind else {
+            Symbol { name: self.name.clone(), lowering, index: Some(index), operators: None };
+        let (Kind::Spectral { operators: names, dimension, .. }, Some(basis)) =
+            (&self.kind, self.eigenbasis(room.space.size)?)
+        else {
             return Ok(symbol);
         };
-        let levels = room.space.size;
-        let basis = eigenbasis(levels)?;
-        let is_sound = |matrix: &DMatrix<C64>| {
-            matrix.shape() == (levels, levels) && matrix.iter().all(|z| z.is_finite())
-        };
-        if basis.energies.len() != levels
-            || basis.operators.len() != names.len()
-            || !basis.operators.iter().all(is_sound)
-        {
-            return Err(Error::InvalidDevice(format!(
-                "the kind of `{name}` must give {levels} energies and {} finite {levels} × {levels} operators",
-                names.len()
-            )));
-        }
-        for &energy in &basis.energies {
-            finite(format_args!("an energy of `{name}`"), energy)?;
-        }
         let band = |band: Option<Factor>| {
             band.map(|band| Polynomial::single(index, band)).unwrap_or_default()
         };

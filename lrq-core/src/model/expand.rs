@@ -42,6 +42,7 @@ pub(super) struct Room {
     pub declared_uncertainty: f64,
     /// The size below which a displacement would carry the mode's levels out of the workspace.
     pub least_size: usize,
+    pub has_functions: bool,
 }
 
 pub(super) struct Expander {
@@ -205,6 +206,7 @@ impl Expander {
             return Err(Error::too_large(what, estimate, "Keep fewer levels"));
         }
         self.budget.spend(size)?;
+        room.has_functions = true;
         if let Some(alpha) = displacement(argument, mode) {
             let reach = ((levels as f64).sqrt() + alpha.norm()).powi(2);
             room.least_size = room.least_size.max(reach as usize);

@@ -8,22 +8,26 @@ use std::collections::BTreeMap;
 
 use num_complex::Complex64 as C64;
 
-use super::{DriveTerm, Model, Occupancy};
+use super::{DriveTerm, Model, Occupancy, strength, strongest_term};
 use crate::algebra::{Budget, Factor, Monomial, Polynomial};
 use crate::error::Result;
 
 /// Perturbation theory fails at an element whose detuning is a far smaller share than this of the
 /// term's own, so its 1/Δ is rounded off there. If it is occupied, its mixing gives it away.
 const NEAREST_RESONANCE: f64 = 0.05;
+/// Stands in for a detuning of zero, and can still be squared.
+const LEAST_DETUNING: f64 = 1e-100;
 
 /// A drive's index, and whether its signal ½ Ω e^{−i(ωt + φ)} is conjugated.
 pub(crate) type DriveSignal = (usize, bool);
 
-/// `weight` · `monomial`, times a drive's signal if it has one. It stands for its conjugate too.
+/// The terms with one set of moves, times a drive's signal if they have one. They stand for their
+/// conjugate too.
 #[derive(Clone, Debug)]
 pub(crate) struct FastTerm {
+    operator: Polynomial,
+    /// The strongest of them.
     pub monomial: Monomial,
-    weight: C64,
     pub signal: Option<DriveSignal>,
     /// The energy that the signal supplies.
     carrier: f64,
@@ -41,79 +45,67 @@ pub(crate) struct Reach {
 impl FastTerm {
     fn dagger(&self) -> Self {
         Self {
+            operator: self.operator.dagger(),
             monomial: self.monomial.dagger(),
-            weight: self.weight.conj(),
             signal: self.signal.map(|(drive, is_conjugate)| (drive, !is_conjugate)),
             carrier: -self.carrier,
         }
-    }
-
-    fn operator(&self) -> Polynomial {
-        [(self.monomial.clone(), self.weight)].into_iter().collect()
     }
 }
 
 impl Model {
     /// The terms of the Hamiltonian and of the drives that the RWA with this `cutoff` drops.
     pub(crate) fn fast_terms(&self, cutoff: f64) -> Vec<FastTerm> {
-        let term = |(monomial, weight): (&Monomial, C64), signal, carrier| FastTerm {
-            monomial: monomial.clone(),
-            weight,
-            signal,
-            carrier,
+        let (levels, mut terms) = (self.levels(), Vec::new());
+        let mut add = |fast: Polynomial, signal: Option<DriveSignal>, carrier: f64| {
+            for operator in fast.filtered(|monomial, _| monomial.fits(&levels)).by_moves() {
+                let monomial = strongest_term(&operator).cloned().unwrap_or_default();
+                terms.push(FastTerm { operator, monomial, signal, carrier });
+            }
         };
-        let rising = self.hamiltonian.terms().filter(|(m, _)| self.frame_frequency(m) > cutoff);
-        let mut terms: Vec<_> = rising.map(|fast| term(fast, None, 0.0)).collect();
-        for (index, drive) in self.drives.iter().enumerate() {
-            let fast = (drive.operator.terms()).filter(|(monomial, _)| {
-                (self.frame_frequency(monomial) - drive.carrier).abs() > cutoff
-            });
-            terms.extend(fast.map(|fast| term(fast, Some((index, false)), drive.carrier)));
+        let rising = |monomial: &Monomial, _| self.frame_frequency(monomial) > cutoff;
+        add(self.hamiltonian.filtered(rising), None, 0.0);
+        for (index, DriveTerm { operator, carrier, .. }) in self.drives.iter().enumerate() {
+            let is_fast = |m: &Monomial, _| (self.frame_frequency(m) - carrier).abs() > cutoff;
+            add(operator.filtered(is_fast), Some((index, false)), *carrier);
         }
-        terms.retain(|term| term.monomial.fits(&self.levels()));
         terms
     }
 
     /// That of `term` on the lowest levels that it acts on.
     pub(crate) fn lowest_reach(&self, term: &FastTerm) -> Reach {
-        let strength = super::rwa::strength((&term.monomial, term.weight));
-        let detuning = (self.transition_frequency(&term.monomial) - term.carrier).abs();
-        Reach { admixture: (strength / detuning).powi(2), shift: strength.powi(2) / detuning }
+        let lowest = |mode: usize| term.monomial.factor(mode).columns().start;
+        let lowest: Vec<usize> = (0..self.modes.len()).map(lowest).collect();
+        let square = term.operator.element(&lowest).norm_sqr();
+        let detuning = self.lowest_detuning(&term.monomial, term.carrier).abs();
+        Reach { admixture: square / detuning.powi(2), shift: square / detuning }
     }
 
     /// That of `term` and its conjugate on the `occupied` states, whose levels are those of
     /// frames displaced by up to `fields`.
     pub(crate) fn reach(&self, term: &FastTerm, occupied: &Occupancy, fields: &[f64]) -> Reach {
-        // A term linear in an oscillator only displaces it, however full it is.
-        if let [(mode, Factor::Ladder { raise, lower })] = term.monomial.factors()
-            && raise + lower == 1
-            && self.modes[*mode].is_oscillator
-        {
-            return self.lowest_reach(term);
-        }
+        let Occupancy { layout, peaks } = occupied;
         // The peaks were not all reached at once, so together they count as one state at most.
-        let peaks = &occupied.peaks;
         let weight = peaks.iter().sum::<f64>().max(1.0);
         let fullest = (0..peaks.len()).max_by(|&a, &b| peaks[a].total_cmp(&peaks[b])).unwrap_or(0);
+        let level =
+            |mode: usize, k: usize| ((k as f64).sqrt() + fields[mode]).powi(2).round() as usize;
         let mut total = Reach::default();
         for term in [term.clone(), term.dagger()] {
-            let local = |mode: usize, level: usize| {
-                let factor = term.monomial.factor(mode);
-                let level = ((level as f64).sqrt() + fields[mode]).powi(2).round() as usize;
-                let target = level.saturating_add_signed(factor.offset());
-                let gain = match factor.offset() {
-                    0 => 0.0,
-                    _ => self.bare_energy(mode, target) - self.bare_energy(mode, level),
-                };
-                (factor.element(level), gain)
-            };
-            let start = (term.weight, -term.carrier);
-            let rows = occupied.layout.fold(start, local, |a, b| (a.0 * b.0, a.1 + b.1));
+            let mut elements = vec![C64::ZERO; layout.size()];
+            for (monomial, weight) in term.operator.terms() {
+                let local = |mode: usize, k: usize| monomial.factor(mode).element(level(mode, k));
+                let part = layout.fold(weight, local, |a, b| a * b);
+                elements.iter_mut().zip(part).for_each(|(sum, z)| *sum += z);
+            }
+            let gain =
+                |mode: usize, k: usize| self.gain(mode, level(mode, k), term.monomial.factor(mode));
+            let detunings = layout.fold(-term.carrier, gain, |a, b| a + b);
             // What a diagonal term does to all states alike is a global phase.
-            let common = if term.monomial.is_diagonal() { rows[fullest].0 } else { C64::ZERO };
+            let common = if term.monomial.is_diagonal() { elements[fullest] } else { C64::ZERO };
             let mut mean_admixture = 0.0;
-            for ((element, detuning), peak) in rows.into_iter().zip(peaks) {
-                let detuning = detuning.abs().max(f64::MIN_POSITIVE.sqrt());
+            for ((element, detuning), peak) in elements.iter().zip(detunings).zip(peaks) {
+                let detuning = detuning.abs().max(LEAST_DETUNING);
                 let shift = peak * (element - common).norm_sqr() / detuning;
                 total.shift += shift;
                 total.admixture = total.admixture.max(shift / detuning);
@@ -121,80 +113,103 @@ impl Model {
             }
             total.admixture = total.admixture.max(mean_admixture);
         }
+        // A term linear in an oscillator only displaces it, however full it is.
+        if let [(mode, Factor::Ladder { raise, lower })] = term.monomial.factors()
+            && (raise + lower, term.operator.len()) == (1, 1)
+            && self.modes[*mode].is_oscillator
+        {
+            total.admixture = self.lowest_reach(term).admixture;
+        }
         total
     }
 
-    /// This model, which is under the RWA, with the average effect of the fast `terms`. It gains a
-    /// drive for each list of signals returned, whose envelope is the product of their ½ Ω e^{−iφ}.
-    /// Jump operators with rates below `least_rate` are left out.
+    /// This model, which is under the RWA, with the average effect of the fast `terms`; `None` if
+    /// they have none. It gains a drive for each list of signals returned, whose envelope is the
+    /// product of their ½ Ω e^{−iφ}. Jump operators with rates below `least_rate` are left out.
     pub(crate) fn with_second_order(
         &self,
         terms: &[FastTerm],
         cutoff: f64,
         least_rate: f64,
-    ) -> Result<(Self, Vec<Vec<DriveSignal>>)> {
+    ) -> Result<Option<(Self, Vec<Vec<DriveSignal>>)>> {
         let terms: Vec<_> = terms.iter().flat_map(|term| [term.clone(), term.dagger()]).collect();
         let frequency = |term: &FastTerm| self.frame_frequency(&term.monomial) - term.carrier;
         let mut budget = Budget::new();
         let mut sums = BTreeMap::<Vec<DriveSignal>, Polynomial>::new();
         let mut static_mixing = Polynomial::default();
         for first in &terms {
-            let mixing = self.mixing(first);
+            let mixing = self.mixing(first, &mut budget)?;
             for second in terms.iter().filter(|j| (frequency(first) + frequency(j)).abs() <= cutoff)
             {
                 let mut signals: Vec<_> = first.signal.into_iter().chain(second.signal).collect();
                 signals.sort_unstable();
-                let commutator = mixing.commutator(&second.operator(), &mut budget)?;
-                sums.entry(signals).or_default().add(&commutator.scaled(0.5.into()));
+                let commutator = mixing.commutator(&second.operator, &mut budget)?;
+                let operator = commutator.filtered(|monomial, _| !monomial.is_identity());
+                sums.entry(signals).or_default().add(&operator.scaled(0.5.into()));
             }
             if first.signal.is_none() {
                 static_mixing.add(&mixing);
             }
         }
+        sums.retain(|_, sum| sum.len() > 0);
         let mut model = self.clone();
         for jump in &self.jumps {
             let parts = self.split(&static_mixing.commutator(jump, &mut budget)?, cutoff);
             let matters = |part: &Polynomial| {
-                part.terms().any(|term| {
-                    !term.0.is_identity() && super::rwa::strength(term).powi(2) > least_rate
-                })
+                part.terms()
+                    .any(|term| !term.0.is_identity() && strength(term).powi(2) > least_rate)
             };
             model.jumps.extend(parts.into_iter().map(|(_, part)| part).filter(matters));
         }
-        let mut products = Vec::new();
-        for (signals, sum) in sums {
-            let operator = sum.filtered(|monomial, _| !monomial.is_identity());
-            if signals.is_empty() {
-                model.hamiltonian.add(&operator);
-                continue;
-            }
-            let supplied = |&(drive, is_conjugate): &DriveSignal| {
-                self.drives[drive].carrier * if is_conjugate { -1.0 } else { 1.0 }
-            };
-            let carrier = signals.iter().map(supplied).sum();
-            model.drives.push(DriveTerm { name: String::new(), carrier, phase: 0.0, operator });
-            products.push(signals);
+        if sums.is_empty() && model.jumps.len() == self.jumps.len() {
+            return Ok(None);
         }
-        Ok((model, products))
+        model.hamiltonian.add(&sums.remove(&Vec::new()).unwrap_or_default());
+        let supplied = |&(drive, is_conjugate): &DriveSignal| {
+            self.drives[drive].carrier * if is_conjugate { -1.0 } else { 1.0 }
+        };
+        for (signals, operator) in &sums {
+            let (carrier, operator) = (signals.iter().map(supplied).sum(), operator.clone());
+            model.drives.push(DriveTerm { name: String::new(), carrier, phase: 0.0, operator });
+        }
+        Ok(Some((model, sums.into_keys().collect())))
     }
 
-    /// S = V/Δ. The detuning follows the levels of the term's first matrix, if it has one.
-    fn mixing(&self, term: &FastTerm) -> Polynomial {
-        let lowest = self.transition_frequency(&term.monomial) - term.carrier;
-        let is_band = |(_, factor): &&(usize, Factor)| matches!(factor, Factor::Band { .. });
-        let Some((mode, factor)) = term.monomial.factors().iter().find(is_band) else {
-            return term.operator().scaled(lowest.recip().into());
-        };
-        let gain = |level: usize| {
-            self.bare_energy(*mode, level.saturating_add_signed(factor.offset()))
-                - self.bare_energy(*mode, level)
-        };
-        let element = |level: usize| {
-            let detuning = lowest + gain(level) - gain(factor.columns().start);
-            let nearness = (NEAREST_RESONANCE * lowest / detuning).powi(4);
-            factor.element(level) * detuning / (detuning.powi(2) * (1.0 + nearness)).max(1e-300)
-        };
-        let band = Factor::band(factor.offset(), factor.columns(), element);
-        band.map(|band| (term.monomial.with(*mode, band), term.weight)).into_iter().collect()
+    /// S = V/Δ, with a detuning that follows the levels. Without that, the shifts of an anharmonic
+    /// ladder would all come out alike.
+    fn mixing(&self, term: &FastTerm, budget: &mut Budget) -> Result<Polynomial> {
+        let mut mixing = Polynomial::default();
+        for (monomial, weight) in term.operator.terms() {
+            let lowest = self.lowest_detuning(monomial, term.carrier);
+            let is_band = |(_, factor): &&(usize, Factor)| matches!(factor, Factor::Band { .. });
+            if let Some((mode, factor)) = monomial.factors().iter().find(is_band) {
+                let gain = |level: usize| self.gain(*mode, level, factor);
+                let element = |level: usize| {
+                    let detuning = lowest + gain(level) - gain(factor.columns().start);
+                    let rounding = (NEAREST_RESONANCE * lowest).powi(4);
+                    factor.element(level) * detuning.powi(3) / (detuning.powi(4) + rounding)
+                };
+                if let Some(band) = Factor::band(factor.offset(), factor.columns(), element) {
+                    mixing.add_term(monomial.with(*mode, band), weight);
+                }
+            } else {
+                // Ladders stay symbolic through 1/(Δ + δ) ≈ (Δ − δ)/Δ², with [H₀, V] = (Δ + δ + ω) V.
+                let own: Polynomial =
+                    [(monomial.clone(), weight / lowest.powi(2))].into_iter().collect();
+                let shares_a_mode = |other: &Monomial, _| {
+                    let is_shared =
+                        |(mode, _): &(usize, Factor)| monomial.factor(*mode).offset() != 0;
+                    other.is_diagonal() && other.factors().iter().any(is_shared)
+                };
+                mixing.add(&own.scaled((2.0 * lowest + term.carrier).into()));
+                mixing.add(&own.commutator(&self.hamiltonian.filtered(shares_a_mode), budget)?);
+            }
+        }
+        Ok(mixing)
+    }
+
+    fn lowest_detuning(&self, monomial: &Monomial, carrier: f64) -> f64 {
+        let detuning = self.transition_frequency(monomial) - carrier;
+        detuning.abs().max(LEAST_DETUNING).copysign(detuning)
     }
 }

@@ -64,12 +64,15 @@ pub(crate) struct ModeInfo {
     /// The levels that the device or the user asked for.
     pub declared_levels: usize,
     /// The levels to which its matrices extend: beyond `levels`, in a model that is to be run.
+    /// Those in a product of many may stop two beyond.
     pub known_levels: usize,
     /// The number of levels that its kind has, if that is finite.
     pub dimension: Option<usize>,
     /// The frequency at which the frame rotates.
     pub frame: f64,
     pub is_oscillator: bool,
+    /// Whether a function of its operators is taken, even one with a coefficient of zero.
+    pub has_functions: bool,
     /// How far its products and functions of matrices are from converged, relatively.
     pub matrix_uncertainty: f64,
 }
@@ -168,12 +171,20 @@ impl Model {
 
     /// The bare energy that `monomial` adds to the lowest state that it acts on.
     pub(crate) fn transition_frequency(&self, monomial: &Monomial) -> f64 {
-        let gain = |(mode, factor): &(usize, Factor)| {
-            let from = factor.columns().start;
-            self.bare_energy(*mode, from.saturating_add_signed(factor.offset()))
-                - self.bare_energy(*mode, from)
-        };
+        let gain =
+            |(mode, factor): &(usize, Factor)| self.gain(*mode, factor.columns().start, factor);
         monomial.factors().iter().map(gain).sum()
+    }
+
+    /// The bare energy that `factor` adds to `level` of `mode`.
+    fn gain(&self, mode: usize, level: usize, factor: &Factor) -> f64 {
+        match factor.offset() {
+            0 => 0.0,
+            offset => {
+                self.bare_energy(mode, level.saturating_add_signed(offset))
+                    - self.bare_energy(mode, level)
+            }
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use std::collections::{BinaryHeap, HashMap, HashSet};
 use std::rc::Rc;
 
 use super::{Model, Occupancy};
-use crate::algebra::{Monomial, Polynomial};
+use crate::algebra::{Moves, Polynomial};
 use crate::pulse::Strength;
 
 /// Several paths may lead to one state and add up, while only the strongest is followed.
@@ -19,10 +19,10 @@ const INTERFERENCE: f64 = 2.0;
 /// A level for each mode.
 type Label = Rc<[usize]>;
 
-/// A term that moves the state, or a drive that modulates its energy.
+/// The terms that move the state in one way, or a drive that modulates its energy.
 struct Hop {
-    monomial: Monomial,
-    strength: f64,
+    operator: Polynomial,
+    moves: Moves,
     /// The energy that its drive supplies, and by how much that may vary.
     frequency: f64,
     bandwidth: f64,
@@ -64,24 +64,21 @@ impl<'a> ResonanceSearch<'a> {
     /// `drives` holds the strength of each drive that is on.
     pub fn new(model: &'a Model, drives: &[Option<Strength>], duration: f64) -> Self {
         let mut hops = Vec::new();
-        for (monomial, weight) in model.hamiltonian.terms().filter(|term| !term.0.is_diagonal()) {
-            let (monomial, strength) = (monomial.clone(), weight.norm());
-            hops.push(Hop { monomial, strength, frequency: 0.0, bandwidth: 0.0 });
-        }
+        let mut add = |operator: Polynomial, frequency: f64, bandwidth: f64| {
+            for operator in operator.by_moves() {
+                let moves = operator.terms().next().map(|term| term.0.moves()).unwrap_or_default();
+                hops.push(Hop { operator, moves, frequency, bandwidth });
+            }
+        };
+        add(model.hamiltonian.filtered(|monomial, _| !monomial.is_diagonal()), 0.0, 0.0);
         for (drive, pulse) in model.drives.iter().zip(drives) {
             let Some(Strength { peak, bandwidth, .. }) = *pulse else { continue };
-            // Without a carrier, a term and its conjugate's conjugate are one hop.
-            let share = if drive.carrier == 0.0 { 1.0 } else { 0.5 };
-            for (monomial, weight) in drive.operator.terms() {
-                let strength = share * peak * weight.norm();
-                for (monomial, sign) in [(monomial.clone(), 1.0), (monomial.dagger(), -1.0)] {
-                    hops.push(Hop {
-                        monomial,
-                        strength,
-                        frequency: sign * drive.carrier,
-                        bandwidth,
-                    });
-                }
+            if drive.carrier == 0.0 {
+                add(drive.operator.scaled(peak.into()), 0.0, bandwidth);
+            } else {
+                let absorbing = drive.operator.scaled((peak / 2.0).into());
+                add(absorbing.dagger(), -drive.carrier, bandwidth);
+                add(absorbing, drive.carrier, bandwidth);
             }
         }
         let diagonal = model.hamiltonian.filtered(|monomial, _| monomial.is_diagonal());
@@ -138,24 +135,24 @@ impl<'a> ResonanceSearch<'a> {
         }
         let mut site = Site { energy: self.energy(label), shift: 0.0, exits: Vec::new() };
         for (index, hop) in self.hops.iter().enumerate() {
-            let element = hop.strength * hop.monomial.element(label).norm();
+            let element = hop.operator.element(label).norm();
             if element == 0.0 {
                 continue;
             }
-            let level = |(mode, level): (usize, &usize)| {
-                level.saturating_add_signed(hop.monomial.factor(mode).offset())
-            };
-            let target: Label = label.iter().enumerate().map(level).collect();
+            let mut target = label.to_vec();
+            for &(mode, offset) in &hop.moves {
+                target[mode] = target[mode].saturating_add_signed(offset);
+            }
             let detuning = (self.energy(&target) - site.energy - hop.frequency).abs();
             site.shift += element * (element / (detuning - hop.bandwidth).max(0.0)).min(1.0);
-            site.exits.push((index, target, element));
+            site.exits.push((index, target.into(), element));
         }
         self.work += self.hops.len() + site.exits.len() * self.diagonal.len();
         self.sites.entry(label.clone()).or_insert(Rc::new(site)).clone()
     }
 
     fn energy(&self, label: &[usize]) -> f64 {
-        self.diagonal.terms().map(|(monomial, weight)| (weight * monomial.element(label)).re).sum()
+        self.diagonal.element(label).re
     }
 }
 

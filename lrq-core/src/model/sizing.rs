@@ -48,11 +48,16 @@ impl Blueprint {
 
     /// A model to run, in which each mode of `model` that `grows` has room for more levels.
     pub fn enlarged(&self, model: &Model, grows: impl Fn(usize) -> bool) -> Result<Model> {
-        let room = |(mode, levels): (usize, usize)| match model.modes[mode].dimension {
-            _ if !grows(mode) => levels,
-            Some(dimension) => dimension,
-            None if model.is_symbolic(mode) => MAX_DIMENSION,
-            None => (2 * levels + HEADROOM).min(MAX_DENSE_LEVELS).max(levels),
+        let room = |(mode, levels): (usize, usize)| {
+            let info = &model.modes[mode];
+            if !grows(mode) {
+                levels
+            } else if model.is_symbolic(mode) && !info.has_functions {
+                MAX_DIMENSION
+            } else {
+                let most = info.dimension.unwrap_or(usize::MAX).min(MAX_DENSE_LEVELS);
+                (2 * levels + HEADROOM).min(most).max(levels)
+            }
         };
         self.build(&model.levels().into_iter().enumerate().map(room).collect::<Vec<_>>(), MARGIN)
     }
@@ -68,7 +73,7 @@ impl Blueprint {
             // A user's kind may be unable to give more levels than were declared.
             for (mode, spare) in spare.iter_mut().enumerate() {
                 let size = self.room(mode, levels[mode], *spare, 0).space.size;
-                *spare *= usize::from(self.modes[mode].has_levels(size));
+                *spare *= usize::from(self.modes[mode].eigenbasis(size).is_ok());
             }
             attempt(&spare)
         })?;
@@ -96,6 +101,7 @@ impl Blueprint {
             uncertainty: 0.0,
             declared_uncertainty: 0.0,
             least_size: 0,
+            has_functions: false,
         }
     }
 }

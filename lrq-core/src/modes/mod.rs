@@ -27,6 +27,9 @@ pub trait ModeKind: Send + Sync + 'static {
     }
 
     /// The lowest `levels` energies, and the operators among those levels.
+    ///
+    /// It is asked for more levels than are declared, to see what the truncation leaves out. A kind
+    /// that cannot give them should return an error, and is then judged by its top level alone.
     fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis>;
 }
 

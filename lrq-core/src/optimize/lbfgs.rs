@@ -117,17 +117,26 @@ impl<'s, 'l, 'a, D: Device> Descent<'s, 'l, 'a, D> {
             return Ok(self.stage.penalty().max(trail.best_loss));
         };
         let (change, resolution) = ((loss - trail.best_loss).abs(), self.stage.progress.resolution);
-        let length = norm(point.iter().zip(&trail.best).map(|(a, b)| a - b));
+        let (from, step) = (
+            trail.best.clone(),
+            point.iter().zip(&trail.best).map(|(a, b)| a - b).collect::<Vec<_>>(),
+        );
+        let length = norm(step.iter().copied());
         trail.ties = if change < resolution { trail.ties + 1 } else { 0 };
         trail.is_level |= length >= LEVEL.0 && change < LEVEL.1 * resolution;
         if loss < trail.best_loss {
             (trail.best, trail.best_loss) = (point, loss);
         }
-        match trail.ties {
-            ..PATIENCE => Ok(loss),
-            _ if trail.is_level => Err(End::Resolved),
-            _ => Err(End::Settled),
+        if trail.ties < PATIENCE {
+            return Ok(loss);
         }
+        if !trail.is_level && length > 0.0 {
+            // One longer step in the same direction costs far less than a survey of all variables.
+            let further = shifted(&from, &vec![LEVEL.0 / length; step.len()], &step);
+            let is_tie = |other: f64| (other - trail.best_loss).abs() < LEVEL.1 * resolution;
+            trail.is_level = self.stage.losses(&[&further])?[0].is_some_and(is_tie);
+        }
+        Err(if trail.is_level { End::Resolved } else { End::Settled })
     }
 
     fn slopes(&self, step: &[f64], trail: &mut Trail) -> Result<Vec<f64>, End> {

@@ -14,7 +14,6 @@ use super::backend::Method;
 use super::recorder::Outcome;
 use super::solution::Solution;
 use super::task::Task;
-use super::truncation::allowance;
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::Result;
 use crate::model::{DriveTerm, Layout, Model, strength};
@@ -50,7 +49,7 @@ pub(super) fn finds_resonance(task: &Task, outcome: &Outcome) -> Result<bool> {
         let levels = reached.outcome.occupancy.marginal(mode).into_iter().zip(seen);
         levels.skip(model.modes[mode].declared_levels).map(|(p, q)| (p - EXCESS * q).max(0.0)).sum()
     };
-    Ok(quantum.iter().any(|mode| missed(mode) > allowance(task.tolerance)))
+    Ok(quantum.iter().any(|mode| missed(mode) > task.allowance()))
 }
 
 /// The task's model and pulses, with one level in each displaced mode and its field as a drive.
@@ -105,11 +104,12 @@ fn in_fields(task: &Task, outcome: &Outcome) -> (Model, Vec<Option<Arc<dyn Envel
 
 /// α(t) of `mode`, swept about its value, in a frame that turns at its own `frequency`.
 fn swept_field(task: &Task, outcome: &Outcome, mode: usize, frequency: f64) -> Sampled {
-    let depth = SWEEP / outcome.peak_fields[mode].max(SWEEP);
     let detuning = frequency - task.model.modes[mode].frame;
     let value = |(time, fields): &(f64, Vec<C64>)| {
-        let sweep = 1.0 + depth * (TAU * SWEEPS * time / task.end).sin();
-        fields[mode] * C64::from_polar(sweep, detuning * time)
+        let field = fields[mode] * C64::cis(detuning * time);
+        // Along the field, which changes its strength most; the offset gives an empty mode a phase.
+        let direction = C64::cis((field + SWEEP / 4.0).arg());
+        field + direction * SWEEP * (TAU * SWEEPS * time / task.end).sin()
     };
     let times: Vec<f64> = outcome.fields.iter().map(|(time, _)| *time).collect();
     Sampled::new(times, outcome.fields.iter().map(value))

@@ -7,7 +7,7 @@ use super::plan::{Scope, Tape};
 use super::simulation::Planning;
 use super::solution::Solution;
 use super::task::{Alarm, Task};
-use super::{Backend, Plan, Run, Simulation, Warning, classical, rank, rwa, truncation};
+use super::{Backend, Plan, Run, Simulation, Warning, classical, leak, rank, rwa, truncation};
 use crate::dynamics::Pulses;
 use crate::error::{Result, finite, non_negative, require};
 use crate::limits::{check_memory, check_samples};
@@ -138,7 +138,7 @@ impl Launch<'_> {
                     has_followed: true,
                 });
             }
-            if let Some(larger) = self.more_room(&laboratory, &solution) {
+            if let Some(larger) = self.more_room(&task, &solution, &laboratory, &initial) {
                 (laboratory, enlargements) = (Arc::new(larger), enlargements + 1);
             } else if missed_a_resonance(&task, &solution) {
                 defers_resonances = false;
@@ -196,10 +196,19 @@ impl Launch<'_> {
     }
 
     /// A larger model, if automatic levels ran out of room in this one and more can be had.
-    fn more_room(&self, laboratory: &Model, solution: &Solution) -> Option<Model> {
-        let allowed = EXHAUSTED * truncation::allowance(self.backend.tolerance);
+    fn more_room(
+        &self,
+        task: &Task,
+        solution: &Solution,
+        laboratory: &Model,
+        initial: &Prepared,
+    ) -> Option<Model> {
         let leaks = &solution.outcome.leaks;
-        let mut exhausted = (0..leaks.len()).filter(|&mode| leaks[mode].worst_error() > allowed);
+        let is_exhausted = |&mode: &usize| {
+            leaks[mode].worst_error() > EXHAUSTED * task.allowance()
+                || initial.cut[mode] > task.allowance()
+        };
+        let mut exhausted = (0..leaks.len()).filter(is_exhausted);
         if !self.auto_levels || exhausted.clone().next().is_none() {
             return None;
         }
@@ -214,7 +223,7 @@ impl Launch<'_> {
         laboratory: &Model,
         initial: &Prepared,
     ) -> Result<Vec<Warning>> {
-        let (method, allowance) = (self.backend.method, truncation::allowance(task.tolerance));
+        let (method, allowance) = (self.backend.method, task.allowance());
         let mut warnings = Vec::new();
         if self.backend.rwa {
             let cutoff = laboratory.cutoff(self.backend.rwa_cutoff)?;
@@ -224,7 +233,7 @@ impl Launch<'_> {
         warnings.extend(solution.outcome.warnings.iter().cloned());
         for (mode, (info, &cut)) in task.model.modes.iter().zip(&initial.cut).enumerate() {
             if cut > allowance {
-                warnings.push(truncation::warning(task.model, mode, cut));
+                warnings.push(leak::warning(task.model, mode, cut));
             }
             if info.matrix_uncertainty > allowance {
                 let (mode, uncertainty) = (info.name.clone(), info.matrix_uncertainty);
@@ -236,7 +245,7 @@ impl Launch<'_> {
             Ok(Arc::unwrap_or_clone(self.approximated(&Arc::new(larger))?))
         };
         warnings.extend(match self.auto_levels {
-            true => truncation::estimated(task, &solution.outcome.leaks),
+            true => leak::estimated(task, &solution.outcome.leaks),
             false => truncation::judge(task, method, solution, enlarged),
         });
         warnings.extend(rank::judge(task, method, solution));
@@ -246,8 +255,7 @@ impl Launch<'_> {
 
 /// Whether a run that left resonances for later has one, or cannot be shown not to.
 fn missed_a_resonance(task: &Task, solution: &Solution) -> bool {
-    let allowance = truncation::allowance(task.tolerance);
-    solution.outcome.deferred_errors.iter().any(|&error| error > allowance)
+    solution.outcome.deferred_error > task.allowance()
         && classical::finds_resonance(task, &solution.outcome).unwrap_or(true)
 }
 

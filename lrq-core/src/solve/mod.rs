@@ -10,6 +10,7 @@ mod fingerprint;
 mod fixed_rank;
 mod full;
 mod launch;
+mod leak;
 mod monitor;
 mod plain;
 mod plan;

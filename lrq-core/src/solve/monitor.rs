@@ -1,56 +1,10 @@
 //! The truncation monitor: how hard the state presses on the levels held, after every short step.
 
+use super::leak::Leak;
 use super::task::Task;
 use crate::dynamics::{Dynamics, Outflow, Rates};
 use crate::error::Result;
 use crate::model::{Layout, Occupancy};
-
-/// What one mode's truncation has done to a stretch of the run. See [`Outflow`] for the rates.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Leak {
-    /// The highest population of the top levels.
-    pub top_population: f64,
-    /// The integral of [`Rates::estimate`].
-    estimate: f64,
-    /// The integral of [`Rates::bound`].
-    bound: f64,
-    /// ∫ √(Σ p V²) dt, which no amplitude that leaves coherently can exceed.
-    pub amplitude: f64,
-    /// The weight that jumps would have taken out.
-    jumps: f64,
-}
-
-impl Leak {
-    pub fn extend(&mut self, later: &Self) {
-        self.top_population = self.top_population.max(later.top_population);
-        self.estimate += later.estimate;
-        self.bound += later.bound;
-        self.amplitude += later.amplitude;
-        self.jumps += later.jumps;
-    }
-
-    /// The likely error of a run that leaked this much, unless a resonance lies beyond.
-    pub fn likely_error(&self) -> f64 {
-        let lost = self.at_most(self.estimate);
-        // What is lost would have had a coherence with the top levels.
-        lost + (lost * self.top_population).sqrt()
-    }
-
-    /// The population at the top, or that which probably passed it.
-    pub fn population(&self) -> f64 {
-        self.top_population.max(self.at_most(self.estimate))
-    }
-
-    /// About the largest error that it can have.
-    pub fn worst_error(&self) -> f64 {
-        self.at_most(self.bound).max(self.likely_error())
-    }
-
-    /// The rates allow for a build-up over the whole run, which a short pulse does not give.
-    fn at_most(&self, integral: f64) -> f64 {
-        integral.min(self.amplitude.powi(2) + self.jumps).max(0.0)
-    }
-}
 
 pub(super) struct Monitor {
     /// How many top levels count, by mode; zero for a mode that is kept whole.

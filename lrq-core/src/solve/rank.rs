@@ -4,7 +4,6 @@ use super::Warning;
 use super::backend::Method;
 use super::solution::{Solution, range};
 use super::task::Task;
-use super::truncation::noticeable;
 use crate::algebra::{Budget, Polynomial};
 use crate::model::strength;
 use crate::state::Held;
@@ -34,7 +33,7 @@ fn too_low(task: &Task, method: Method, solution: &Solution) -> Option<Warning> 
     let discarded = diagnostics.discarded_weight.iter().flatten().copied().fold(0.0, f64::max);
     let allowed = match method {
         Method::AdaptiveRank(_) => OVERSPENT * task.tolerance,
-        _ => noticeable(task.tolerance),
+        _ => task.noticeable(),
     };
     // What was cut from the initial state has a warning of its own.
     let cut = |warning: &Warning| match warning {

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
-use super::monitor::{Leak, Monitor};
+use super::leak::Leak;
+use super::monitor::Monitor;
 use super::task::Task;
 use super::windows::Windows;
 use super::{Diagnostics, ModeReport, Steps, Warning};
@@ -42,9 +43,10 @@ pub(super) struct Midway {
 /// What a solver reports at its end.
 pub(super) struct Outcome {
     pub modes: Vec<ModeReport>,
-    /// By mode; see [`Windows::leaks`] and [`Windows::deferred_errors`].
+    /// See [`Windows::leaks`], [`Windows::deferred_error`] and [`Windows::is_classical`].
     pub leaks: Vec<Leak>,
-    pub deferred_errors: Vec<f64>,
+    pub deferred_error: f64,
+    pub is_classical: bool,
     pub occupancy: Occupancy,
     /// The time and each mode's displacement, after every long step of a run that has any.
     pub fields: Vec<(f64, Vec<C64>)>,
@@ -146,7 +148,8 @@ impl Outcome {
         Ok(Self {
             modes: windows.extremes().enumerate().map(report).collect(),
             leaks: windows.leaks(),
-            deferred_errors: windows.deferred_errors(),
+            deferred_error: windows.deferred_error(),
+            is_classical: windows.is_classical,
             occupancy: monitor.occupancy()?,
             fields: Vec::new(),
             peak_fields: monitor.fields.clone(),

@@ -115,8 +115,10 @@ fn second_order_error(
         Some((model, twin)) => (model, Method::Full, twin),
         None => (task.model, method, solution),
     };
-    let (model, products) =
-        base.with_second_order(terms, cutoff, LEAST_SHARE * allowed / task.end)?;
+    let least_rate = LEAST_SHARE * allowed / task.end;
+    let Some((model, products)) = base.with_second_order(terms, cutoff, least_rate)? else {
+        return Ok(0.0);
+    };
     let envelopes = products.iter().map(|signals| Some(product(task.model, task.pulses, signals)));
     let pulses: Vec<_> = task.pulses.iter().cloned().chain(envelopes).collect();
     let check =

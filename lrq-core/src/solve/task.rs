@@ -11,6 +11,10 @@ use crate::model::{Model, strength};
 use crate::pulse::{Envelope, Strength};
 use crate::state::Columns;
 
+/// Truncations are not judged more finely than this, which is the accuracy of a mode's matrices.
+const FINEST_TRUNCATION: f64 = 1e-8;
+/// Whatever the tolerance, a population below the first seldom shows and one above the second does.
+const NOTICEABLE: (f64, f64) = (1e-4, 1e-3);
 /// The most that the Kerr term of a nearly linear mode turns in a run, in radians.
 const MOST_KERR_PHASE: f64 = 10.0;
 /// Below this phase, a run is too short to tell one step of a ladder from the next.
@@ -43,6 +47,16 @@ pub(super) struct Task<'a> {
 }
 
 impl Task<'_> {
+    /// The error that a truncation may add.
+    pub fn allowance(&self) -> f64 {
+        self.tolerance.max(FINEST_TRUNCATION)
+    }
+
+    /// A population or a lost weight that is worth a warning by itself.
+    pub fn noticeable(&self) -> f64 {
+        self.tolerance.clamp(NOTICEABLE.0, NOTICEABLE.1)
+    }
+
     /// How many of the top levels of `mode` can feel its truncation: a two-photon term leaves
     /// every other level empty. Of a matrix, the band that is strongest at the top counts.
     pub fn edge(&self, mode: usize, displaced: bool) -> usize {

@@ -5,15 +5,13 @@
 //! the run is made again with more levels, and it is in doubt only if the result then changes.
 
 use super::backend::{AdaptiveSettings, Method};
-use super::monitor::Leak;
+use super::leak::{Leak, estimated, overfull, warning};
 use super::solution::{Difference, Solution};
 use super::task::Task;
 use super::{Warning, classical};
 use crate::error::Result;
 use crate::model::{Model, ResonanceSearch};
 
-/// Truncations are not judged more finely than this, which is the accuracy of a mode's matrices.
-const FINEST: f64 = 1e-8;
 /// A result that more levels change by this many tolerances is in doubt. Each of the two runs may
 /// itself be off by about two.
 const SIGNIFICANT: f64 = 4.0;
@@ -29,47 +27,6 @@ const LOW_RANK_CHECK: f64 = 1e-5;
 /// of the run, and at least the second number of units. That is about a tenth of the run's time.
 const SEARCH_EFFORT: (usize, usize) = (4, 20_000);
 
-/// The error that a truncation may add to a run at this `tolerance`.
-pub(super) fn allowance(tolerance: f64) -> f64 {
-    tolerance.max(FINEST)
-}
-
-/// A population that is worth a warning by itself.
-pub(super) fn noticeable(tolerance: f64) -> f64 {
-    tolerance.clamp(1e-4, 1e-3)
-}
-
-/// The warning that `population` is at or beyond the last level of `mode`.
-pub(super) fn warning(model: &Model, mode: usize, population: f64) -> Warning {
-    let info = &model.modes[mode];
-    Warning::Truncation {
-        mode: info.name.clone(),
-        levels: info.levels,
-        population: population.min(1.0),
-    }
-}
-
-/// The modes whose top levels are plainly too full, by their `leaks`.
-pub(super) fn overfull(task: &Task, leaks: &[Leak]) -> Vec<Warning> {
-    let is_overfull = |(mode, leak): &(usize, &Leak)| {
-        let info = &task.model.modes[*mode];
-        // Of a kind that could give no further levels, nothing else is known.
-        let is_blind = info.known_levels == info.levels;
-        info.is_truncated()
-            && leak.top_population > noticeable(task.tolerance)
-            && (is_blind || leak.likely_error() > allowance(task.tolerance))
-    };
-    let modes = leaks.iter().enumerate().filter(is_overfull);
-    modes.map(|(mode, leak)| warning(task.model, mode, leak.top_population)).collect()
-}
-
-/// The warnings that the monitor's estimates give, unchecked.
-pub(super) fn estimated(task: &Task, leaks: &[Leak]) -> Vec<Warning> {
-    let is_large = |(_, leak): &(usize, &Leak)| leak.likely_error() > allowance(task.tolerance);
-    let modes = leaks.iter().enumerate().filter(is_large);
-    modes.map(|(mode, leak)| warning(task.model, mode, leak.population())).collect()
-}
-
 /// The warnings about the fixed levels of `solution`, which `method` made. `enlarged` gives the
 /// task's model with room to grow in the modes that are marked.
 pub(super) fn judge(
@@ -78,7 +35,7 @@ pub(super) fn judge(
     solution: &Solution,
     enlarged: impl Fn(&[bool]) -> Result<Model>,
 ) -> Vec<Warning> {
-    let (leaks, allowance) = (&solution.outcome.leaks, allowance(task.tolerance));
+    let (leaks, allowance) = (&solution.outcome.leaks, task.allowance());
     let plain = overfull(task, leaks);
     let in_doubt: Vec<bool> = leaks.iter().map(|leak| leak.worst_error() > allowance).collect();
     if !plain.is_empty() || !task.is_checked || !in_doubt.contains(&true) {
@@ -86,13 +43,15 @@ pub(super) fn judge(
     }
     let check = || {
         let is_likely = leaks.iter().any(|leak| leak.likely_error() > allowance);
-        if !is_likely && solution.outcome.fields.is_empty() && !may_be_resonant(task, solution) {
+        // The search walks through plain levels, so it cannot see into a displaced frame.
+        let is_plain = solution.outcome.fields.is_empty();
+        if !is_likely && is_plain && !may_be_resonant(task, solution) {
             return Ok(Vec::new());
         }
         let model = enlarged(&in_doubt)?;
         let larger = Task { model: &model, ..*task };
-        let has_fields = !solution.outcome.fields.is_empty();
-        if !is_likely && has_fields && !classical::finds_resonance(&larger, &solution.outcome)? {
+        let outcome = &solution.outcome;
+        if !is_likely && outcome.is_classical && !classical::finds_resonance(&larger, outcome)? {
             return Ok(Vec::new());
         }
         if model.levels() == task.model.levels() {
@@ -127,7 +86,7 @@ fn may_be_resonant(task: &Task, solution: &Solution) -> bool {
     let work = solution.outcome.steps.evaluations.saturating_mul(occupied.layout.size());
     let budget = (work / SEARCH_EFFORT.0).max(SEARCH_EFFORT.1);
     let search = ResonanceSearch::new(task.model, &task.strengths(), task.end);
-    search.finds_one(occupied, allowance(task.tolerance), budget)
+    search.finds_one(occupied, task.allowance(), budget)
 }
 
 /// Solves the `larger` task, and warns if its result is not that of `solution`.
@@ -146,7 +105,7 @@ fn compare(
         let larger = Task { tolerance, defers_resonances: false, ..*larger };
         let check = Solution::aside(&larger, method)?;
         let Difference { observed, coherence } = solution.difference(&check, task)?;
-        if observed.max(coherence) > SIGNIFICANT * allowance(tolerance) {
+        if observed.max(coherence) > SIGNIFICANT * larger.allowance() {
             return Ok(blame(task, &larger, leaks, &check));
         }
     }

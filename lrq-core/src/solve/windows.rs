@@ -4,10 +4,10 @@
 //! couples out of it could not add up to the tolerance even if it were resonant. The second test
 //! is what finds a resonance to a level far above the occupied ones, whatever its cause.
 
-use super::monitor::{Leak, Monitor};
+use super::leak::{Leak, overfull};
+use super::monitor::Monitor;
 use super::plan::Tape;
 use super::task::Task;
-use super::truncation;
 use crate::dynamics::Dynamics;
 use crate::error::Result;
 use crate::state::{Columns, Held};
@@ -25,6 +25,10 @@ const EMPTIEST: f64 = 5e-12;
 const LADDER_SHARE: f64 = 0.1;
 /// A displacement beyond the spread of the vacuum.
 const CLASSICAL_FIELD: f64 = 0.5;
+/// The most photons about its mean of a state that is nearly coherent.
+const COHERENT_SPREAD: f64 = 0.7;
+/// Nor has it, from this level up, more weight than this many tolerances.
+const STRAY_BRANCH: (usize, f64) = (3, 10.0);
 /// A long step is taken again if a window was this many times too crowded.
 const OVERFLOW: f64 = 8.0;
 /// Levels are given up once they hold this many times less.
@@ -42,6 +46,9 @@ pub(super) struct Windows {
     tolerance: f64,
     /// Whether the displaced modes are [harmonic](Task::is_harmonic).
     is_harmonic: bool,
+    displaced: Vec<usize>,
+    /// Whether those have so far been nearly coherent, so that their mean fields stand for them.
+    pub is_classical: bool,
 }
 
 struct Window {
@@ -58,8 +65,8 @@ struct Window {
     highest_peak: f64,
     /// What leaked while it was at its most.
     leak: Leak,
-    /// What leaked at any width.
-    whole_leak: Leak,
+    /// What leaked, at any width, while it was not wary.
+    deferred_leak: Leak,
 }
 
 impl Windows {
@@ -90,16 +97,18 @@ impl Windows {
                 most: info.levels,
                 edge,
                 is_wary: is_linear || !(task.defers_resonances && displaced.contains(&true)),
-                error_rate: share * truncation::allowance(task.tolerance) / task.end,
+                error_rate: share * task.allowance() / task.end,
                 age: 0,
                 widest: 0,
                 highest_peak: 0.0,
                 leak: Leak::default(),
-                whole_leak: Leak::default(),
+                deferred_leak: Leak::default(),
             });
         }
         let is_harmonic = displaced.contains(&true) && task.is_harmonic();
-        Self { windows, wanted, threshold, tolerance: task.tolerance, is_harmonic }
+        let displaced: Vec<_> = (0..displaced.len()).filter(|&mode| displaced[mode]).collect();
+        let (tolerance, is_classical) = (task.tolerance, !displaced.is_empty());
+        Self { windows, wanted, threshold, tolerance, is_harmonic, displaced, is_classical }
     }
 
     /// Those of a run that displaces nothing.
@@ -153,13 +162,21 @@ impl Windows {
         {
             window.widest = window.widest.max(levels);
             window.highest_peak = window.highest_peak.max(leak.top_population);
-            window.whole_leak.extend(leak);
+            if !window.is_wary {
+                window.deferred_leak.extend(leak);
+            }
             if levels == window.most {
                 window.leak.extend(leak);
             }
         }
+        let is_coherent =
+            |&mode: &usize| is_nearly_coherent(&monitor.marginal(mode), task.tolerance);
+        if self.is_classical && !self.displaced.iter().all(is_coherent) {
+            self.is_classical = false;
+            self.windows.iter_mut().for_each(|window| window.is_wary = true);
+        }
         if let Some(alarm) = task.alarm {
-            truncation::overfull(task, &self.leaks()).iter().for_each(alarm);
+            overfull(task, &self.leaks()).iter().for_each(alarm);
         }
     }
 
@@ -238,11 +255,18 @@ impl Windows {
         self.windows.iter().map(|window| window.leak).collect()
     }
 
-    /// For each mode that was not wary of resonances, the largest error that one could have made.
-    pub fn deferred_errors(&self) -> Vec<f64> {
-        let error = |w: &Window| if w.is_wary { 0.0 } else { w.whole_leak.worst_error() };
-        self.windows.iter().map(error).collect()
+    /// The largest error that a resonance could have made while a mode was not wary of one.
+    pub fn deferred_error(&self) -> f64 {
+        self.windows.iter().map(|window| window.deferred_leak.worst_error()).fold(0.0, f64::max)
     }
+}
+
+/// Whether a mode with these populations about its displacement is close to a coherent state: not
+/// a few photons, and with no branch of any weight in another place.
+fn is_nearly_coherent(marginal: &[f64], tolerance: f64) -> bool {
+    let mean: f64 = marginal.iter().enumerate().map(|(level, p)| level as f64 * p).sum();
+    let (levels, tolerances) = STRAY_BRANCH;
+    mean < COHERENT_SPREAD && marginal.iter().skip(levels).sum::<f64>() < tolerances * tolerance
 }
 
 /// The fewest levels that leave out no more than `negligible`.

@@ -8,12 +8,14 @@ use super::{Columns, Recipe};
 use crate::error::{Error, Result, non_negative, require};
 use crate::limits::check_memory;
 use crate::linalg::eigh;
-use crate::model::{DressedState, Layout, Model};
+use crate::model::{DressedState, Layout, ModeInfo, Model};
 
 /// Weights below this are left out of a mixture.
 const NEGLIGIBLE: f64 = 1e-14;
 /// How far a given vector or matrix may be from a valid state.
 const SLACK: f64 = 1e-6;
+/// The basis states, over all its coherent modes, in which a superposition is normalised.
+const UNCUT_STATES: f64 = 1e6;
 
 /// A state as m with ρ = m m†, in no more levels than it occupies and the model has.
 pub(crate) struct Prepared {
@@ -42,13 +44,14 @@ impl Prepared {
     /// A pure state cut to `levels`.
     fn cut_to(self, levels: &[usize]) -> Result<Self> {
         let (layout, populations) = (&self.columns.layout, self.columns.populations());
-        let beyond =
-            |mode: usize| layout.marginal(mode, &populations).iter().skip(levels[mode]).sum();
+        let beyond = |mode: usize| -> f64 {
+            layout.marginal(mode, &populations).iter().skip(levels[mode]).sum()
+        };
         let held = layout.levels().iter().zip(levels).map(|(&own, &most)| own.min(most)).collect();
         let Columns { layout, matrix } = self.columns.moved_to(&Layout::declared(held)?)?;
         Ok(Self {
             weight: matrix.norm_squared(),
-            cut: (0..levels.len()).map(beyond).collect(),
+            cut: (0..levels.len()).map(|mode| self.cut[mode] + beyond(mode)).collect(),
             columns: Columns { layout, matrix: normalised(matrix, "the part within the levels")? },
             ambiguous: self.ambiguous,
         })
@@ -60,6 +63,16 @@ impl Recipe {
     /// turn in the frame.
     pub(crate) fn prepare(&self, model: &Model, time: f64) -> Result<Prepared> {
         self.build(model, time, &model.levels())
+    }
+
+    fn is_coherent_in(&self, mode: &str) -> bool {
+        match self {
+            Self::Product(locals) => locals
+                .iter()
+                .any(|(name, local)| name == mode && matches!(local, Local::Coherent(_))),
+            Self::Superposition(terms) => terms.iter().any(|(_, term)| term.is_coherent_in(mode)),
+            _ => false,
+        }
     }
 
     /// `levels` are those to cut each mode to.
@@ -95,20 +108,28 @@ impl Recipe {
     }
 }
 
-/// The members are summed uncut, since their weights and the norm depend on all of each.
+/// The members are summed before they are cut, since the norm depends on all of each.
 fn superposition(model: &Model, terms: &[(C64, Recipe)], time: f64) -> Result<Prepared> {
-    let all_levels: Vec<_> =
-        model.modes.iter().map(|mode| mode.dimension.unwrap_or(usize::MAX)).collect();
-    let (mut vectors, mut ambiguous) = (Vec::new(), Vec::new());
+    let is_coherent =
+        |info: &ModeInfo| terms.iter().any(|(_, term)| term.is_coherent_in(&info.name));
+    let count = model.modes.iter().filter(|info| is_coherent(info)).count().max(1);
+    let room = |info: &ModeInfo| {
+        let wanted =
+            if is_coherent(info) { UNCUT_STATES.powf(1.0 / count as f64) as usize } else { 0 };
+        wanted.min(info.dimension.unwrap_or(usize::MAX)).max(info.levels)
+    };
+    let levels: Vec<usize> = model.modes.iter().map(room).collect();
+    let (mut vectors, mut ambiguous, mut cut) = (Vec::new(), Vec::new(), vec![0.0; levels.len()]);
     for (_, recipe) in terms {
-        let member = recipe.build(model, time, &all_levels)?;
-        vectors.push(member.columns);
+        let member = recipe.build(model, time, &levels)?;
+        vectors.push(member.projection());
+        cut.iter_mut().zip(&member.cut).for_each(|(most, own)| *most = own.max(*most));
         ambiguous.extend(member.ambiguous);
     }
     let all = Columns::side_by_side(model.modes.len(), &vectors)?;
     let sum = all.matrix * DMatrix::from_iterator(terms.len(), 1, terms.iter().map(|term| term.0));
     let columns = Columns { layout: all.layout, matrix: normalised(sum, "the superposition")? };
-    Ok(Prepared { ambiguous, ..Prepared::whole(columns) })
+    Ok(Prepared { columns, weight: 1.0, cut, ambiguous })
 }
 
 /// One entry for each mode of the model, from those that are named.
