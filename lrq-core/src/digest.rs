@@ -63,6 +63,7 @@ impl Fingerprint {
     }
 
     /// Adds all that went into `other`.
+    #[cfg(feature = "cli")]
     pub fn include(&mut self, other: &Self) {
         self.exact(other.structure);
         self.projection += self.next_weight() * other.projection;

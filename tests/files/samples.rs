@@ -248,3 +248,18 @@ fn an_option_that_contradicts_the_file_or_is_idle_is_refused() {
     cases.iter().for_each(|(options, text, cause)| assert_refused(read(options, text), &[cause]));
     assert_refused(in_ns_and_mhz().parse(b"0 0\n1 1", "pulse", Dimensionless), &["dimensionless"]);
 }
+
+#[test]
+fn a_title_is_not_taken_for_a_header() {
+    let pairs = "0.5 0\n1 -0.5\n-0.25 0.75\n0.125 0\n";
+    assert_refused(
+        read(&generator(), format!("# Sample waveform\n{pairs}")),
+        &["`Sample`", "--pulse-columns"],
+    );
+    let counted = read(&generator(), "# sample value\n0 0.5\n1 1\n2 -0.25\n");
+    assert_eq!(counted, sampled(&[0.0, 0.5, 1.0], &[0.5, 1.0, -0.25]));
+    let titled = read(&in_ns_and_mhz().columns("time,I"), "# pulse data\n0 0\n2.5 10\n");
+    assert_eq!(titled, sampled(&[0.0, 2.5], &[0.0, mhz(10.0)]));
+    let noted = "Optimised readout pulse\ntime (ns),I (MHz),Q (MHz),note\n0,0,0,\n2.5,10,0,peak\n";
+    assert_eq!(read(&PulseOptions::new(), noted), titled);
+}

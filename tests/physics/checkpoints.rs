@@ -298,3 +298,26 @@ fn a_sweep_that_names_its_simulation_refuses_another_pulse() -> Result<()> {
     assert_refused(run(5.03), &["the pulses"]);
     Ok(())
 }
+
+#[test]
+fn a_sweep_refuses_a_mended_device_and_one_among_several() -> Result<()> {
+    let (_folder, path) = scratch();
+    let sweep = |path: &std::path::Path, rates: [f64; 3]| {
+        let sweep =
+            Sweep::new().axis("k", [0.0, 1.0, 2.0]).execution(Execution::default().resume(path));
+        sweep.run(|point| {
+            let device = Spin { gamma: rates[point.value("k")? as usize], ..Default::default() };
+            point.device(&device)?.model().map(|_| Score::new(0.0))
+        })
+    };
+    for _ in 0..2 {
+        assert_eq!(sweep(&path, [-1.0; 3])?.failures().count(), 3);
+    }
+    assert_refused(sweep(&path, [1.0; 3]), &["another problem", "device"]);
+    let (_folder, path) = scratch();
+    for _ in 0..2 {
+        sweep(&path, [1.0, 2.0, 3.0])?;
+    }
+    assert_refused(sweep(&path, [1.0, 2.0, 4.0]), &["another problem", "device"]);
+    Ok(())
+}

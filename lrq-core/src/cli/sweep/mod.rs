@@ -18,8 +18,12 @@ use crate::input::Units;
 use crate::limits::check_samples;
 use crate::model::Device;
 use crate::optimize::{Label, Score, Sweep, SweepPoint};
+use crate::pulse::GOLDEN;
 use crate::solve::{Backend, LowRank, Simulate, Simulation};
 use axis::{Axis, DURATION};
+
+/// The most rows whose simulations a checkpoint vouches for, at about a millisecond each.
+const MOST_FINGERPRINTS: usize = 1000;
 
 /// The flags of a sweep: `--vary`, and those of a simulation.
 #[derive(Clone, Debug, clap::Args)]
@@ -169,13 +173,22 @@ impl SweepArgs {
     }
 }
 
-/// The fingerprints of all `count` rows together, since an edit may show at only some of them.
+/// The fingerprints of the `count` rows together, since an edit may show at only some of them.
 fn fingerprints<D: Device>(
     count: usize,
     simulation: impl Fn(usize) -> Result<Simulation<D>> + Sync,
 ) -> BTreeMap<&'static str, Fingerprint> {
     let of_row = |row| Some(simulation(row).ok()?.fingerprints());
-    let rows: Vec<_> = (0..count).into_par_iter().map(of_row).collect();
+    // The rows of a larger grid are scattered, so that they keep time with none of its axes.
+    let row = |k: usize| {
+        if count <= MOST_FINGERPRINTS {
+            k
+        } else {
+            ((k as f64 * GOLDEN).fract() * count as f64) as usize
+        }
+    };
+    let rows: Vec<_> =
+        (0..count.min(MOST_FINGERPRINTS)).into_par_iter().map(row).map(of_row).collect();
     let mut all = BTreeMap::<_, Fingerprint>::new();
     for (name, fingerprint) in rows.iter().flatten().flatten() {
         all.entry(*name).or_default().include(fingerprint);

@@ -30,6 +30,8 @@ pub(in crate::input) struct Columns {
     pub(super) quadrature: Option<Column>,
     /// Without a Q, the unknown columns: numbers in one may be the missing half of the pulse.
     pub(super) suspects: Vec<(usize, String)>,
+    /// Without times or a Q, the columns named as row numbers. Such a name may be a title's word.
+    pub(super) counters: Vec<(usize, String)>,
     pub(super) writer: Writer,
     /// Whether only their count gave them their roles.
     pub(super) are_assumed: bool,
@@ -100,8 +102,13 @@ impl Columns {
             quadrature.is_none() && position != in_phase.position && !is_known
         };
         let suspects = names.iter().cloned().enumerate().filter(is_suspect).collect();
+        let is_counter = |&(position, _): &(usize, String)| {
+            let is_alone = time.is_none() && quadrature.is_none() && given.layout.is_none();
+            is_alone && matches!(headings[position], Some((Role::Index, _)))
+        };
+        let counters = names.iter().cloned().enumerate().filter(is_counter).collect();
         let writer = Writer::of(&in_phase.name);
-        Ok(Self { time, in_phase, quadrature, suspects, writer, are_assumed: false })
+        Ok(Self { time, in_phase, quadrature, suspects, counters, writer, are_assumed: false })
     }
 
     pub fn uses(&self, position: usize) -> bool {

@@ -20,6 +20,22 @@ pub(super) struct Header<'a> {
     pub names: Vec<String>,
 }
 
+impl Header<'_> {
+    /// Whether it can name a row of `count` cells. Empty cells at the end of a row are not counted.
+    pub fn fits(&self, count: usize, separator: Separator) -> bool {
+        let names = width(&self.names);
+        names == count || (names > count && !self.line.is_comment && separator != Separator::Spaces)
+    }
+
+    /// Whether it is a comment that names nothing but an amplitude with no unit, as a title may.
+    pub fn may_be_title(&self) -> bool {
+        let is_vague = |(role, unit): &heading::Heading| {
+            matches!(role, Role::Amplitude | Role::Index) && unit.is_empty()
+        };
+        self.line.is_comment && heading::read_all(&self.names).iter().flatten().all(is_vague)
+    }
+}
+
 /// The last line that plainly names a time and an amplitude before the numbers begin. NumPy writes
 /// it as a comment, but a comment does not replace a header that is none.
 pub(super) fn plain<'a>(text: &'a str, splitter: &mut Splitter) -> Option<Header<'a>> {

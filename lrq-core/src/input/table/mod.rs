@@ -75,13 +75,16 @@ impl<'a> Table<'a> {
             _ => {}
         }
         let plain = match plain {
-            Some(header) if width(&header.names) == count => {
+            Some(header) if header.fits(count, separator) => {
                 return self.read_columns(Some(header), None, count);
             }
             misfit => misfit,
         };
         if let Some(header) = self.preamble.fitting(count, &mut self.splitter) {
-            return self.read_columns(Some(header), Some(separator), count);
+            let is_overruled = header.may_be_title()
+                && given.layout.is_some()
+                && Columns::new(Some(&header.names), count, given).is_err();
+            return self.read_columns((!is_overruled).then_some(header), Some(separator), count);
         }
         let is_wide = height <= MAX_UNNAMED && count > if height == 1 { 1 } else { MAX_UNNAMED };
         // A header that the user's roles do not fit is no header.

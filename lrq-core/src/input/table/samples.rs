@@ -42,11 +42,13 @@ impl Samples {
 
     /// Adds a row that has a cell for every column.
     pub fn push(&mut self, cells: &[String]) -> Result<(), CellFault> {
-        let Columns { in_phase, suspects, .. } = &self.columns;
+        let Columns { in_phase, suspects, counters, .. } = &self.columns;
         check_samples("the number of pulse samples", (self.values.len() + 1) as f64)
             .map_err(|error| (in_phase.position, error.to_string()))?;
-        if let Some((at, name)) =
-            suspects.iter().find(|(at, _)| quantity::starts_with_number(&cells[*at]))
+        let row = self.values.len() as f64;
+        let is_count = |at: usize| cells[at].parse().is_ok_and(|n: f64| n == row || n == row + 1.0);
+        let mut unknown = suspects.iter().chain(counters.iter().filter(|(at, _)| !is_count(*at)));
+        if let Some((at, name)) = unknown.find(|(at, _)| quantity::starts_with_number(&cells[*at]))
         {
             let cause = "may be part of the pulse; name it `Q`, remove it, or say what each column \
                 holds, as in --pulse-columns time,I,_";

@@ -13,6 +13,10 @@ use crate::error::{Result, finite};
 use crate::optimize::Score;
 use crate::solve::RunLog;
 
+/// The most devices that are settled by measuring their rows again. A measure that sets a parameter
+/// itself has a new one at every point, and must not have the whole sweep repeated.
+const MOST_REMEASURED: usize = 4;
+
 type Measure<'a> = dyn Fn(&SweepPoint) -> Result<Score> + Sync + 'a;
 
 /// A point as a checkpoint holds it.
@@ -32,11 +36,12 @@ pub(super) fn measure_all(
     measure: &Measure,
 ) -> Result<Vec<Option<Finished<Measured>>>> {
     let keys: Vec<String> = (0..count).map(|index| index.to_string()).collect();
-    let (mut finished, mut left) = (Vec::new(), 0);
+    let (mut finished, mut failed, mut left) = (Vec::new(), None, 0);
     for (index, key) in keys.iter().enumerate() {
         match job.recall::<Row>(key) {
             Some(Ok(row)) if !row.devices.is_empty() => finished.push((index, row.devices)),
-            Some(_) => {}
+            Some(Ok(_)) => {}
+            Some(Err(_)) => failed = failed.or(Some(index)),
             None => left += 1,
         }
     }
@@ -44,6 +49,13 @@ pub(super) fn measure_all(
     let rows = Rows { axes, measure, finished, threads, under_way, left: left.into() };
     let (has_checkpoint, is_stale) = (job.execution.has_checkpoint(), OnceLock::new());
     let refusal = job.foreign("the device's definition or its parameters have changed");
+    // A failed row stores no device, so where all have failed, only success shows one mended.
+    if let Some(index) = failed.filter(|_| rows.finished.is_empty()) {
+        let is_mended = || Ok(matches!(rows.measure(index), (Ok(_), given) if !given.is_empty()));
+        if job.execution.on_leader(is_mended)? {
+            return Err(refusal);
+        }
+    }
     let results = job.map(&keys, &[], |index| {
         if is_stale.get() == Some(&true) {
             return Err(refusal.clone());
@@ -99,13 +111,23 @@ impl Rows<'_> {
     /// Whether the finished rows had other devices than they would have now, when some row has
     /// been `given` these.
     fn is_stale(&self, given: &[Given]) -> bool {
-        let is_vouched_for = |stored| given.iter().any(|device| device.vouches_for(stored));
-        let suspect = self.finished.iter().find(|(_, stored)| !stored.iter().all(is_vouched_for));
-        // A measure may choose its device by the point, so only that row itself can settle it.
-        suspect.is_some_and(|(index, stored)| {
-            let now: Vec<_> = self.measure(*index).1.iter().map(Given::store).collect();
-            !are_same(stored, &now)
-        })
+        let mut others: Vec<Given> = Vec::new();
+        for (index, stored) in &self.finished {
+            let is_vouched_for = |one| given.iter().chain(&others).any(|own| own.vouches_for(one));
+            if stored.iter().all(is_vouched_for) {
+                continue;
+            }
+            // A measure may choose its device by the point, so only that row itself can settle it.
+            let now = self.measure(*index).1;
+            if !are_same(stored, &now.iter().map(Given::store).collect::<Vec<_>>()) {
+                return true;
+            }
+            others.extend(now);
+            if others.len() >= MOST_REMEASURED {
+                break;
+            }
+        }
+        false
     }
 }
 
