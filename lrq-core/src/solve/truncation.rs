@@ -24,7 +24,7 @@ const LARGE_DIMENSION: f64 = 256.0;
 /// The tightest tolerance of such a check, at which it is still cheap.
 const LOW_RANK_CHECK: f64 = 1e-5;
 /// The search for a resonance gets one unit of work for this many basis states in each evaluation
-/// of the run, and at least the second number of units. That is about a tenth of the run's time.
+/// of the run, and at least the second number of units. Giving up costs a whole second run.
 const SEARCH_EFFORT: (usize, usize) = (4, 20_000);
 
 /// The warnings about the fixed levels of `solution`, which `method` made. `enlarged` gives the
