@@ -54,6 +54,7 @@ pub mod pulse;
 pub mod report;
 pub mod solve;
 pub mod state;
+mod sync;
 pub mod units;
 
 pub use error::{Error, Result};

@@ -1,13 +1,13 @@
 //! The `device!` macro of lrq. Use it through `lrq-core`, which the generated code names.
 //!
-//! Tokens are parsed into a syntax tree, checked into a plan, and expanded. Every stage carries on
+//! Tokens are parsed into a syntax tree, checked, and expanded. Every stage carries on
 //! after an error, so that even a faulty device leaves a type for the rest of the program to use.
 
 mod check;
+mod checked;
 mod diagnostic;
 mod expand;
 mod parse;
-mod plan;
 mod syntax;
 #[cfg(test)]
 mod tests;
@@ -42,8 +42,8 @@ fn compile(input: TokenStream) -> (TokenStream, Vec<syn::Error>) {
     let Some(device) = device else {
         return (TokenStream::new(), syntax_errors);
     };
-    let (plan, check_errors) = check::device(&device);
+    let (checked, check_errors) = check::device(&device);
     // A tree with holes in it fails its checks for reasons that are no mistakes of their own.
     let errors = if syntax_errors.is_empty() { check_errors } else { syntax_errors };
-    (expand::device(&device.header, &plan, errors.is_empty()), errors)
+    (expand::device(&device.header, &checked, errors.is_empty()), errors)
 }

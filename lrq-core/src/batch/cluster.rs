@@ -11,6 +11,7 @@ use mpi::traits::{Communicator, Destination, MatchedReceiveVec, Root, Source};
 
 use super::{Done, Threads, Work, Workers};
 use crate::error::{Error, Result};
+use crate::sync::lock;
 
 const LEADER: i32 = 0;
 /// Sent instead of a point's index when the batch has none left.
@@ -102,7 +103,7 @@ impl Workers for Mpi {
         if self.size == 1 || self.is_busy.swap(true, Ordering::Relaxed) {
             return Threads.map(count, work, done);
         }
-        let universe = self.universe.lock().unwrap_or_else(PoisonError::into_inner);
+        let universe = lock(&self.universe);
         let world = universe.world();
         let mut results = Vec::new();
         if self.rank == LEADER {
@@ -122,7 +123,7 @@ impl Workers for Mpi {
         if self.is_busy.load(Ordering::Relaxed) {
             return text;
         }
-        broadcast(&self.universe.lock().unwrap_or_else(PoisonError::into_inner).world(), text)
+        broadcast(&lock(&self.universe).world(), text)
     }
 
     fn is_leader(&self) -> bool {

@@ -1,7 +1,7 @@
 //! A long job of many points: who computes them, where they are kept, and when to stop.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::de::DeserializeOwned;
@@ -12,6 +12,7 @@ use super::header::foreign;
 use super::journal::{Contents, Journal, Line};
 use super::{Claim, Header, Interrupt, Threads, Workers};
 use crate::error::{Error, Result};
+use crate::sync::lock;
 
 /// How an optimisation or a sweep is carried out. None of this changes its result.
 #[derive(Clone)]
@@ -204,7 +205,7 @@ impl<'a> Job<'a> {
 
     /// After a failure, the job goes on without its checkpoint.
     fn write(&self, change: impl FnOnce(&mut Journal) -> Result<()>) {
-        let mut slot = self.journal.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut slot = lock(&self.journal);
         if let Some(Ok(journal)) = &mut *slot
             && let Err(error) = change(journal)
         {
@@ -222,7 +223,7 @@ impl<'a> Job<'a> {
                     .into(),
             );
         }
-        if let Some(Err(error)) = &*self.journal.lock().unwrap_or_else(PoisonError::into_inner) {
+        if let Some(Err(error)) = &*lock(&self.journal) {
             warnings.push(format!("the checkpoint stopped being written: {error}"));
         }
         warnings

@@ -16,31 +16,31 @@ pub(crate) struct Diagonal {
 }
 
 /// The non-zero parts of one piece.
-type Recipe = Vec<(Option<usize>, Piece)>;
+type Parts = Vec<(Option<usize>, Piece)>;
 
 impl Bands {
     /// Packs a matrix of `rows` rows, taking its diagonals one at a time.
     pub fn pack(rows: usize, diagonals: impl Iterator<Item = Diagonal>) -> Self {
         let mut bands = Self::default();
         let mut chunks = vec![Vec::new(); Block::plane_for(rows) / CHUNK];
-        let mut known = HashMap::<u64, (u32, Recipe)>::new();
-        let mut recipe = Recipe::new();
+        let mut known = HashMap::<u64, (u32, Parts)>::new();
+        let mut blend = Parts::new();
         for Diagonal { offset, parts } in diagonals {
             for (chunk, entries) in chunks.iter_mut().enumerate().take(rows.div_ceil(CHUNK)) {
                 let span = chunk * CHUNK..rows.min((chunk + 1) * CHUNK);
-                recipe.clear();
-                recipe.extend(
+                blend.clear();
+                blend.extend(
                     parts
                         .iter()
                         .filter_map(|(slot, values)| Some((*slot, piece(&values[span.clone()])?))),
                 );
-                if recipe.is_empty() {
+                if blend.is_empty() {
                     continue;
                 }
                 let seen = known
-                    .entry(fingerprint(&recipe))
-                    .or_insert_with(|| (bands.add(&recipe), recipe.clone()));
-                let piece = if seen.1 == recipe { seen.0 } else { bands.add(&recipe) };
+                    .entry(fingerprint(&blend))
+                    .or_insert_with(|| (bands.add(&blend), blend.clone()));
+                let piece = if seen.1 == blend { seen.0 } else { bands.add(&blend) };
                 entries.push(Entry {
                     source: (span.start + CHUNK).saturating_add_signed(-offset) as u32,
                     piece,
@@ -57,11 +57,11 @@ impl Bands {
     }
 
     /// Stores a new piece and returns its index.
-    fn add(&mut self, recipe: &Recipe) -> u32 {
+    fn add(&mut self, blend: &Parts) -> u32 {
         let constant =
-            recipe.iter().find(|(slot, _)| slot.is_none()).map(|part| part.1).unwrap_or_default();
+            blend.iter().find(|(slot, _)| slot.is_none()).map(|part| part.1).unwrap_or_default();
         let first = self.parts.len();
-        self.parts.extend(recipe.iter().filter_map(|(slot, part)| Some(((*slot)?, *part))));
+        self.parts.extend(blend.iter().filter_map(|(slot, part)| Some(((*slot)?, *part))));
         if self.parts.len() > first {
             self.blends.push(Blend {
                 piece: self.pieces.len(),
@@ -86,10 +86,10 @@ fn piece(values: &[C64]) -> Option<Piece> {
 }
 
 /// A quick hash; pieces with equal ones are still compared.
-fn fingerprint(recipe: &Recipe) -> u64 {
+fn fingerprint(blend: &Parts) -> u64 {
     let mix =
         |hash: u64, word: u64| (hash.rotate_left(23) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    recipe.iter().fold(0, |hash, (slot, part)| {
+    blend.iter().fold(0, |hash, (slot, part)| {
         let words = part
             .re
             .iter()

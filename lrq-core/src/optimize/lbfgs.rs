@@ -8,11 +8,12 @@ use std::sync::Mutex;
 use argmin::core::{CostFunction, Error, Executor, Gradient};
 use argmin::solver::quasinewton::LBFGS;
 
-use super::ledger::Point;
+use super::cache::Point;
+use super::derivatives::{Derivatives, forward_slopes};
 use super::line_search::Parabolic;
-use super::stage::{End, FIRST_STEP, Stage, lock, norm, shifted};
-use super::survey::{Survey, forward_slopes};
+use super::stage::{End, FIRST_STEP, Stage, norm, shifted};
 use crate::model::Device;
+use crate::sync::lock;
 
 /// How many steps L-BFGS remembers.
 const MEMORY: usize = 20;
@@ -32,8 +33,8 @@ pub(super) fn lbfgs<D: Device>(stage: &Stage<D>) -> Result<End, End> {
     loop {
         let centre = Point { variables: stage.variables(&point), loss };
         let metric = if is_central {
-            let survey = Survey::take(stage, &centre)?;
-            newton_metric(lock(&stage.survey).insert(survey), stage.progress.start)
+            let derivatives = Derivatives::take(stage, &centre)?;
+            newton_metric(lock(&stage.derivatives).insert(derivatives), stage.progress.start)
         } else {
             let slope = norm(forward_slopes(stage, &centre.variables)?);
             if may_nudge && !stage.progress.is_noticeable(loss, loss - slope * FIRST_STEP) {
@@ -41,24 +42,24 @@ pub(super) fn lbfgs<D: Device>(stage: &Stage<D>) -> Result<End, End> {
             }
             vec![(FIRST_STEP / slope.max(f64::MIN_POSITIVE)).sqrt(); point.len()]
         };
-        let trail = Descent::run(stage, point, loss, metric, is_central)?;
-        let has_gained = stage.progress.is_clear(loss, trail.best_loss);
-        if is_central && !stage.progress.is_noticeable(loss, trail.best_loss) {
+        let history = Descent::run(stage, point, loss, metric, is_central)?;
+        let has_gained = stage.progress.is_clear(loss, history.best_loss);
+        if is_central && !stage.progress.is_noticeable(loss, history.best_loss) {
             return Ok(End::Settled);
         }
-        is_central |= !has_gained || trail.idle_steps >= PATIENCE || trail.ties >= PATIENCE;
-        (point, loss, may_nudge) = (trail.best, trail.best_loss, false);
+        is_central |= !has_gained || history.idle_steps >= PATIENCE || history.ties >= PATIENCE;
+        (point, loss, may_nudge) = (history.best, history.best_loss, false);
     }
 }
 
 /// The units in which the first step is Newton's in each variable, but no longer than usual.
-fn newton_metric(survey: &Survey, start: f64) -> Vec<f64> {
-    let flattest =
-        (FLATTEST * survey.loss.abs().min((start - survey.loss).abs())).max(f64::MIN_POSITIVE);
+fn newton_metric(derivatives: &Derivatives, start: f64) -> Vec<f64> {
+    let flattest = (FLATTEST * derivatives.loss.abs().min((start - derivatives.loss).abs()))
+        .max(f64::MIN_POSITIVE);
     let unit = |(slope, curvature): (&f64, &f64)| {
         curvature.max(slope.abs() / FIRST_STEP).max(flattest).sqrt().recip()
     };
-    survey.slopes.iter().zip(&survey.curvatures).map(unit).collect()
+    derivatives.slopes.iter().zip(&derivatives.curvatures).map(unit).collect()
 }
 
 /// One run of argmin's solver, in variables v for which the stage's are origin + metric · v.
@@ -67,12 +68,12 @@ struct Descent<'s, 'l, 'a, D> {
     origin: Vec<f64>,
     metric: Vec<f64>,
     is_central: bool,
-    trail: Mutex<Trail>,
+    history: Mutex<DescentHistory>,
 }
 
 /// How a descent has gone.
 #[derive(Clone, Default)]
-struct Trail {
+struct DescentHistory {
     best: Vec<f64>,
     best_loss: f64,
     /// The loss where the last gradient was taken.
@@ -93,65 +94,70 @@ impl<'s, 'l, 'a, D: Device> Descent<'s, 'l, 'a, D> {
         loss: f64,
         metric: Vec<f64>,
         is_central: bool,
-    ) -> Result<Trail, End> {
+    ) -> Result<DescentHistory, End> {
         // Whether a gain is too small is judged here, where the size of the loss is known.
         let solver = LBFGS::new(Parabolic::new(stage, metric.clone()), MEMORY)
             .with_tolerance_grad(0.0)?
             .with_tolerance_cost(0.0)?;
-        let trail = Mutex::new(Trail { best: origin.clone(), best_loss: loss, ..Trail::default() });
-        let descent = Self { stage, origin, metric, is_central, trail };
+        let history = Mutex::new(DescentHistory {
+            best: origin.clone(),
+            best_loss: loss,
+            ..DescentHistory::default()
+        });
+        let descent = Self { stage, origin, metric, is_central, history };
         let outcome = Executor::new(&descent, solver)
             .configure(|state| state.param(vec![0.0; descent.origin.len()]).cost(loss))
             .ctrlc(false)
             .run();
-        let trail = lock(&descent.trail).clone();
-        match trail.end.clone().or(outcome.err().map(End::from)) {
-            None | Some(End::Settled) => Ok(trail),
+        let history = lock(&descent.history).clone();
+        match history.end.clone().or(outcome.err().map(End::from)) {
+            None | Some(End::Settled) => Ok(history),
             Some(end) => Err(end),
         }
     }
 
-    fn loss(&self, step: &[f64], trail: &mut Trail) -> Result<f64, End> {
+    fn loss(&self, step: &[f64], history: &mut DescentHistory) -> Result<f64, End> {
         let point = shifted(&self.origin, &self.metric, step);
         let Some(loss) = self.stage.losses(&[&point])?[0] else {
-            return Ok(self.stage.penalty().max(trail.best_loss));
+            return Ok(self.stage.penalty().max(history.best_loss));
         };
-        let (change, resolution) = ((loss - trail.best_loss).abs(), self.stage.progress.resolution);
+        let (change, resolution) =
+            ((loss - history.best_loss).abs(), self.stage.progress.resolution);
         let (from, step) = (
-            trail.best.clone(),
-            point.iter().zip(&trail.best).map(|(a, b)| a - b).collect::<Vec<_>>(),
+            history.best.clone(),
+            point.iter().zip(&history.best).map(|(a, b)| a - b).collect::<Vec<_>>(),
         );
         let length = norm(step.iter().copied());
-        trail.ties = if change < resolution { trail.ties + 1 } else { 0 };
-        trail.is_level |= length >= LEVEL.0 && change < LEVEL.1 * resolution;
-        if loss < trail.best_loss {
-            (trail.best, trail.best_loss) = (point, loss);
+        history.ties = if change < resolution { history.ties + 1 } else { 0 };
+        history.is_level |= length >= LEVEL.0 && change < LEVEL.1 * resolution;
+        if loss < history.best_loss {
+            (history.best, history.best_loss) = (point, loss);
         }
-        if trail.ties < PATIENCE {
+        if history.ties < PATIENCE {
             return Ok(loss);
         }
-        if !trail.is_level && length > 0.0 {
-            // One longer step in the same direction costs far less than a survey of all variables.
+        if !history.is_level && length > 0.0 {
+            // One longer step in the same direction costs far less than a new gradient.
             let further = shifted(&from, &vec![LEVEL.0 / length; step.len()], &step);
-            let is_tie = |other: f64| (other - trail.best_loss).abs() < LEVEL.1 * resolution;
-            trail.is_level = self.stage.losses(&[&further])?[0].is_some_and(is_tie);
+            let is_tie = |other: f64| (other - history.best_loss).abs() < LEVEL.1 * resolution;
+            history.is_level = self.stage.losses(&[&further])?[0].is_some_and(is_tie);
         }
-        Err(if trail.is_level { End::Resolved } else { End::Settled })
+        Err(if history.is_level { End::Resolved } else { End::Settled })
     }
 
-    fn slopes(&self, step: &[f64], trail: &mut Trail) -> Result<Vec<f64>, End> {
-        let (loss, progress) = (trail.best_loss, self.stage.progress);
+    fn slopes(&self, step: &[f64], history: &mut DescentHistory) -> Result<Vec<f64>, End> {
+        let (loss, progress) = (history.best_loss, self.stage.progress);
         let is_idle =
-            trail.last_step.replace(loss).is_some_and(|last| progress.is_negligible(last, loss));
-        trail.idle_steps = if is_idle { trail.idle_steps + 1 } else { 0 };
-        trail.is_level = false;
-        if trail.idle_steps >= PATIENCE {
+            history.last_step.replace(loss).is_some_and(|last| progress.is_negligible(last, loss));
+        history.idle_steps = if is_idle { history.idle_steps + 1 } else { 0 };
+        history.is_level = false;
+        if history.idle_steps >= PATIENCE {
             return Err(End::Settled);
         }
         let variables = self.stage.variables(&shifted(&self.origin, &self.metric, step));
         let slopes = if self.is_central {
-            let survey = Survey::take(self.stage, &Point { variables, loss })?;
-            lock(&self.stage.survey).insert(survey).slopes.clone()
+            let derivatives = Derivatives::take(self.stage, &Point { variables, loss })?;
+            lock(&self.stage.derivatives).insert(derivatives).slopes.clone()
         } else {
             forward_slopes(self.stage, &variables)?
         };
@@ -164,8 +170,8 @@ impl<D: Device> CostFunction for &Descent<'_, '_, '_, D> {
     type Output = f64;
 
     fn cost(&self, step: &Vec<f64>) -> Result<f64, Error> {
-        let mut trail = lock(&self.trail);
-        self.loss(step, &mut trail).map_err(|end| trail.end.insert(end).clone().into())
+        let mut history = lock(&self.history);
+        self.loss(step, &mut history).map_err(|end| history.end.insert(end).clone().into())
     }
 }
 
@@ -174,6 +180,6 @@ impl<D: Device> Gradient for &Descent<'_, '_, '_, D> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, step: &Vec<f64>) -> Result<Vec<f64>, Error> {
-        Ok(self.slopes(step, &mut lock(&self.trail))?)
+        Ok(self.slopes(step, &mut lock(&self.history))?)
     }
 }

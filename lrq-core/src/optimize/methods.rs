@@ -14,8 +14,9 @@ use serde::Serialize;
 use super::Spsa;
 use super::lbfgs::lbfgs;
 use super::progress::ROUNDING;
-use super::stage::{End, FIRST_STEP, Stage, lock};
+use super::stage::{End, FIRST_STEP, Stage};
 use crate::model::Device;
+use crate::sync::lock;
 
 /// The spread of a swarm about its start.
 const SWARM_SPREAD: f64 = 0.6;
@@ -45,7 +46,7 @@ impl Method {
         }
     }
 
-    /// Runs the solver from the origin of `stage`. The ledger keeps the best point.
+    /// Runs the solver from the origin of `stage`. The cache keeps the best point.
     pub fn run<D: Device>(self, stage: &Stage<D>, seed: u64) -> End {
         let origin = vec![0.0; stage.origin.len()];
         let outcome = match self {

@@ -3,10 +3,11 @@
 //! A [`Problem`] is a simulation, its variables and the [`Objective`]s that score it. An
 //! [`Optimizer`] turns that into an [`Optimum`], which has been checked at higher accuracy.
 
+mod cache;
 mod control;
+mod derivatives;
 mod goals;
 mod lbfgs;
-mod ledger;
 mod line_search;
 mod methods;
 mod objective;
@@ -20,7 +21,6 @@ mod resume;
 mod search;
 mod spsa;
 mod stage;
-mod survey;
 mod sweep;
 mod trial;
 mod validation;

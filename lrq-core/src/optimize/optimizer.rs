@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use serde_json::json;
 
-use super::ledger::{Goal, Ledger};
+use super::cache::{EvaluationCache, StoppingCriteria};
 use super::methods::Method;
 use super::progress::Progress;
 use super::resume::resume;
@@ -22,7 +22,7 @@ use crate::model::Device;
 pub struct Optimizer {
     method: Method,
     seed: u64,
-    goal: Goal,
+    criteria: StoppingCriteria,
     resolution: f64,
     execution: Execution,
 }
@@ -53,7 +53,7 @@ impl Optimizer {
         Self {
             method,
             seed: 0,
-            goal: Goal { budget: 500, target: f64::NEG_INFINITY },
+            criteria: StoppingCriteria { budget: 500, target: f64::NEG_INFINITY },
             resolution: 0.0,
             execution: Execution::default(),
         }
@@ -66,12 +66,12 @@ impl Optimizer {
 
     /// Stops before exceeding `budget` evaluations of the loss; 500 by default.
     pub fn evaluations(self, budget: usize) -> Self {
-        Self { goal: Goal { budget, ..self.goal }, ..self }
+        Self { criteria: StoppingCriteria { budget, ..self.criteria }, ..self }
     }
 
     /// Stops once the loss is at or below `target`.
     pub fn target(self, target: f64) -> Self {
-        Self { goal: Goal { target, ..self.goal }, ..self }
+        Self { criteria: StoppingCriteria { target, ..self.criteria }, ..self }
     }
 
     /// L-BFGS only: stops once three points in a row lie within `resolution` of the best loss.
@@ -115,18 +115,18 @@ impl Optimizer {
         self.check()?;
         let variables = problem.start_variables()?;
         // First of all, so that a checkpoint which is foreign or in use is refused at once.
-        let job = Job::start(&self.execution, self.goal.budget, || Ok(self.header(problem)))?;
+        let job = Job::start(&self.execution, self.criteria.budget, || Ok(self.header(problem)))?;
         let score_start = || problem.score_watched(&problem.start().simulation, problem.backend);
         let (start, accuracy) = self.execution.on_leader(score_start)?;
         let progress = Progress::new(problem, &start, &accuracy, self.resolution);
-        let mut ledger = Ledger::new(problem, job, start.clone(), self.goal);
-        let from = resume(&mut ledger, variables, &accuracy, self.method, self.seed)?;
+        let mut cache = EvaluationCache::new(problem, job, start.clone(), self.criteria);
+        let from = resume(&mut cache, variables, &accuracy, self.method, self.seed)?;
 
-        let ledger = Mutex::new(ledger);
-        let (stop, doubt) = search(&ledger, progress, from, self.method, self.seed);
-        let ledger = ledger.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let cache = Mutex::new(cache);
+        let (stop, doubt) = search(&cache, progress, from, self.method, self.seed);
+        let cache = cache.into_inner().unwrap_or_else(PoisonError::into_inner);
 
-        let (tally, candidate) = (&ledger.tally, ledger.best_candidate()?);
+        let (record, candidate) = (&cache.record, cache.best_candidate()?);
         let mut optimum = Optimum {
             simulation: candidate.simulation,
             pulses: candidate.pulses,
@@ -135,16 +135,16 @@ impl Optimizer {
             backend: problem.backend,
             validation_backend: problem.validation_backend(),
             start,
-            best: tally.best.clone(),
+            best: record.best.clone(),
             validated: None,
-            history: tally.history.clone(),
-            evaluations: tally.evaluations,
-            failures: tally.failures.len(),
+            history: record.history.clone(),
+            evaluations: record.evaluations,
+            failures: record.failures.len(),
             stop,
-            warnings: doubt.into_iter().chain(ledger.warnings()).collect(),
+            warnings: doubt.into_iter().chain(cache.warnings()).collect(),
         };
-        ledger.job.bar.suspend(|| keep(&optimum));
-        ledger.job.bar.set_message("validating the best pulse");
+        cache.job.bar.suspend(|| keep(&optimum));
+        cache.job.bar.set_message("validating the best pulse");
         validate(problem, &self.execution, &mut optimum);
         Ok(optimum)
     }
@@ -157,8 +157,18 @@ impl Optimizer {
     }
 
     fn check(&self) -> Result<()> {
-        require(self.goal.budget > 0, "the number of evaluations", self.goal.budget, "at least 1")?;
-        require(!self.goal.target.is_nan(), "the target loss", self.goal.target, "a number")?;
+        require(
+            self.criteria.budget > 0,
+            "the number of evaluations",
+            self.criteria.budget,
+            "at least 1",
+        )?;
+        require(
+            !self.criteria.target.is_nan(),
+            "the target loss",
+            self.criteria.target,
+            "a number",
+        )?;
         if let Method::ParticleSwarm { particles } = self.method {
             let allowed = format_args!("from 2 to {MAX_VARIABLES}");
             require(

@@ -15,15 +15,15 @@ use argmin::solver::quasinewton::LBFGS;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::ledger::{Ledger, Tally};
+use super::cache::{EvaluationCache, SearchRecord};
 use super::methods::{Method, nelder_mead, spsa, swarm};
-use super::stage::lock;
 use super::{Control, Evaluation};
 use crate::batch::Job;
 use crate::digest::digest;
 use crate::input::Units;
 use crate::model::Device;
 use crate::pulse::PulseShape;
+use crate::sync::lock;
 
 /// The length of L-BFGS's first step, and the size of the first simplex.
 const FIRST_STEP: f64 = 0.25;
@@ -37,19 +37,19 @@ const MOST_REPEATS: usize = 200;
 /// that failed for want of a file or of memory, which were not stored.
 const MOST_GAPS: usize = 50;
 
-/// Counts every stored point into the ledger's tally, given today's `start` and the stored loss of
+/// Counts every stored point into the cache's record, given today's `start` and the stored loss of
 /// the start. Returns a warning if the best of them could not be found.
 pub(super) fn replay<D: Device>(
-    ledger: &mut Ledger<D>,
+    cache: &mut EvaluationCache<D>,
     start: &[f64],
     start_loss: f64,
     method: Method,
     seed: u64,
 ) -> Option<String> {
-    let start = stored_start(ledger.job.version_1()?, start);
+    let start = stored_start(cache.job.version_1()?, start);
     let replay = Mutex::new(Replay {
-        job: &ledger.job,
-        tally: &mut ledger.tally,
+        job: &cache.job,
+        record: &mut cache.record,
         penalty: start_loss + 3.0 * (1.0 + start_loss.abs()),
         best: (start.clone(), start_loss),
         seen: HashSet::new(),
@@ -71,9 +71,9 @@ pub(super) fn replay<D: Device>(
         Method::Lbfgs => lbfgs(cost, start),
     };
     let reached = lock(&replay).best.1;
-    let stored = ledger.job.keys().filter(|(_, variables)| variables.is_none());
+    let stored = cache.job.keys().filter(|(_, variables)| variables.is_none());
     let losses =
-        stored.filter_map(|(key, _)| Some(ledger.job.recall::<Evaluation>(key)?.ok()?.loss));
+        stored.filter_map(|(key, _)| Some(cache.job.recall::<Evaluation>(key)?.ok()?.loss));
     let least = losses.fold(reached, f64::min);
     (least < reached).then(|| {
         format!(
@@ -107,7 +107,7 @@ fn stored_start(job: &Value, today: &[f64]) -> Vec<f64> {
 
 struct Replay<'r, 'a> {
     job: &'r Job<'a>,
-    tally: &'r mut Tally,
+    record: &'r mut SearchRecord,
     /// What a failed evaluation counts as.
     penalty: f64,
     best: (Vec<f64>, f64),
@@ -124,7 +124,7 @@ impl Replay<'_, '_> {
         let result = self.job.recall::<Evaluation>(&key);
         let loss = result.as_ref().and_then(|result| Some(result.as_ref().ok()?.loss));
         if let Some(result) = self.first_sight(key, result) {
-            self.tally.count_point(point, result);
+            self.record.count_point(point, result);
             self.misses += usize::from(loss.is_some());
             if let Some(loss) = loss.filter(|&loss| loss < self.best.1) {
                 (self.best, self.misses) = ((point.into(), loss), 0);
@@ -137,7 +137,7 @@ impl Replay<'_, '_> {
         let result = self.job.recall::<f64>(&key);
         let slope = result.clone().and_then(Result::ok);
         if let Some(result) = self.first_sight(key, result) {
-            self.tally.count(result);
+            self.record.count(result);
         }
         slope.unwrap_or(0.0)
     }

@@ -1,7 +1,7 @@
 //! Where a search starts when it has a checkpoint, and whether that holds the same objectives.
 
 use super::Evaluation;
-use super::ledger::Ledger;
+use super::cache::EvaluationCache;
 use super::methods::Method;
 use super::replay::replay;
 use crate::batch::Job;
@@ -15,52 +15,52 @@ const REPEATABLE: f64 = 1e-6;
 /// By how many of their tolerances the results of two releases' solvers may differ.
 const SOLVER_DRIFT: f64 = 5.0;
 
-/// Checks the checkpoint's start against the ledger's, or stores it there. Returns the variables to
+/// Checks the checkpoint's start against the cache's, or stores it there. Returns the variables to
 /// search from, which are `start` for a new search.
 pub(super) fn resume<D: Device>(
-    ledger: &mut Ledger<D>,
+    cache: &mut EvaluationCache<D>,
     mut start: Vec<f64>,
     accuracy: &[Accuracy],
     method: Method,
     seed: u64,
 ) -> Result<Vec<f64>> {
-    let (problem, ours) = (ledger.problem, ledger.tally.best.clone());
-    if let Some(Ok(stored)) = ledger.job.recall::<Evaluation>(START) {
-        let is_version_1 = ledger.job.version_1().is_some();
+    let (problem, ours) = (cache.problem, cache.record.best.clone());
+    if let Some(Ok(stored)) = cache.job.recall::<Evaluation>(START) {
+        let is_version_1 = cache.job.version_1().is_some();
         let is_exact = (stored.loss - ours.loss).abs() <= REPEATABLE * ours.loss.abs();
         // The start is all that vouches for an objective with no identity.
         let may_drift = is_version_1 || problem.names_its_objectives();
         if !(is_exact || may_drift && agree(&stored, &ours, accuracy)) {
-            return Err(mismatch(&ledger.job, "starting", &stored, &ours));
+            return Err(mismatch(&cache.job, "starting", &stored, &ours));
         }
         if is_version_1 {
-            ledger.resume_warning = replay(ledger, &start, stored.loss, method, seed);
+            cache.resume_warning = replay(cache, &start, stored.loss, method, seed);
         }
-        if let Some(lowest) = &ledger.tally.lowest {
+        if let Some(lowest) = &cache.record.lowest {
             start.clone_from(&lowest.variables);
         }
         if !is_exact && !problem.names_its_objectives() {
-            check_best(ledger, accuracy)?;
+            check_best(cache, accuracy)?;
         }
     }
     // The stored variables, since ours may differ in their last bits and so lead to other keys.
-    let stored = ledger.job.keys().find(|(key, _)| *key == START).and_then(|(_, stored)| stored);
+    let stored = cache.job.keys().find(|(key, _)| *key == START).and_then(|(_, stored)| stored);
     if let Some(stored) = stored.filter(|stored| stored.len() == start.len()) {
         start = stored.into();
     }
-    ledger.job.map(&[START.into()], &[&start], |_| Ok(ours.clone()));
+    cache.job.map(&[START.into()], &[&start], |_| Ok(ours.clone()));
     Ok(start)
 }
 
 /// Tells a solver that has changed from an objective that has, by a second point.
-fn check_best<D: Device>(ledger: &Ledger<D>, accuracy: &[Accuracy]) -> Result<()> {
-    let (problem, stored) = (ledger.problem, &ledger.tally.best);
-    let score = || problem.score_watched(&ledger.best_candidate()?.simulation, problem.backend);
-    let (ours, _) = ledger.job.execution.on_leader(score)?;
+fn check_best<D: Device>(cache: &EvaluationCache<D>, accuracy: &[Accuracy]) -> Result<()> {
+    let (problem, stored) = (cache.problem, &cache.record.best);
+    let score = || problem.score_watched(&cache.best_candidate()?.simulation, problem.backend);
+    let (ours, _) = cache.job.execution.on_leader(score)?;
     if agree(stored, &ours, accuracy) {
         Ok(())
     } else {
-        Err(mismatch(&ledger.job, "best", stored, &ours))
+        Err(mismatch(&cache.job, "best", stored, &ours))
     }
 }
 

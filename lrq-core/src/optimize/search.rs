@@ -8,12 +8,13 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Stop;
-use super::ledger::{Ledger, Point, Tally};
+use super::cache::{EvaluationCache, Point, SearchRecord};
+use super::derivatives::Derivatives;
 use super::methods::Method;
 use super::progress::Progress;
-use super::stage::{End, Stage, lock};
-use super::survey::Survey;
+use super::stage::{End, Stage};
 use crate::model::Device;
+use crate::sync::lock;
 
 /// One nudge to leave a stationary start, and one to leave a saddle or a stall.
 const MOST_NUDGES: usize = 2;
@@ -27,9 +28,9 @@ const STILL_FALLING: f64 = 1e-2;
 /// Why the search ended, and a warning if that is cause for doubt.
 type Verdict = (Stop, Option<String>);
 
-/// Searches from the free variables `start`. The ledger keeps the best point.
+/// Searches from the free variables `start`. The cache keeps the best point.
 pub(super) fn search<D: Device>(
-    ledger: &Mutex<Ledger<D>>,
+    cache: &Mutex<EvaluationCache<D>>,
     progress: Progress,
     start: Vec<f64>,
     method: Method,
@@ -37,21 +38,21 @@ pub(super) fn search<D: Device>(
 ) -> Verdict {
     let random = Xoshiro256PlusPlus::seed_from_u64(!seed);
     let fewest = method.points_to_level_off(start.len());
-    let mut search = Search { ledger, progress, random, nudges: 0, has_responded: false };
+    let mut search = Search { cache, progress, random, nudges: 0, has_responded: false };
     let ended = search.run(start, method, seed);
-    let mut ledger = lock(ledger);
-    ledger.recover_best();
-    let tally = &ledger.tally;
+    let mut cache = lock(cache);
+    cache.recover_best();
+    let record = &cache.record;
     match ended {
         Err(Stop::Interrupted) => {
             warn(Stop::Interrupted, "the search was interrupted; this is the best pulse so far")
         }
-        _ if ledger.has_reached_target() => (Stop::TargetReached, None),
+        _ if cache.has_reached_target() => (Stop::TargetReached, None),
         // The start is evaluated twice: as given, and through its variables.
-        _ if !tally.failures.is_empty() && tally.evaluations - tally.failures.len() <= 2 => {
+        _ if !record.failures.is_empty() && record.evaluations - record.failures.len() <= 2 => {
             warn(Stop::Failed, "the search failed: no point but its start could be evaluated")
         }
-        Err(stop) => (stop, cut_short(tally, progress, fewest)),
+        Err(stop) => (stop, cut_short(record, progress, fewest)),
         Ok(verdict) => verdict,
     }
 }
@@ -61,11 +62,11 @@ fn warn(stop: Stop, warning: impl Into<String>) -> Verdict {
 }
 
 /// A warning if the budget ran out before the loss had levelled off, over at least the `fewest` points.
-fn cut_short(tally: &Tally, progress: Progress, fewest: usize) -> Option<String> {
-    let count = tally.history.len();
-    let earlier = &tally.history[..count.saturating_sub(fewest.max(count.div_ceil(4))).max(1)];
+fn cut_short(record: &SearchRecord, progress: Progress, fewest: usize) -> Option<String> {
+    let count = record.history.len();
+    let earlier = &record.history[..count.saturating_sub(fewest.max(count.div_ceil(4))).max(1)];
     let before = earlier.iter().fold(f64::INFINITY, |least, (_, loss)| loss.min(least));
-    let now = tally.best.loss;
+    let now = record.best.loss;
     if progress.is_major(before, now, STILL_FALLING) {
         return Some(format!(
             "the budget was spent on a slope: the last points took the loss from {before:.3e} to \
@@ -80,7 +81,7 @@ fn cut_short(tally: &Tally, progress: Progress, fewest: usize) -> Option<String>
 }
 
 struct Search<'l, 'a, D> {
-    ledger: &'l Mutex<Ledger<'a, D>>,
+    cache: &'l Mutex<EvaluationCache<'a, D>>,
     progress: Progress,
     random: Xoshiro256PlusPlus,
     nudges: usize,
@@ -89,7 +90,7 @@ struct Search<'l, 'a, D> {
 }
 
 impl<D: Device> Search<'_, '_, D> {
-    /// The verdict, unless the ledger stops the search first.
+    /// The verdict, unless the cache stops the search first.
     fn run(
         &mut self,
         mut origin: Vec<f64>,
@@ -97,12 +98,12 @@ impl<D: Device> Search<'_, '_, D> {
         mut seed: u64,
     ) -> Result<Verdict, Stop> {
         loop {
-            let before = lock(self.ledger).tally.best.loss;
-            let mut stage = Stage::new(self.ledger, self.progress, origin);
+            let before = lock(self.cache).record.best.loss;
+            let mut stage = Stage::new(self.cache, self.progress, origin);
             stage.may_nudge = self.nudges == 0 && !self.has_left_start();
             let end = method.run(&stage, seed);
             seed = self.random.random();
-            let lowest = lock(self.ledger).tally.lowest.clone();
+            let lowest = lock(self.cache).record.lowest.clone();
             origin = match (end, lowest) {
                 (End::Stop(stop), _) => return Err(stop),
                 (End::Broken(cause), _) => {
@@ -119,16 +120,20 @@ impl<D: Device> Search<'_, '_, D> {
                 }
                 (End::Resolved, _) if !self.is_flat() => return Ok((Stop::Converged, None)),
                 (_, Some(lowest)) => {
-                    let survey = self.survey(&stage, &lowest)?;
-                    let has_slope = self.progress.is_clear(survey.loss, survey.steepest().1);
-                    let is_saddle =
-                        self.progress.is_major(survey.loss, survey.off_the_saddle(), WORTH_A_NUDGE);
+                    let derivatives = self.derivatives(&stage, &lowest)?;
+                    let has_slope =
+                        self.progress.is_clear(derivatives.loss, derivatives.steepest().1);
+                    let is_saddle = self.progress.is_major(
+                        derivatives.loss,
+                        derivatives.off_the_saddle(),
+                        WORTH_A_NUDGE,
+                    );
                     if has_slope && self.progress.is_clear(before, lowest.loss) {
                         lowest.variables
                     } else if (has_slope || is_saddle) && self.nudges < MOST_NUDGES {
                         self.nudge(&lowest)?
                     } else {
-                        return Ok(self.verdict(&survey, has_slope));
+                        return Ok(self.verdict(&derivatives, has_slope));
                     }
                 }
             };
@@ -136,32 +141,33 @@ impl<D: Device> Search<'_, '_, D> {
     }
 
     fn has_left_start(&self) -> bool {
-        self.progress.is_noticeable(self.progress.start, lock(self.ledger).tally.best.loss)
+        self.progress.is_noticeable(self.progress.start, lock(self.cache).record.best.loss)
     }
 
     fn is_flat(&self) -> bool {
         !self.has_responded && !self.has_left_start()
     }
 
-    /// A survey of the `lowest` point, unless the solver has made one that is as good.
-    fn survey(&self, stage: &Stage<D>, lowest: &Point) -> Result<Survey, Stop> {
-        let made = lock(&stage.survey).take();
-        let fitting = made.filter(|survey| self.progress.is_negligible(survey.loss, lowest.loss));
-        fitting.map_or_else(|| Survey::take(stage, lowest), Ok)
+    /// The derivatives at the `lowest` point, unless the solver has some that are as good.
+    fn derivatives(&self, stage: &Stage<D>, lowest: &Point) -> Result<Derivatives, Stop> {
+        let made = lock(&stage.derivatives).take();
+        let fitting =
+            made.filter(|derivatives| self.progress.is_negligible(derivatives.loss, lowest.loss));
+        fitting.map_or_else(|| Derivatives::take(stage, lowest), Ok)
     }
 
     /// A random point near `centre`, far enough for the loss to differ if it does anywhere.
     fn nudge(&mut self, centre: &Point) -> Result<Vec<f64>, Stop> {
         self.nudges += 1;
-        let mut ledger = lock(self.ledger);
-        let scales = ledger.problem.scales(&centre.variables);
+        let mut cache = lock(self.cache);
+        let scales = cache.problem.scales(&centre.variables);
         let (mut size, mut strongest) = (NUDGE.0, (0.0, centre.variables.clone()));
         loop {
             let moved = |(x, scale): (&f64, &f64)| {
                 x + (size * scale).min(1.0) * self.random.random_range(-1.0..1.0)
             };
             let point: Vec<f64> = centre.variables.iter().zip(&scales).map(moved).collect();
-            match ledger.losses(&[&point])?[0] {
+            match cache.losses(&[&point])?[0] {
                 Some(loss) if self.progress.is_noticeable(centre.loss, loss) => {
                     self.has_responded = true;
                     return Ok(point);
@@ -178,21 +184,21 @@ impl<D: Device> Search<'_, '_, D> {
         }
     }
 
-    fn verdict(&self, survey: &Survey, has_slope: bool) -> Verdict {
-        let (index, promised) = survey.steepest();
+    fn verdict(&self, derivatives: &Derivatives, has_slope: bool) -> Verdict {
+        let (index, promised) = derivatives.steepest();
         let slope = format!(
             "on a slope along `{}`, which could take the loss from {:.3e} to about {promised:.3e}",
-            lock(self.ledger).problem.owner(index),
-            survey.loss
+            lock(self.cache).problem.owner(index),
+            derivatives.loss
         );
-        if has_slope && survey.is_barred {
+        if has_slope && derivatives.is_barred {
             let remedy = "narrow the bounds, or mend the cause of the failures";
             warn(Stop::Failed, format!("failed evaluations ended the search {slope}; {remedy}"))
         } else if has_slope {
             let remedy = "the loss is rough or jumps there, so use a tighter tolerance or another \
                           optimiser";
             warn(Stop::Stalled, format!("the search stalled {slope}; {remedy}"))
-        } else if survey.has_gaps {
+        } else if derivatives.has_gaps {
             let warning =
                 "evaluations fail on both sides of the best point, so it may be no minimum";
             warn(Stop::Failed, warning)

@@ -2,15 +2,16 @@
 
 use std::borrow::Borrow;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use argmin::core::{CostFunction, Error as ArgminError};
 
 use super::Stop;
-use super::ledger::Ledger;
+use super::cache::EvaluationCache;
+use super::derivatives::Derivatives;
 use super::progress::Progress;
-use super::survey::Survey;
 use crate::model::Device;
+use crate::sync::lock;
 
 /// The length of a first step, in a stage's units.
 pub(super) const FIRST_STEP: f64 = 0.25;
@@ -49,28 +50,32 @@ impl From<ArgminError> for End {
     }
 }
 
-/// The ledger in coordinates u of order 1, for which the free variables are origin + scale · u.
+/// The cache in coordinates u of order 1, for which the free variables are origin + scale · u.
 pub(super) struct Stage<'l, 'a, D> {
-    ledger: &'l Mutex<Ledger<'a, D>>,
+    cache: &'l Mutex<EvaluationCache<'a, D>>,
     pub progress: Progress,
     pub origin: Vec<f64>,
     pub scales: Vec<f64>,
     /// Whether the solver should end the stage if it finds the origin stationary.
     pub may_nudge: bool,
-    /// The last survey that the solver made.
-    pub survey: Mutex<Option<Survey>>,
+    /// The last derivatives that the solver took.
+    pub derivatives: Mutex<Option<Derivatives>>,
     repeats: AtomicUsize,
 }
 
 impl<'l, 'a, D: Device> Stage<'l, 'a, D> {
-    pub fn new(ledger: &'l Mutex<Ledger<'a, D>>, progress: Progress, origin: Vec<f64>) -> Self {
-        let scales = lock(ledger).problem.scales(&origin);
-        let (may_nudge, survey, repeats) = Default::default();
-        Self { ledger, progress, origin, scales, may_nudge, survey, repeats }
+    pub fn new(
+        cache: &'l Mutex<EvaluationCache<'a, D>>,
+        progress: Progress,
+        origin: Vec<f64>,
+    ) -> Self {
+        let scales = lock(cache).problem.scales(&origin);
+        let (may_nudge, derivatives, repeats) = Default::default();
+        Self { cache, progress, origin, scales, may_nudge, derivatives, repeats }
     }
 
-    pub fn ledger(&self) -> MutexGuard<'l, Ledger<'a, D>> {
-        lock(self.ledger)
+    pub fn cache(&self) -> MutexGuard<'l, EvaluationCache<'a, D>> {
+        lock(self.cache)
     }
 
     /// The free variables at `point`.
@@ -81,16 +86,16 @@ impl<'l, 'a, D: Device> Stage<'l, 'a, D> {
     /// The loss at each of `points`; `None` where the evaluation failed.
     pub fn losses(&self, points: &[impl Borrow<Vec<f64>>]) -> Result<Vec<Option<f64>>, End> {
         let points: Vec<_> = points.iter().map(|point| self.variables(point.borrow())).collect();
-        let mut ledger = self.ledger();
-        let (count, best) = (ledger.tally.evaluations, ledger.tally.best.loss);
-        let losses = ledger.losses(&points.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
-        if ledger.tally.evaluations > count {
+        let mut cache = self.cache();
+        let (count, best) = (cache.record.evaluations, cache.record.best.loss);
+        let losses = cache.losses(&points.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+        if cache.record.evaluations > count {
             self.repeats.store(0, Ordering::Relaxed);
         } else if self.repeats.fetch_add(1, Ordering::Relaxed) > MOST_REPEATS.max(2 * count) {
             return Err(End::Settled);
         }
-        if let Some(lowest) = ledger.tally.lowest.as_ref().filter(|lowest| lowest.loss < best) {
-            let wanted = ledger.problem.scales(&lowest.variables);
+        if let Some(lowest) = cache.record.lowest.as_ref().filter(|lowest| lowest.loss < best) {
+            let wanted = cache.problem.scales(&lowest.variables);
             if wanted.iter().zip(&self.scales).any(|(wanted, own)| *wanted > GROWTH * own) {
                 return Err(End::Outgrown);
             }
@@ -124,8 +129,4 @@ pub(super) fn shifted(origin: &[f64], scales: &[f64], step: &[f64]) -> Vec<f64> 
 
 pub(super) fn norm(parts: impl IntoIterator<Item = f64>) -> f64 {
     parts.into_iter().map(|part| part * part).sum::<f64>().sqrt()
-}
-
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

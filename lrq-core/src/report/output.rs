@@ -4,11 +4,12 @@ use std::collections::HashSet;
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use tempfile::NamedTempFile;
 
 use crate::error::{Error, Result, require};
+use crate::sync::lock;
 
 /// A file with one of these extensions may be an earlier run's.
 const RESULT_EXTENSIONS: [&str; 5] = ["json", "csv", "npz", "html", "svg"];
@@ -49,7 +50,7 @@ impl OutputDir {
         let is_plain = Path::new(name).file_name().is_some_and(|plain| plain == name);
         require(is_plain, "an output file's name", name, "a name with no folder in it")?;
         let path = self.path.join(name);
-        let mut written = self.written.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut written = lock(&self.written);
         // Another run may have been given the same folder while it was still empty.
         if !self.overwrite && !written.contains(name) && path.exists() {
             return Err(Error::io(&path, format!("this file already exists; {WAY_OUT}")));

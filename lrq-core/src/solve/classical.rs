@@ -11,14 +11,14 @@ use std::sync::Arc;
 use num_complex::Complex64 as C64;
 
 use super::backend::Method;
+use super::problem::LindbladProblem;
 use super::recorder::Outcome;
 use super::solution::Solution;
-use super::task::Task;
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::Result;
 use crate::model::{DriveTerm, Layout, Model, strength};
 use crate::pulse::{Envelope, Sampled};
-use crate::state::{Columns, Held};
+use crate::state::{Columns, SolverState};
 
 /// A coherent state's amplitude is uncertain by ½, so each field is swept this far to either side.
 const SWEEP: f64 = 1.0;
@@ -31,48 +31,54 @@ const EXCESS: f64 = 3.0;
 /// For each displaced mode in a term: the mode, and the powers of α* and of α.
 type Powers = Vec<(usize, usize, usize)>;
 
-/// Whether, in the fields of `outcome`, a mode of `task` gets to levels above those declared that
+/// Whether, in the fields of `outcome`, a mode of `problem` gets to levels above those declared that
 /// it did not reach in that run.
-pub(super) fn finds_resonance(task: &Task, outcome: &Outcome) -> Result<bool> {
+pub(super) fn finds_resonance(problem: &LindbladProblem, outcome: &Outcome) -> Result<bool> {
     let is_classical = |mode: usize| outcome.modes[mode].displaced;
     let quantum: Vec<usize> = (0..outcome.modes.len()).filter(|&k| !is_classical(k)).collect();
-    let (model, pulses) = in_fields(task, outcome);
-    let held = task.initial.layout.levels().iter().enumerate();
+    let (model, pulses) = in_fields(problem, outcome);
+    let held = problem.initial.layout.levels().iter().enumerate();
     let layout =
         Layout::declared(held.map(|(k, &n)| if is_classical(k) { 1 } else { n }).collect())?;
-    let state = Held::undisplaced(task.initial.clone(), false).reduced(&quantum)?;
+    let state = SolverState::undisplaced(problem.initial.clone(), false).reduced(&quantum)?;
     let initial = Columns::factor_of(layout, &state)?;
-    let reduced = Task { model: &model, pulses: &pulses, initial: &initial, ..*task };
-    let reached = Solution::aside(&Task { times: &[task.end], ..reduced }, Method::adaptive())?;
+    let reduced = LindbladProblem { model: &model, pulses: &pulses, initial: &initial, ..*problem };
+    let reached =
+        Solution::aside(&LindbladProblem { times: &[problem.end], ..reduced }, Method::adaptive())?;
     let missed = |&mode: &usize| -> f64 {
         let seen = outcome.occupancy.marginal(mode).into_iter().chain(std::iter::repeat(0.0));
         let levels = reached.outcome.occupancy.marginal(mode).into_iter().zip(seen);
         levels.skip(model.modes[mode].declared_levels).map(|(p, q)| (p - EXCESS * q).max(0.0)).sum()
     };
-    Ok(quantum.iter().any(|mode| missed(mode) > task.allowance()))
+    Ok(quantum.iter().any(|mode| missed(mode) > problem.allowance()))
 }
 
-/// The task's model and pulses, with one level in each displaced mode and its field as a drive.
-fn in_fields(task: &Task, outcome: &Outcome) -> (Model, Vec<Option<Arc<dyn Envelope>>>) {
+/// The problem's model and pulses, with one level in each displaced mode and its field as a drive.
+fn in_fields(
+    problem: &LindbladProblem,
+    outcome: &Outcome,
+) -> (Model, Vec<Option<Arc<dyn Envelope>>>) {
     let is_classical = |mode: usize| outcome.modes[mode].displaced;
-    let frequency = |mode: usize| task.model.bare_energy(mode, 1) - task.model.bare_energy(mode, 0);
-    let field = |mode: usize| swept_field(task, outcome, mode, frequency(mode));
+    let frequency =
+        |mode: usize| problem.model.bare_energy(mode, 1) - problem.model.bare_energy(mode, 0);
+    let field = |mode: usize| swept_field(problem, outcome, mode, frequency(mode));
     let fields: Arc<[Sampled]> = (0..outcome.modes.len()).map(field).collect();
 
-    let mut model = Model { drives: Vec::new(), observables: Vec::new(), ..task.model.clone() };
+    let mut model = Model { drives: Vec::new(), observables: Vec::new(), ..problem.model.clone() };
     for (_, info) in model.modes.iter_mut().enumerate().filter(|(mode, _)| is_classical(*mode)) {
         (info.levels, info.declared_levels, info.dimension) = (1, 1, Some(1));
     }
     let quantum_part = |operator| by_powers(operator, is_classical).remove(&Vec::new());
-    model.hamiltonian = quantum_part(&task.model.hamiltonian).unwrap_or_default();
+    model.hamiltonian = quantum_part(&problem.model.hamiltonian).unwrap_or_default();
     let matters = |jump: &Polynomial| {
-        jump.terms().any(|term| strength(term).powi(2) * task.end > task.tolerance)
+        jump.terms().any(|term| strength(term).powi(2) * problem.end > problem.tolerance)
     };
-    model.jumps = task.model.jumps.iter().filter_map(quantum_part).filter(matters).collect();
+    model.jumps = problem.model.jumps.iter().filter_map(quantum_part).filter(matters).collect();
 
     // The static terms are a drive of amplitude 1 with no carrier.
-    let statics = (&task.model.hamiltonian, 0.0, 0.0, None);
-    let drives = task.model.drives.iter().zip(task.pulses).filter(|(_, pulse)| pulse.is_some());
+    let statics = (&problem.model.hamiltonian, 0.0, 0.0, None);
+    let drives =
+        problem.model.drives.iter().zip(problem.pulses).filter(|(_, pulse)| pulse.is_some());
     let drives =
         drives.map(|(drive, pulse)| (&drive.operator, drive.carrier, drive.phase, pulse.clone()));
     let mut pulses = Vec::new();
@@ -103,13 +109,18 @@ fn in_fields(task: &Task, outcome: &Outcome) -> (Model, Vec<Option<Arc<dyn Envel
 }
 
 /// α(t) of `mode`, swept about its value, in a frame that turns at its own `frequency`.
-fn swept_field(task: &Task, outcome: &Outcome, mode: usize, frequency: f64) -> Sampled {
-    let detuning = frequency - task.model.modes[mode].frame;
+fn swept_field(
+    problem: &LindbladProblem,
+    outcome: &Outcome,
+    mode: usize,
+    frequency: f64,
+) -> Sampled {
+    let detuning = frequency - problem.model.modes[mode].frame;
     let value = |(time, fields): &(f64, Vec<C64>)| {
         let field = fields[mode] * C64::cis(detuning * time);
         // Along the field, which changes its strength most; the offset gives an empty mode a phase.
         let direction = C64::cis((field + SWEEP / 4.0).arg());
-        field + direction * SWEEP * (TAU * SWEEPS * time / task.end).sin()
+        field + direction * SWEEP * (TAU * SWEEPS * time / problem.end).sin()
     };
     let times: Vec<f64> = outcome.fields.iter().map(|(time, _)| *time).collect();
     Sampled::new(times, outcome.fields.iter().map(value))

@@ -1,37 +1,37 @@
 //! A closed system, of which only the vectors of the initial state evolve.
 
 use super::columns::ColumnFlow;
-use super::monitor::Monitor;
+use super::fock_dimensions::FockDimensions;
+use super::monitor::TruncationMonitor;
 use super::plain::{self, Losses, PlainFlow};
 use super::plan::Tape;
+use super::problem::LindbladProblem;
 use super::recorder::{Outcome, Recorder, hold_factor};
 use super::stepper::{Flow, Stepper};
-use super::task::Task;
-use super::windows::Windows;
 use crate::dynamics::{Clock, Dynamics, Paths};
 use crate::error::Result;
 use crate::kernels::{Block, Sum};
 use crate::model::Layout;
-use crate::state::{Columns, Held};
+use crate::state::{Columns, SolverState};
 
 /// Evolves the columns of `initial`, from which the weight `discarded` was cut on a low-rank backend.
 pub(super) fn solve(
-    task: &Task,
+    problem: &LindbladProblem,
     initial: &Columns,
     discarded: Option<f64>,
     recorder: &mut Recorder,
     tape: &mut Tape,
 ) -> Result<Outcome> {
-    let windows = Windows::plain(task, false, initial);
-    let layout = plain::first_layout(task, &windows, tape)?;
+    let windows = FockDimensions::plain(problem, false, initial);
+    let layout = plain::first_layout(problem, &windows, tape)?;
     check_memory(layout.size(), initial.matrix.ncols())?;
     let m = Block::from_matrix(&initial.moved_to(&layout)?.matrix.normalize());
-    let dynamics = Dynamics::new(task.model, task.pulses, layout, Paths::default())?;
+    let dynamics = Dynamics::new(problem.model, problem.pulses, layout, Paths::default())?;
     let mut flow = ClosedFlow {
-        columns: ColumnFlow::new(task, dynamics, &windows, tape),
+        columns: ColumnFlow::new(problem, dynamics, &windows, tape),
         losses: Losses { discarded, trace_drift: 0.0 },
     };
-    plain::solve(task, &mut flow, m, windows, recorder, tape)
+    plain::solve(problem, &mut flow, m, windows, recorder, tape)
 }
 
 fn check_memory(size: usize, rank: usize) -> Result<()> {
@@ -45,8 +45,8 @@ struct ClosedFlow<'a> {
 }
 
 impl Flow for ClosedFlow<'_> {
-    fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
-        self.columns.slope(clock, input, slope)
+    fn rhs(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
+        self.columns.rhs(clock, input, slope)
     }
 
     fn conclude(&mut self, step: f64, solution: &Sum, state: &mut Block) {
@@ -73,7 +73,7 @@ impl PlainFlow for ClosedFlow<'_> {
         &self.columns.dynamics
     }
 
-    fn monitor(&mut self) -> &mut Monitor {
+    fn monitor(&mut self) -> &mut TruncationMonitor {
         &mut self.columns.monitor
     }
 
@@ -86,7 +86,7 @@ impl PlainFlow for ClosedFlow<'_> {
         self.columns.resize(state, layout)
     }
 
-    fn hold(&mut self, state: &Block) -> Held {
+    fn hold(&mut self, state: &Block) -> SolverState {
         hold_factor(state, self.dynamics().layout())
     }
 }

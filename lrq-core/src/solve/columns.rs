@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::monitor::Monitor;
+use super::fock_dimensions::FockDimensions;
+use super::monitor::TruncationMonitor;
 use super::plan::Tape;
+use super::problem::LindbladProblem;
 use super::stepper::Flow;
-use super::task::Task;
-use super::windows::Windows;
 use crate::dynamics::{Clock, Dynamics};
 use crate::error::Result;
 use crate::kernels::{Block, Finish, Shape, Sum, panels};
@@ -19,15 +19,21 @@ const LIGHTEST_WEIGHT: f64 = 1e-2;
 /// The Schrödinger equation, or the no-jump evolution, of each column.
 pub(super) struct ColumnFlow<'a> {
     pub dynamics: Dynamics<'a>,
-    pub monitor: Monitor,
+    pub monitor: TruncationMonitor,
     /// A panel of the stage, in the laboratory.
     stage: Block,
     multiply_adds: u64,
 }
 
 impl<'a> ColumnFlow<'a> {
-    pub fn new(task: &Task, dynamics: Dynamics<'a>, windows: &Windows, tape: &Tape) -> Self {
-        let monitor = Monitor::new(task, &dynamics, windows.edges(task), tape.is_following());
+    pub fn new(
+        problem: &LindbladProblem,
+        dynamics: Dynamics<'a>,
+        windows: &FockDimensions,
+        tape: &Tape,
+    ) -> Self {
+        let monitor =
+            TruncationMonitor::new(problem, &dynamics, windows.edges(problem), tape.is_following());
         Self { dynamics, monitor, stage: Block::default(), multiply_adds: 0 }
     }
 
@@ -40,7 +46,7 @@ impl<'a> ColumnFlow<'a> {
 
     /// Writes K m one panel of columns at a time, so that each is multiplied while it is in the
     /// cache. `also` sees each panel of the stage in the laboratory, with the columns that it holds.
-    pub fn slope_by_panels(
+    pub fn rhs_by_panels(
         &mut self,
         clock: Clock,
         input: &Sum,
@@ -67,8 +73,8 @@ impl<'a> ColumnFlow<'a> {
 }
 
 impl Flow for ColumnFlow<'_> {
-    fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
-        self.slope_by_panels(clock, input, slope, |_, _, _| {}).map(|()| true)
+    fn rhs(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
+        self.rhs_by_panels(clock, input, slope, |_, _, _| {}).map(|()| true)
     }
 
     fn conclude(&mut self, step: f64, solution: &Sum, state: &mut Block) {

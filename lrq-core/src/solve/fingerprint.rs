@@ -37,7 +37,7 @@ impl<D: Device> Simulation<D> {
         serde_json::json!({
             "device": D::NAME,
             "parameters": D::PARAMETERS.iter().map(|parameter| parameter.name).zip(self.device.values()).collect::<Vec<_>>(),
-            "initial": digest(&self.initial.recipe),
+            "initial": digest(&self.initial.spec),
             "levels": (&self.levels, self.auto_levels, self.spare_levels),
             "times": (self.times.len(), self.times.first(), self.times.last()),
             "pulses": self.pulses.iter().map(|(drive, pulse)| (drive, samples(pulse))).collect::<Vec<_>>(),

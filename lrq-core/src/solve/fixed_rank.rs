@@ -13,20 +13,20 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::backend::FixedSettings;
 use super::columns::ColumnFlow;
-use super::monitor::Monitor;
+use super::fock_dimensions::FockDimensions;
+use super::monitor::TruncationMonitor;
 use super::plain::{self, Losses, PlainFlow};
 use super::plan::Tape;
+use super::problem::LindbladProblem;
 use super::recorder::{Outcome, Recorder, hold_factor};
 use super::stepper::{Flow, Stepper};
-use super::task::Task;
-use super::windows::Windows;
 use super::{Warning, closed};
 use crate::dynamics::{Clock, Dynamics, Paths};
 use crate::error::Result;
 use crate::kernels::{Bands, Block, Dense, Diagonal, Finish, Shape, Sum};
 use crate::linalg::{eigh, to_nalgebra};
 use crate::model::Layout;
-use crate::state::{Columns, Held};
+use crate::state::{Columns, SolverState};
 
 /// The columns are made orthogonal again once one has less than this share outside the others' span.
 const INDEPENDENCE: f64 = 1e-3;
@@ -34,46 +34,53 @@ const INDEPENDENCE: f64 = 1e-3;
 const ROOM: f64 = 4.0;
 
 pub(super) fn solve(
-    task: &Task,
+    problem: &LindbladProblem,
     settings: FixedSettings,
     recorder: &mut Recorder,
     tape: &mut Tape,
 ) -> Result<Outcome> {
-    let dimension = task.model.dimension() as usize;
+    let dimension = problem.model.dimension() as usize;
     let rank = settings.rank.min(dimension);
     let mut warnings = Vec::new();
     if settings.rank > dimension {
         warnings.push(Warning::RankAboveDimension { rank: settings.rank, dimension });
     }
-    let (initial, cut) = task.initial.heaviest(rank);
-    if cut > task.tolerance {
+    let (initial, cut) = problem.initial.heaviest(rank);
+    if cut > problem.tolerance {
         warnings.push(Warning::InitialStateCut { rank, discarded: cut });
     }
-    let outcome = if task.model.jumps.is_empty() {
-        closed::solve(task, &initial, Some(cut), recorder, tape)?
+    let outcome = if problem.model.jumps.is_empty() {
+        closed::solve(problem, &initial, Some(cut), recorder, tape)?
     } else {
-        solve_open(task, FixedSettings { rank, ..settings }, (&initial, cut), recorder, tape)?
+        solve_open(problem, FixedSettings { rank, ..settings }, (&initial, cut), recorder, tape)?
     };
     Ok(Outcome { warnings, ..outcome })
 }
 
 /// `initial` comes with the weight that was cut from it.
 fn solve_open(
-    task: &Task,
+    problem: &LindbladProblem,
     settings: FixedSettings,
     (initial, cut): (&Columns, f64),
     recorder: &mut Recorder,
     tape: &mut Tape,
 ) -> Result<Outcome> {
     let FixedSettings { rank, padding, seed, levels_on_demand } = settings;
-    let mut windows = Windows::plain(task, levels_on_demand, initial);
+    let mut windows = FockDimensions::plain(problem, levels_on_demand, initial);
     windows.make_room(ROOM * rank as f64);
-    let layout = plain::first_layout(task, &windows, tape)?;
-    check_memory(layout.size(), rank, task.model.jumps.len())?;
+    let layout = plain::first_layout(problem, &windows, tape)?;
+    check_memory(layout.size(), rank, problem.model.jumps.len())?;
     let m = padded(&initial.moved_to(&layout)?, rank, padding, seed);
-    let dynamics = Dynamics::new(task.model, task.pulses, layout, Paths::default())?;
-    let columns = ColumnFlow::new(task, dynamics, &windows, tape);
-    plain::solve(task, &mut FixedRankFlow::new(columns, settings, cut), m, windows, recorder, tape)
+    let dynamics = Dynamics::new(problem.model, problem.pulses, layout, Paths::default())?;
+    let columns = ColumnFlow::new(problem, dynamics, &windows, tape);
+    plain::solve(
+        problem,
+        &mut FixedRankFlow::new(columns, settings, cut),
+        m,
+        windows,
+        recorder,
+        tape,
+    )
 }
 
 /// `initial` filled up to `rank` with random orthogonal columns of the given `norm`.
@@ -207,10 +214,10 @@ impl<'a> FixedRankFlow<'a> {
 }
 
 impl Flow for FixedRankFlow<'_> {
-    fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
+    fn rhs(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
         let (rank, plane) = (slope.columns(), slope.plane());
         let Self { columns, images, identity, dense, small, .. } = self;
-        columns.slope_by_panels(clock, input, slope, |dynamics, stage, panel| {
+        columns.rhs_by_panels(clock, input, slope, |dynamics, stage, panel| {
             // Overlaps are the same in any picture, so the images are taken to that of the slope.
             for (k, operator) in std::iter::once(&*identity).chain(dynamics.jumps()).enumerate() {
                 let image = images.span_mut(k * rank + panel.start..k * rank + panel.end);
@@ -263,7 +270,7 @@ impl PlainFlow for FixedRankFlow<'_> {
         &self.columns.dynamics
     }
 
-    fn monitor(&mut self) -> &mut Monitor {
+    fn monitor(&mut self) -> &mut TruncationMonitor {
         &mut self.columns.monitor
     }
 
@@ -278,7 +285,7 @@ impl PlainFlow for FixedRankFlow<'_> {
         self.columns.resize(m, layout)
     }
 
-    fn hold(&mut self, m: &Block) -> Held {
+    fn hold(&mut self, m: &Block) -> SolverState {
         hold_factor(m, self.dynamics().layout())
     }
 }

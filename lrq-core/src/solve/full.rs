@@ -6,18 +6,18 @@ use faer::Accum;
 use rayon::prelude::*;
 
 use super::closed;
-use super::monitor::Monitor;
+use super::fock_dimensions::FockDimensions;
+use super::monitor::TruncationMonitor;
 use super::plain::{self, Losses, PlainFlow};
 use super::plan::Tape;
+use super::problem::LindbladProblem;
 use super::recorder::{Outcome, Recorder};
 use super::stepper::{Flow, Stepper};
-use super::task::Task;
-use super::windows::Windows;
 use crate::dynamics::{Clock, Dynamics, Paths};
 use crate::error::Result;
 use crate::kernels::{Block, CHUNK, Dense, Finish, Shape, Sum, gather, mirror, unphase_triangle};
 use crate::model::Layout;
-use crate::state::{Columns, Held};
+use crate::state::{Columns, SolverState};
 
 /// Below this dimension a second thread costs more than it saves.
 const PARALLEL_DIMENSION: usize = 96;
@@ -26,19 +26,28 @@ const PARALLEL_DIMENSION: usize = 96;
 /// would otherwise make levels grow for ever where stability limits the step.
 const NOISE: f64 = 4.0;
 
-pub(super) fn solve(task: &Task, recorder: &mut Recorder, tape: &mut Tape) -> Result<Outcome> {
-    if task.model.jumps.is_empty() {
-        return closed::solve(task, task.initial, None, recorder, tape);
+pub(super) fn solve(
+    problem: &LindbladProblem,
+    recorder: &mut Recorder,
+    tape: &mut Tape,
+) -> Result<Outcome> {
+    if problem.model.jumps.is_empty() {
+        return closed::solve(problem, problem.initial, None, recorder, tape);
     }
-    let windows = Windows::plain(task, false, task.initial);
-    let layout = plain::first_layout(task, &windows, tape)?;
+    let windows = FockDimensions::plain(problem, false, problem.initial);
+    let layout = plain::first_layout(problem, &windows, tape)?;
     let size = layout.size();
     check_memory(size)?;
-    let mut initial = task.initial.moved_to(&layout)?;
+    let mut initial = problem.initial.moved_to(&layout)?;
     initial.matrix.normalize_mut();
-    let dynamics = Dynamics::new(task.model, task.pulses, layout, Paths::default())?;
+    let dynamics = Dynamics::new(problem.model, problem.pulses, layout, Paths::default())?;
     let mut flow = DensityFlow {
-        monitor: Monitor::new(task, &dynamics, windows.edges(task), tape.is_following()),
+        monitor: TruncationMonitor::new(
+            problem,
+            &dynamics,
+            windows.edges(problem),
+            tape.is_following(),
+        ),
         dynamics,
         stage: Block::default(),
         scratch: Vec::new(),
@@ -48,7 +57,8 @@ pub(super) fn solve(task: &Task, recorder: &mut Recorder, tape: &mut Tape) -> Re
         hermiticity_drift: 0.0,
     };
     flow.allocate(size);
-    let outcome = plain::solve(task, &mut flow, outer_product(&initial), windows, recorder, tape)?;
+    let outcome =
+        plain::solve(problem, &mut flow, outer_product(&initial), windows, recorder, tape)?;
     Ok(Outcome { hermiticity_drift: Some(flow.hermiticity_drift), ..outcome })
 }
 
@@ -74,7 +84,7 @@ fn outer_product(m: &Columns) -> Block {
 
 struct DensityFlow<'a> {
     dynamics: Dynamics<'a>,
-    monitor: Monitor,
+    monitor: TruncationMonitor,
     /// The stage in the laboratory, with both triangles.
     stage: Block,
     /// A panel of ρL† for each thread.
@@ -122,7 +132,7 @@ impl DensityFlow<'_> {
 }
 
 impl Flow for DensityFlow<'_> {
-    fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
+    fn rhs(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
         self.dynamics.set_stage(clock)?;
         let Self { dynamics, stage, scratch, .. } = self;
         let phases = dynamics.phases();
@@ -189,7 +199,7 @@ impl PlainFlow for DensityFlow<'_> {
         &self.dynamics
     }
 
-    fn monitor(&mut self) -> &mut Monitor {
+    fn monitor(&mut self) -> &mut TruncationMonitor {
         &mut self.monitor
     }
 
@@ -208,7 +218,7 @@ impl PlainFlow for DensityFlow<'_> {
         self.dynamics.resize(layout)
     }
 
-    fn hold(&mut self, rho: &Block) -> Held {
+    fn hold(&mut self, rho: &Block) -> SolverState {
         // The squares on the diagonal are integrated whole, and the rest as one triangle.
         for column in 0..rho.columns() {
             for row in column / CHUNK * CHUNK..=column {
@@ -220,6 +230,6 @@ impl PlainFlow for DensityFlow<'_> {
         mirror(&mut self.stage);
         let mut matrix = self.stage.to_matrix();
         matrix.unscale_mut(matrix.trace().re);
-        Held::undisplaced(Columns { layout: self.dynamics.layout().clone(), matrix }, true)
+        SolverState::undisplaced(Columns { layout: self.dynamics.layout().clone(), matrix }, true)
     }
 }

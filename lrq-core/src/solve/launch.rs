@@ -4,16 +4,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::plan::{Scope, Tape};
+use super::problem::{Alarm, LindbladProblem};
 use super::simulation::Planning;
 use super::solution::Solution;
-use super::task::{Alarm, Task};
 use super::{Backend, Plan, Run, Simulation, Warning, classical, leak, rank, rwa, truncation};
 use crate::dynamics::Pulses;
 use crate::error::{Result, finite, non_negative, require};
 use crate::limits::{check_memory, check_samples};
 use crate::model::{Blueprint, Device, Model};
 use crate::pulse::Envelope;
-use crate::state::{Held, Prepared, Recipe, Snapshot};
+use crate::state::{Prepared, Snapshot, SolverState, StateSpec};
 
 /// Automatic levels get more room once what they lacked could be this many times their allowance.
 const EXHAUSTED: f64 = 3.0;
@@ -22,7 +22,7 @@ const SLOW_RUN: Duration = Duration::from_secs(2);
 
 type Probe<'a, D> = &'a mut (dyn FnMut(usize, &Snapshot<D>) -> Result<()> + Send);
 /// Sees the model and the state at each output, with the output's index.
-type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<Model>, &Arc<Held>) -> Result<()> + Send);
+type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<Model>, &Arc<SolverState>) -> Result<()> + Send);
 
 pub(super) fn run<D: Device>(
     simulation: &Simulation<D>,
@@ -45,7 +45,7 @@ pub(super) fn run<D: Device>(
         backend,
         times,
         end,
-        initial: &simulation.initial.recipe,
+        initial: &simulation.initial.spec,
         auto_levels: simulation.auto_levels,
         spare_levels: simulation.spare_levels,
         planning: &simulation.planning,
@@ -76,7 +76,7 @@ struct Launch<'a> {
     backend: Backend,
     times: &'a [f64],
     end: f64,
-    initial: &'a Recipe,
+    initial: &'a StateSpec,
     auto_levels: bool,
     spare_levels: usize,
     planning: &'a Planning,
@@ -113,7 +113,7 @@ impl Launch<'_> {
         loop {
             let model = self.approximated(&laboratory)?;
             let initial = self.initial.prepare(&model, 0.0)?;
-            let task = Task {
+            let problem = LindbladProblem {
                 model: &model,
                 pulses: &pulses,
                 initial: &initial.columns,
@@ -126,9 +126,10 @@ impl Launch<'_> {
                 is_checked: self.is_checked,
                 alarm: self.alarm,
             };
-            let (scope, mut tape) = self.tape(&task);
-            let observer = &mut |index: usize, held: &Arc<Held>| observer(index, &model, held);
-            let solution = Solution::of(&task, self.backend.method, observer, &mut tape)?;
+            let (scope, mut tape) = self.tape(&problem);
+            let observer =
+                &mut |index: usize, held: &Arc<SolverState>| observer(index, &model, held);
+            let solution = Solution::of(&problem, self.backend.method, observer, &mut tape)?;
             if let (Planning::Follow(plan), true) = (self.planning, tape.is_following()) {
                 return Ok(Finished {
                     warnings: plan.warnings.to_vec(),
@@ -138,12 +139,12 @@ impl Launch<'_> {
                     has_followed: true,
                 });
             }
-            if let Some(larger) = self.more_room(&task, &solution, &laboratory, &initial) {
+            if let Some(larger) = self.more_room(&problem, &solution, &laboratory, &initial) {
                 (laboratory, enlargements) = (Arc::new(larger), enlargements + 1);
-            } else if missed_a_resonance(&task, &solution) {
+            } else if missed_a_resonance(&problem, &solution) {
                 defers_resonances = false;
             } else {
-                let judged = self.judge(&task, &solution, &laboratory, &initial)?;
+                let judged = self.judge(&problem, &solution, &laboratory, &initial)?;
                 let warnings = Warning::worst_of_each(judged.iter().chain(&unseen));
                 let plan = tape.into_choices().map(|choices| Plan {
                     scope,
@@ -177,13 +178,13 @@ impl Launch<'_> {
         }
     }
 
-    fn tape(&self, task: &Task) -> (Scope, Tape) {
-        let shape = vec![task.model.jumps.len(), task.initial.matrix.ncols()];
+    fn tape(&self, problem: &LindbladProblem) -> (Scope, Tape) {
+        let shape = vec![problem.model.jumps.len(), problem.initial.matrix.ncols()];
         let scope = Scope {
             backend: self.backend,
             times: self.times.to_vec(),
-            breakpoints: task.breakpoints.to_vec(),
-            sizes: [task.model.levels(), shape].concat(),
+            breakpoints: problem.breakpoints.to_vec(),
+            sizes: [problem.model.levels(), shape].concat(),
         };
         let tape = match self.planning {
             Planning::Record => Tape::Recording(Vec::new()),
@@ -198,15 +199,15 @@ impl Launch<'_> {
     /// A larger model, if automatic levels ran out of room in this one and more can be had.
     fn more_room(
         &self,
-        task: &Task,
+        problem: &LindbladProblem,
         solution: &Solution,
         laboratory: &Model,
         initial: &Prepared,
     ) -> Option<Model> {
         let leaks = &solution.outcome.leaks;
         let is_exhausted = |&mode: &usize| {
-            leaks[mode].worst_error() > EXHAUSTED * task.allowance()
-                || initial.cut[mode] > task.allowance()
+            leaks[mode].worst_error() > EXHAUSTED * problem.allowance()
+                || initial.cut[mode] > problem.allowance()
         };
         let mut exhausted = (0..leaks.len()).filter(is_exhausted);
         if !self.auto_levels || exhausted.clone().next().is_none() {
@@ -218,22 +219,22 @@ impl Launch<'_> {
 
     fn judge(
         &self,
-        task: &Task,
+        problem: &LindbladProblem,
         solution: &Solution,
         laboratory: &Model,
         initial: &Prepared,
     ) -> Result<Vec<Warning>> {
-        let (method, allowance) = (self.backend.method, task.allowance());
+        let (method, allowance) = (self.backend.method, problem.allowance());
         let mut warnings = Vec::new();
         if self.backend.rwa {
             let cutoff = laboratory.cutoff(self.backend.rwa_cutoff)?;
-            warnings.extend(rwa::judge(task, method, solution, laboratory, cutoff));
+            warnings.extend(rwa::judge(problem, method, solution, laboratory, cutoff));
         }
         warnings.extend(initial.ambiguous.iter().cloned().map(Warning::ambiguous));
         warnings.extend(solution.outcome.warnings.iter().cloned());
-        for (mode, (info, &cut)) in task.model.modes.iter().zip(&initial.cut).enumerate() {
+        for (mode, (info, &cut)) in problem.model.modes.iter().zip(&initial.cut).enumerate() {
             if cut > allowance {
-                warnings.push(leak::warning(task.model, mode, cut));
+                warnings.push(leak::warning(problem.model, mode, cut));
             }
             if info.matrix_uncertainty > allowance {
                 let (mode, uncertainty) = (info.name.clone(), info.matrix_uncertainty);
@@ -245,18 +246,18 @@ impl Launch<'_> {
             Ok(Arc::unwrap_or_clone(self.approximated(&Arc::new(larger))?))
         };
         warnings.extend(match self.auto_levels {
-            true => leak::estimated(task, &solution.outcome.leaks),
-            false => truncation::judge(task, method, solution, enlarged),
+            true => leak::estimated(problem, &solution.outcome.leaks),
+            false => truncation::judge(problem, method, solution, enlarged),
         });
-        warnings.extend(rank::judge(task, method, solution));
+        warnings.extend(rank::judge(problem, method, solution));
         Ok(warnings)
     }
 }
 
 /// Whether a run that left resonances for later has one, or cannot be shown not to.
-fn missed_a_resonance(task: &Task, solution: &Solution) -> bool {
-    solution.outcome.deferred_error > task.allowance()
-        && classical::finds_resonance(task, &solution.outcome).unwrap_or(true)
+fn missed_a_resonance(problem: &LindbladProblem, solution: &Solution) -> bool {
+    solution.outcome.deferred_error > problem.allowance()
+        && classical::finds_resonance(problem, &solution.outcome).unwrap_or(true)
 }
 
 /// Returns the last time.

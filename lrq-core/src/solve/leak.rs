@@ -1,7 +1,7 @@
 //! What a mode's truncation has done to a run, and the warnings that follow from that alone.
 
 use super::Warning;
-use super::task::Task;
+use super::problem::LindbladProblem;
 use crate::model::Model;
 
 /// What one mode's truncation has done to a stretch of the run. See [`Outflow`](crate::dynamics::Outflow) for the rates.
@@ -62,22 +62,22 @@ pub(super) fn warning(model: &Model, mode: usize, population: f64) -> Warning {
 }
 
 /// The modes whose top levels are plainly too full, by their `leaks`.
-pub(super) fn overfull(task: &Task, leaks: &[Leak]) -> Vec<Warning> {
+pub(super) fn overfull(problem: &LindbladProblem, leaks: &[Leak]) -> Vec<Warning> {
     let is_overfull = |(mode, leak): &(usize, &Leak)| {
-        let info = &task.model.modes[*mode];
+        let info = &problem.model.modes[*mode];
         // Of a kind that could give no further levels, nothing else is known.
         let is_blind = info.known_levels == info.levels;
         info.is_truncated()
-            && leak.top_population > task.noticeable()
-            && (is_blind || leak.likely_error() > task.allowance())
+            && leak.top_population > problem.noticeable()
+            && (is_blind || leak.likely_error() > problem.allowance())
     };
     let modes = leaks.iter().enumerate().filter(is_overfull);
-    modes.map(|(mode, leak)| warning(task.model, mode, leak.top_population)).collect()
+    modes.map(|(mode, leak)| warning(problem.model, mode, leak.top_population)).collect()
 }
 
 /// The warnings that the monitor's estimates give, unchecked.
-pub(super) fn estimated(task: &Task, leaks: &[Leak]) -> Vec<Warning> {
-    let is_large = |(_, leak): &(usize, &Leak)| leak.likely_error() > task.allowance();
+pub(super) fn estimated(problem: &LindbladProblem, leaks: &[Leak]) -> Vec<Warning> {
+    let is_large = |(_, leak): &(usize, &Leak)| leak.likely_error() > problem.allowance();
     let modes = leaks.iter().enumerate().filter(is_large);
-    modes.map(|(mode, leak)| warning(task.model, mode, leak.population())).collect()
+    modes.map(|(mode, leak)| warning(problem.model, mode, leak.population())).collect()
 }

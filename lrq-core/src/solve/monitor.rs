@@ -1,12 +1,12 @@
 //! The truncation monitor: how hard the state presses on the levels held, after every short step.
 
 use super::leak::Leak;
-use super::task::Task;
+use super::problem::LindbladProblem;
 use crate::dynamics::{Dynamics, Outflow, Rates};
 use crate::error::Result;
 use crate::model::{Layout, Occupancy};
 
-pub(super) struct Monitor {
+pub(super) struct TruncationMonitor {
     /// How many top levels count, by mode; zero for a mode that is kept whole.
     edges: Vec<usize>,
     /// Absent from a run that follows a plan, whose choices are made.
@@ -25,13 +25,18 @@ pub(super) struct Monitor {
     pub populations: Vec<f64>,
 }
 
-impl Monitor {
-    pub fn new(task: &Task, dynamics: &Dynamics, edges: Vec<usize>, is_following: bool) -> Self {
+impl TruncationMonitor {
+    pub fn new(
+        problem: &LindbladProblem,
+        dynamics: &Dynamics,
+        edges: Vec<usize>,
+        is_following: bool,
+    ) -> Self {
         let count = edges.len();
-        let is_needed = !is_following && task.end > 0.0 && edges.iter().any(|&edge| edge > 0);
+        let is_needed = !is_following && problem.end > 0.0 && edges.iter().any(|&edge| edge > 0);
         Self {
             edges,
-            outflow: is_needed.then(|| Outflow::new(dynamics, task.end)),
+            outflow: is_needed.then(|| Outflow::new(dynamics, problem.end)),
             rates: vec![Rates::default(); count],
             layout: dynamics.layout().clone(),
             peaks: Vec::new(),

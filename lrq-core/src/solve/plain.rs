@@ -1,17 +1,17 @@
 //! A run in the plain basis under one flow, in stretches between which its levels may grow.
 
 use super::Steps;
-use super::monitor::Monitor;
+use super::fock_dimensions::FockDimensions;
+use super::monitor::TruncationMonitor;
 use super::plan::Tape;
+use super::problem::LindbladProblem;
 use super::recorder::{Outcome, Recorder};
 use super::stepper::{Flow, Stepper};
-use super::task::Task;
-use super::windows::Windows;
 use crate::dynamics::Dynamics;
 use crate::error::Result;
 use crate::kernels::Block;
 use crate::model::Layout;
-use crate::state::Held;
+use crate::state::SolverState;
 
 /// While levels can grow, they are checked at least this many times in a run.
 const STRETCHES: f64 = 80.0;
@@ -29,7 +29,7 @@ pub(super) struct Losses {
 pub(super) trait PlainFlow: Flow {
     fn dynamics(&self) -> &Dynamics<'_>;
 
-    fn monitor(&mut self) -> &mut Monitor;
+    fn monitor(&mut self) -> &mut TruncationMonitor;
 
     fn losses(&mut self) -> &mut Losses;
 
@@ -37,30 +37,34 @@ pub(super) trait PlainFlow: Flow {
     fn resize(&mut self, state: &mut Block, layout: Layout) -> Result<()>;
 
     /// `state` with trace 1.
-    fn hold(&mut self, state: &Block) -> Held;
+    fn hold(&mut self, state: &Block) -> SolverState;
 }
 
 /// The layout that `windows` want, or that the plan had.
-pub(super) fn first_layout(task: &Task, windows: &Windows, tape: &mut Tape) -> Result<Layout> {
-    Layout::for_kernels(task.model, windows.choose(tape))
+pub(super) fn first_layout(
+    problem: &LindbladProblem,
+    windows: &FockDimensions,
+    tape: &mut Tape,
+) -> Result<Layout> {
+    Layout::for_kernels(problem.model, windows.choose(tape))
 }
 
 pub(super) fn solve(
-    task: &Task,
+    problem: &LindbladProblem,
     flow: &mut impl PlainFlow,
     mut state: Block,
-    mut windows: Windows,
+    mut windows: FockDimensions,
     recorder: &mut Recorder,
     tape: &mut Tape,
 ) -> Result<Outcome> {
     flow.accept(&mut state, 0.0)?;
-    windows.note(task, flow.monitor());
-    let (mut stepper, mut time, mut saved) = (Stepper::new(task), 0.0, Block::default());
+    windows.note(problem, flow.monitor());
+    let (mut stepper, mut time, mut saved) = (Stepper::new(problem), 0.0, Block::default());
     let mut trace_drift = 0.0f64;
-    for &output in task.times {
+    for &output in problem.times {
         while time < output {
             let (mark, losses, can_grow) = (tape.mark(), *flow.losses(), windows.can_grow());
-            let count = if can_grow { (output - time) * STRETCHES / task.end } else { 0.0 };
+            let count = if can_grow { (output - time) * STRETCHES / problem.end } else { 0.0 };
             let count = (count - 0.01).ceil();
             let end =
                 tape.choose(if count > 1.0 { time + (output - time) / count } else { output });
@@ -74,7 +78,7 @@ pub(super) fn solve(
             flow.monitor().restart();
             stepper.advance(flow, &mut state, time, end, tape)?;
             if tape.is_following() || windows.admit(flow.monitor()) {
-                windows.note(task, flow.monitor());
+                windows.note(problem, flow.monitor());
                 // Cutting levels could leave a light column with nothing in it.
                 windows.adjust(flow.monitor(), false);
                 time = end;
@@ -92,6 +96,6 @@ pub(super) fn solve(
         recorder.record(flow.hold(&state), losses.discarded)?;
     }
     let steps = Steps { multiply_adds: flow.multiply_adds(), ..stepper.steps };
-    let displaced = vec![false; task.model.modes.len()];
-    Outcome::new(task, &windows, flow.monitor(), &displaced, steps, trace_drift)
+    let displaced = vec![false; problem.model.modes.len()];
+    Outcome::new(problem, &windows, flow.monitor(), &displaced, steps, trace_drift)
 }

@@ -2,11 +2,11 @@
 
 use super::Warning;
 use super::backend::Method;
+use super::problem::LindbladProblem;
 use super::solution::{Solution, range};
-use super::task::Task;
 use crate::algebra::{Budget, Polynomial};
 use crate::model::strength;
-use crate::state::Held;
+use crate::state::SolverState;
 
 /// Adaptive rank overspends its allowance by up to a tenth; more than this shows a cap that binds.
 const OVERSPENT: f64 = 1.5;
@@ -21,19 +21,23 @@ const STORED: f64 = 0.1;
 const ROUNDING: f64 = 1e-12;
 
 /// The warnings about the rank and the long steps of `solution`, which `method` made.
-pub(super) fn judge(task: &Task, method: Method, solution: &Solution) -> Vec<Warning> {
+pub(super) fn judge(
+    problem: &LindbladProblem,
+    method: Method,
+    solution: &Solution,
+) -> Vec<Warning> {
     let splitting = solution.diagnostics.splitting_error;
-    let splitting = splitting.filter(|&error| error > SPLITTING_SLACK * task.tolerance);
-    let lost = too_low(task, method, solution).or_else(|| unresolved(task, solution));
+    let splitting = splitting.filter(|&error| error > SPLITTING_SLACK * problem.tolerance);
+    let lost = too_low(problem, method, solution).or_else(|| unresolved(problem, solution));
     lost.into_iter().chain(splitting.map(|error| Warning::Splitting { error })).collect()
 }
 
-fn too_low(task: &Task, method: Method, solution: &Solution) -> Option<Warning> {
+fn too_low(problem: &LindbladProblem, method: Method, solution: &Solution) -> Option<Warning> {
     let Solution { diagnostics, outcome, last, .. } = solution;
     let discarded = diagnostics.discarded_weight.iter().flatten().copied().fold(0.0, f64::max);
     let allowed = match method {
-        Method::AdaptiveRank(_) => OVERSPENT * task.tolerance,
-        _ => task.noticeable(),
+        Method::AdaptiveRank(_) => OVERSPENT * problem.tolerance,
+        _ => problem.noticeable(),
     };
     // What was cut from the initial state has a warning of its own.
     let cut = |warning: &Warning| match warning {
@@ -51,43 +55,44 @@ fn too_low(task: &Task, method: Method, solution: &Solution) -> Option<Warning> 
     Some(Warning::RankTooLow {
         rank: diagnostics.rank.iter().flatten().copied().max().unwrap_or(0),
         discarded,
-        mode: task.model.modes[mode].name.clone(),
+        mode: problem.model.modes[mode].name.clone(),
         purity: diagnostics.purity.last().copied().unwrap_or(1.0),
     })
 }
 
 /// An observable that jumps act on, and that drifts by less than was discarded. What is discarded
 /// is the rarest events, which are just what would make it decay.
-fn unresolved(task: &Task, solution: &Solution) -> Option<Warning> {
+fn unresolved(problem: &LindbladProblem, solution: &Solution) -> Option<Warning> {
     let midway = solution.traces.midway.as_ref()?;
     let total = *solution.diagnostics.discarded_weight.as_ref()?.last()?;
     let discarded = Some(total - midway.discarded).filter(|&weight| weight > ROUNDING)?;
-    let initial = Held::undisplaced(task.initial.clone(), false);
+    let initial = SolverState::undisplaced(problem.initial.clone(), false);
     let is_unresolved = |(k, (_, operator)): &(usize, &(String, Polynomial))| {
         let (values, first) = (&solution.traces.observables[*k], initial.expect(operator));
         let (scale, last) = (range(operator, values), values[values.len() - 1]);
         let excursion = values.iter().map(|value| (value - first).norm()).fold(0.0, f64::max);
         let is_stored = first.norm() > STORED * scale && excursion < STORED * first.norm();
         let should_move = |jump: &Polynomial| {
-            let change = wear(jump, operator, &solution.last).unwrap_or(f64::INFINITY) * task.end;
+            let change =
+                wear(jump, operator, &solution.last).unwrap_or(f64::INFINITY) * problem.end;
             // One that starts at nothing is in doubt only if a rare jump should have filled it.
-            let is_missed = (2.0 * excursion..task.tolerance * scale).contains(&change);
-            change > ROUNDING * scale && (is_stored || (is_missed && is_rare(jump, task)))
+            let is_missed = (2.0 * excursion..problem.tolerance * scale).contains(&change);
+            change > ROUNDING * scale && (is_stored || (is_missed && is_rare(jump, problem)))
         };
         (last - midway.observables[*k]).norm() < discarded * scale
-            && task.model.jumps.iter().any(should_move)
+            && problem.model.jumps.iter().any(should_move)
     };
-    let (_, (name, _)) = task.model.observables.iter().enumerate().find(is_unresolved)?;
+    let (_, (name, _)) = problem.model.observables.iter().enumerate().find(is_unresolved)?;
     Some(Warning::RareEvents { observable: name.clone(), discarded: total })
 }
 
 /// Whether `jump` has less weight than the tolerance over the run, on the lowest levels.
-fn is_rare(jump: &Polynomial, task: &Task) -> bool {
-    jump.terms().all(|term| strength(term).powi(2) * task.end < task.tolerance)
+fn is_rare(jump: &Polynomial, problem: &LindbladProblem) -> bool {
+    jump.terms().all(|term| strength(term).powi(2) * problem.end < problem.tolerance)
 }
 
 /// |⟨L†OL − ½{L†L, O}⟩|, the rate at which `jump` alone changes `observable` in `state`.
-fn wear(jump: &Polynomial, observable: &Polynomial, state: &Held) -> Option<f64> {
+fn wear(jump: &Polynomial, observable: &Polynomial, state: &SolverState) -> Option<f64> {
     let (budget, adjoint) = (&mut Budget::new(), jump.dagger());
     let mut sum = adjoint.times(&observable.commutator(jump, budget).ok()?, budget).ok()?;
     sum.add(&adjoint.commutator(observable, budget).ok()?.times(jump, budget).ok()?);

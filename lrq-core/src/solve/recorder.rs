@@ -4,19 +4,19 @@ use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
+use super::fock_dimensions::FockDimensions;
 use super::leak::Leak;
-use super::monitor::Monitor;
-use super::task::Task;
-use super::windows::Windows;
+use super::monitor::TruncationMonitor;
+use super::problem::LindbladProblem;
 use super::{Diagnostics, ModeReport, Steps, Warning};
 use crate::algebra::{Factor, Polynomial};
 use crate::error::Result;
 use crate::kernels::Block;
 use crate::model::{Layout, Model, Occupancy};
-use crate::state::{Columns, Held};
+use crate::state::{Columns, SolverState};
 
 /// Sees the state at each output, with the output's index. An index that comes again starts over.
-pub(super) type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<Held>) -> Result<()> + Send);
+pub(super) type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<SolverState>) -> Result<()> + Send);
 
 pub(super) struct Recorder<'a> {
     model: &'a Model,
@@ -43,7 +43,7 @@ pub(super) struct Midway {
 /// What a solver reports at its end.
 pub(super) struct Outcome {
     pub modes: Vec<ModeReport>,
-    /// See [`Windows::leaks`], [`Windows::deferred_error`] and [`Windows::is_classical`].
+    /// See [`FockDimensions::leaks`], [`FockDimensions::deferred_error`] and [`FockDimensions::is_classical`].
     pub leaks: Vec<Leak>,
     pub deferred_error: f64,
     pub is_classical: bool,
@@ -67,8 +67,14 @@ pub(super) struct Traces {
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(task: &Task<'a>, observer: Observer<'a>) -> Self {
-        Self { model: task.model, times: task.times, observer, rows: Vec::new(), midway: None }
+    pub fn new(problem: &LindbladProblem<'a>, observer: Observer<'a>) -> Self {
+        Self {
+            model: problem.model,
+            times: problem.times,
+            observer,
+            rows: Vec::new(),
+            midway: None,
+        }
     }
 
     pub fn restart(&mut self) {
@@ -77,19 +83,19 @@ impl<'a> Recorder<'a> {
     }
 
     /// Keeps the first `state` that it is shown in the third quarter of the run.
-    pub fn pass(&mut self, time: f64, discarded: f64, state: impl FnOnce() -> Held) {
+    pub fn pass(&mut self, time: f64, discarded: f64, state: impl FnOnce() -> SolverState) {
         let end = self.times[self.times.len() - 1];
         if self.midway.is_none() && (0.5 * end..0.75 * end).contains(&time) {
             self.midway = Some(Midway { observables: self.observe(&state()), discarded });
         }
     }
 
-    fn observe(&self, held: &Held) -> Vec<C64> {
+    fn observe(&self, held: &SolverState) -> Vec<C64> {
         self.model.observables.iter().map(|(_, operator)| held.expect(operator)).collect()
     }
 
     /// Records the next output. A low-rank solver gives the weight that it has `discarded` so far.
-    pub fn record(&mut self, held: Held, discarded: Option<f64>) -> Result<()> {
+    pub fn record(&mut self, held: SolverState, discarded: Option<f64>) -> Result<()> {
         let (purity, weakest) = held.mixedness()?;
         let mean_level = |mode: usize| held.expect(&Polynomial::single(mode, Factor::NUMBER)).re;
         self.rows.push(Row {
@@ -132,15 +138,15 @@ impl<'a> Recorder<'a> {
 impl Outcome {
     /// The part that every solver has.
     pub fn new(
-        task: &Task,
-        windows: &Windows,
-        monitor: &Monitor,
+        problem: &LindbladProblem,
+        windows: &FockDimensions,
+        monitor: &TruncationMonitor,
         displaced: &[bool],
         steps: Steps,
         trace_drift: f64,
     ) -> Result<Self> {
         let report = |(mode, (levels, top_population)): (usize, _)| ModeReport {
-            mode: task.model.modes[mode].name.clone(),
+            mode: problem.model.modes[mode].name.clone(),
             levels,
             displaced: displaced[mode],
             top_population,
@@ -163,8 +169,8 @@ impl Outcome {
 }
 
 /// The factor `m` as a state of trace 1.
-pub(super) fn hold_factor(m: &Block, layout: &Layout) -> Held {
+pub(super) fn hold_factor(m: &Block, layout: &Layout) -> SolverState {
     let mut matrix = m.to_matrix();
     matrix.unscale_mut(m.norm_sqr().sqrt());
-    Held::undisplaced(Columns { layout: layout.clone(), matrix }, false)
+    SolverState::undisplaced(Columns { layout: layout.clone(), matrix }, false)
 }

@@ -1,11 +1,12 @@
 //! Gathering the warnings of runs that someone else's code makes: an objective's, or a sweep's.
 
 use std::cell::RefCell;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 
 use super::{Run, Warning};
+use crate::sync::lock;
 
 /// That of a main thread, so that being watched does not change what fits on the stack.
 const STACK_BYTES: usize = 8 << 20;
@@ -36,7 +37,7 @@ impl RunLog {
         let diagnostics = run.diagnostics();
         let discarded = diagnostics.discarded_weight.iter().flatten().last();
         let lost = discarded.unwrap_or(&0.0) + diagnostics.splitting_error.unwrap_or(0.0);
-        let (warnings, accuracy) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let (warnings, accuracy) = &mut *lock(&self.0);
         warnings.extend_from_slice(run.warnings());
         accuracy.tolerance = accuracy.tolerance.max(run.backend().error_target());
         accuracy.lost_weight = accuracy.lost_weight.max(lost);
@@ -44,8 +45,7 @@ impl RunLog {
 
     /// Empties the log. Its warnings are sorted, since runs finish in any order.
     pub fn take(&self) -> (Vec<String>, Accuracy) {
-        let (mut warnings, accuracy) =
-            std::mem::take(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        let (mut warnings, accuracy) = std::mem::take(&mut *lock(&self.0));
         warnings.sort_by_cached_key(Warning::to_string);
         (Warning::worst_of_each(&warnings).iter().map(Warning::to_string).collect(), accuracy)
     }

@@ -10,8 +10,8 @@ use num_complex::Complex64 as C64;
 
 use super::Warning;
 use super::backend::Method;
+use super::problem::LindbladProblem;
 use super::solution::Solution;
-use super::task::Task;
 use crate::dynamics::Pulses;
 use crate::error::Result;
 use crate::model::{DriveSignal, FastTerm, Model};
@@ -34,25 +34,25 @@ struct Dropped {
     phase: f64,
 }
 
-/// The warnings about the RWA that turned `laboratory` into the model of `task`.
+/// The warnings about the RWA that turned `laboratory` into the model of `problem`.
 pub(super) fn judge(
-    task: &Task,
+    problem: &LindbladProblem,
     method: Method,
     solution: &Solution,
     laboratory: &Model,
     cutoff: f64,
 ) -> Vec<Warning> {
-    let drives = task.model.drives.iter().zip(task.pulses);
+    let drives = problem.model.drives.iter().zip(problem.pulses);
     let emptied: Vec<_> = drives
         .filter(|(drive, pulse)| {
-            let levels = task.model.levels();
+            let levels = problem.model.levels();
             pulse.is_some() && !drive.operator.terms().any(|(monomial, _)| monomial.fits(&levels))
         })
         .map(|(drive, _)| Warning::DriveDropped { drive: drive.name.clone() })
         .collect();
     // Without one of its drives, the run says nothing of the populations that it should have had.
-    let mut dropped = dropped(task, solution, laboratory, cutoff, !emptied.is_empty());
-    let allowed = task.tolerance.max(FINEST);
+    let mut dropped = dropped(problem, solution, laboratory, cutoff, !emptied.is_empty());
+    let allowed = problem.tolerance.max(FINEST);
     let most_mixing = dropped.iter().max_by(|a, b| a.admixture.total_cmp(&b.admixture));
     let warn = |dropped: &Dropped| Warning::Rwa {
         term: laboratory.spell(&dropped.term.monomial),
@@ -60,14 +60,14 @@ pub(super) fn judge(
     };
     let mut warning = most_mixing.filter(|term| term.admixture > allowed).map(warn);
     if warning.is_none()
-        && task.is_checked
+        && problem.is_checked
         && dropped.iter().map(|term| term.phase).sum::<f64>() > allowed
     {
         dropped.sort_by(|a, b| b.phase.total_cmp(&a.phase));
         let notable = dropped.iter().take_while(|term| term.phase > LEAST_SHARE * allowed);
         let terms: Vec<_> = notable.take(MOST_TERMS).map(|dropped| dropped.term.clone()).collect();
         // A doubt that cannot be put to the test stands.
-        let error = second_order_error(task, method, solution, &terms, cutoff, allowed);
+        let error = second_order_error(problem, method, solution, &terms, cutoff, allowed);
         warning = (error.unwrap_or(f64::INFINITY) > allowed).then(|| warn(&dropped[0]));
     }
     warning.into_iter().chain(emptied).collect()
@@ -75,17 +75,17 @@ pub(super) fn judge(
 
 /// Every dropped term that was on, judged on the states that were reached or on the `lowest` too.
 fn dropped(
-    task: &Task,
+    problem: &LindbladProblem,
     solution: &Solution,
     laboratory: &Model,
     cutoff: f64,
     lowest: bool,
 ) -> Vec<Dropped> {
-    let (strengths, fields) = (task.strengths(), &solution.outcome.peak_fields);
+    let (strengths, fields) = (problem.strengths(), &solution.outcome.peak_fields);
     let weigh = |term: FastTerm| {
         let (peak, integral) = match term.signal {
             Some((drive, _)) => strengths[drive].map(|s| (s.peak.powi(2) / 4.0, s.energy / 4.0))?,
-            None => (1.0, task.end),
+            None => (1.0, problem.end),
         };
         let mut reach = laboratory.reach(&term, &solution.outcome.occupancy, fields);
         if lowest {
@@ -102,28 +102,31 @@ fn dropped(
 
 /// How much the average effect of the fast `terms` changes the result.
 fn second_order_error(
-    task: &Task,
+    problem: &LindbladProblem,
     method: Method,
     solution: &Solution,
     terms: &[FastTerm],
     cutoff: f64,
     allowed: f64,
 ) -> Result<f64> {
-    let tolerance = task.tolerance.max(FINEST / 10.0);
-    let twin = solution.closed_twin(task, tolerance)?;
+    let tolerance = problem.tolerance.max(FINEST / 10.0);
+    let twin = solution.closed_twin(problem, tolerance)?;
     let (base, method, solution) = match &twin {
         Some((model, twin)) => (model, Method::Full, twin),
-        None => (task.model, method, solution),
+        None => (problem.model, method, solution),
     };
-    let least_rate = LEAST_SHARE * allowed / task.end;
+    let least_rate = LEAST_SHARE * allowed / problem.end;
     let Some((model, products)) = base.with_second_order(terms, cutoff, least_rate)? else {
         return Ok(0.0);
     };
-    let envelopes = products.iter().map(|signals| Some(product(task.model, task.pulses, signals)));
-    let pulses: Vec<_> = task.pulses.iter().cloned().chain(envelopes).collect();
-    let check =
-        Solution::aside(&Task { model: &model, pulses: &pulses, tolerance, ..*task }, method)?;
-    let difference = solution.difference(&check, task)?;
+    let envelopes =
+        products.iter().map(|signals| Some(product(problem.model, problem.pulses, signals)));
+    let pulses: Vec<_> = problem.pulses.iter().cloned().chain(envelopes).collect();
+    let check = Solution::aside(
+        &LindbladProblem { model: &model, pulses: &pulses, tolerance, ..*problem },
+        method,
+    )?;
+    let difference = solution.difference(&check, problem)?;
     // A phase that no observable shows costs a fidelity only its square.
     Ok(difference.observed.max(difference.coherence.powi(2)))
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::task::Alarm;
+use super::problem::Alarm;
 use super::{Backend, Plan, Run, RunLog, launch};
 use crate::error::Result;
 use crate::limits::MAX_SAMPLES;

@@ -1,4 +1,4 @@
-//! One pass of a solver over a task, and how far two such passes differ.
+//! One pass of a solver over a problem, and how far two such passes differ.
 
 use std::sync::Arc;
 
@@ -7,13 +7,13 @@ use num_complex::Complex64 as C64;
 
 use super::backend::Method;
 use super::plan::Tape;
+use super::problem::LindbladProblem;
 use super::recorder::{Observer, Outcome, Recorder, Traces};
-use super::task::Task;
 use super::{Diagnostics, adaptive, fixed_rank, full};
 use crate::algebra::Polynomial;
 use crate::error::{Error, Result};
 use crate::model::{Model, strength};
-use crate::state::Held;
+use crate::state::SolverState;
 
 /// The state of a mode with more levels than this is compared through its mean level alone.
 const MOST_COMPARED_LEVELS: usize = 300;
@@ -24,7 +24,7 @@ pub(super) struct Solution {
     pub traces: Traces,
     pub diagnostics: Diagnostics,
     pub outcome: Outcome,
-    pub last: Arc<Held>,
+    pub last: Arc<SolverState>,
 }
 
 /// The largest differences between two solutions, each as a share of the quantity's range.
@@ -37,17 +37,26 @@ pub(super) struct Difference {
 }
 
 impl Solution {
-    pub fn of(task: &Task, method: Method, observer: Observer, tape: &mut Tape) -> Result<Self> {
+    pub fn of(
+        problem: &LindbladProblem,
+        method: Method,
+        observer: Observer,
+        tape: &mut Tape,
+    ) -> Result<Self> {
         let mut last = None;
-        let mut observer = |index: usize, held: &Arc<Held>| {
-            last = (index + 1 == task.times.len()).then(|| held.clone());
+        let mut observer = |index: usize, held: &Arc<SolverState>| {
+            last = (index + 1 == problem.times.len()).then(|| held.clone());
             observer(index, held)
         };
-        let mut recorder = Recorder::new(task, &mut observer);
+        let mut recorder = Recorder::new(problem, &mut observer);
         let outcome = match method {
-            Method::AdaptiveRank(settings) => adaptive::solve(task, settings, &mut recorder, tape),
-            Method::Full => full::solve(task, &mut recorder, tape),
-            Method::FixedRank(settings) => fixed_rank::solve(task, settings, &mut recorder, tape),
+            Method::AdaptiveRank(settings) => {
+                adaptive::solve(problem, settings, &mut recorder, tape)
+            }
+            Method::Full => full::solve(problem, &mut recorder, tape),
+            Method::FixedRank(settings) => {
+                fixed_rank::solve(problem, settings, &mut recorder, tape)
+            }
         }?;
         let (traces, diagnostics) = recorder.finish(&outcome);
         let last = last.ok_or_else(|| Error::Numerical("the run did not reach its end".into()))?;
@@ -55,29 +64,39 @@ impl Solution {
     }
 
     /// A solution that is made only to check another.
-    pub fn aside(task: &Task, method: Method) -> Result<Self> {
-        Self::of(&Task { alarm: None, ..*task }, method, &mut |_, _| Ok(()), &mut Tape::Off)
+    pub fn aside(problem: &LindbladProblem, method: Method) -> Result<Self> {
+        Self::of(
+            &LindbladProblem { alarm: None, ..*problem },
+            method,
+            &mut |_, _| Ok(()),
+            &mut Tape::Off,
+        )
     }
 
-    /// The model of `task` without its jumps and a solution of that, if this solution had few. Its
+    /// The model of `problem` without its jumps and a solution of that, if this solution had few. Its
     /// vectors cost far less than a mixed state, and can stand for it in a check.
-    pub fn closed_twin(&self, task: &Task, tolerance: f64) -> Result<Option<(Model, Self)>> {
+    pub fn closed_twin(
+        &self,
+        problem: &LindbladProblem,
+        tolerance: f64,
+    ) -> Result<Option<(Model, Self)>> {
         let level = largest(self.traces.mean_levels.iter().flatten().copied()).max(1.0);
-        let terms = task.model.jumps.iter().flat_map(Polynomial::terms);
-        let jumps = terms.map(|term| strength(term).powi(2)).sum::<f64>() * level * task.end;
-        if task.model.jumps.is_empty() || jumps > FEW_JUMPS {
+        let terms = problem.model.jumps.iter().flat_map(Polynomial::terms);
+        let jumps = terms.map(|term| strength(term).powi(2)).sum::<f64>() * level * problem.end;
+        if problem.model.jumps.is_empty() || jumps > FEW_JUMPS {
             return Ok(None);
         }
-        let model = task.model.closed();
-        let twin = Self::aside(&Task { model: &model, tolerance, ..*task }, Method::Full)?;
+        let model = problem.model.closed();
+        let twin =
+            Self::aside(&LindbladProblem { model: &model, tolerance, ..*problem }, Method::Full)?;
         Ok(Some((model, twin)))
     }
 
-    /// How far `other` is from this solution of `task`.
-    pub fn difference(&self, other: &Self, task: &Task) -> Result<Difference> {
+    /// How far `other` is from this solution of `problem`.
+    pub fn difference(&self, other: &Self, problem: &LindbladProblem) -> Result<Difference> {
         let mut difference = Difference::default();
         let observables = self.traces.observables.iter().zip(&other.traces.observables);
-        for ((ours, theirs), (_, operator)) in observables.zip(&task.model.observables) {
+        for ((ours, theirs), (_, operator)) in observables.zip(&problem.model.observables) {
             let change = largest(ours.iter().zip(theirs).map(|(a, b)| (a - b).norm()));
             difference.observed = difference.observed.max(change / range(operator, ours));
         }
@@ -86,7 +105,7 @@ impl Solution {
             difference.observed =
                 difference.observed.max(change / largest(ours.iter().copied()).max(1.0));
         }
-        for mode in 0..task.model.modes.len() {
+        for mode in 0..problem.model.modes.len() {
             let levels = self.last.reach(mode).min(other.last.reach(mode));
             if self.last.reach(mode).max(other.last.reach(mode)) <= MOST_COMPARED_LEVELS {
                 let change =

@@ -2,10 +2,10 @@
 
 use super::Steps;
 use super::plan::Tape;
+use super::problem::LindbladProblem;
 use super::tableau::{
     COUPLINGS, ERROR_ORDER, ERROR_WEIGHTS, NODES, SOLUTION_STAGES, STAGES, WEIGHTS,
 };
-use super::task::Task;
 use crate::dynamics::Clock;
 use crate::error::{Error, Result};
 use crate::kernels::{Block, Sum};
@@ -26,7 +26,7 @@ const PROGRESS_CHECK: usize = 1 << 15;
 /// An equation ẏ = f(t, y) whose fastest rotations have been taken out.
 pub(super) trait Flow {
     /// Writes f at the stage `input`. Returns false if it has no value there.
-    fn slope(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool>;
+    fn rhs(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool>;
 
     /// Writes `solution`, turned by the rotations of a step of length `step`.
     fn conclude(&mut self, step: f64, solution: &Sum, state: &mut Block);
@@ -42,7 +42,7 @@ pub(super) trait Flow {
 }
 
 pub(super) struct Stepper<'a> {
-    task: &'a Task<'a>,
+    problem: &'a LindbladProblem<'a>,
     slopes: [Block; STAGES],
     next: Block,
     /// The step that the error control would like to take.
@@ -55,9 +55,9 @@ pub(super) struct Stepper<'a> {
 }
 
 impl<'a> Stepper<'a> {
-    pub fn new(task: &'a Task<'a>) -> Self {
+    pub fn new(problem: &'a LindbladProblem<'a>) -> Self {
         let (slopes, next, steps) = Default::default();
-        Self { task, slopes, next, step: task.end * 1e-4, checked: 0.0, error: 0.0, steps }
+        Self { problem, slopes, next, step: problem.end * 1e-4, checked: 0.0, error: 0.0, steps }
     }
 
     pub fn step(&self) -> f64 {
@@ -77,9 +77,9 @@ impl<'a> Stepper<'a> {
             block.reshape(state.rows(), state.columns());
         }
         while time < end {
-            let breakpoints = self.task.breakpoints;
+            let breakpoints = self.problem.breakpoints;
             let smooth_until = breakpoints.get(breakpoints.partition_point(|&point| point <= time));
-            let smooth_until = smooth_until.copied().unwrap_or(self.task.end);
+            let smooth_until = smooth_until.copied().unwrap_or(self.problem.end);
             let start = time;
             time = match tape.next() {
                 Some(planned) if planned > time && planned <= end => {
@@ -138,8 +138,8 @@ impl<'a> Stepper<'a> {
                 first_stage = 1;
             }
             // Error per unit time, so that the whole run stays within the tolerance.
-            let share = (ESTIMATE_SLACK * step / self.task.end).clamp(LEAST_SHARE, 1.0);
-            let ratio = error / ((self.task.tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING);
+            let share = (ESTIMATE_SLACK * step / self.problem.end).clamp(LEAST_SHARE, 1.0);
+            let ratio = error / ((self.problem.tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING);
             let factor = if ratio.is_nan() {
                 0.1
             } else {
@@ -174,7 +174,7 @@ impl<'a> Stepper<'a> {
             let envelope_time = (time + elapsed).min(end.next_down()).max(time.next_up());
             let clock = Clock { time: time + elapsed, elapsed, envelope_time };
             self.steps.evaluations += 1;
-            if !flow.slope(
+            if !flow.rhs(
                 clock,
                 &Sum::of(state).plus(step, COUPLINGS[stage], earlier),
                 &mut rest[0],

@@ -6,8 +6,8 @@
 
 use super::backend::{AdaptiveSettings, Method};
 use super::leak::{Leak, estimated, overfull, warning};
+use super::problem::LindbladProblem;
 use super::solution::{Difference, Solution};
-use super::task::Task;
 use super::{Warning, classical};
 use crate::error::Result;
 use crate::model::{Model, ResonanceSearch};
@@ -28,47 +28,52 @@ const LOW_RANK_CHECK: f64 = 1e-5;
 const SEARCH_EFFORT: (usize, usize) = (4, 20_000);
 
 /// The warnings about the fixed levels of `solution`, which `method` made. `enlarged` gives the
-/// task's model with room to grow in the modes that are marked.
+/// problem's model with room to grow in the modes that are marked.
 pub(super) fn judge(
-    task: &Task,
+    problem: &LindbladProblem,
     method: Method,
     solution: &Solution,
     enlarged: impl Fn(&[bool]) -> Result<Model>,
 ) -> Vec<Warning> {
-    let (leaks, allowance) = (&solution.outcome.leaks, task.allowance());
-    let plain = overfull(task, leaks);
+    let (leaks, allowance) = (&solution.outcome.leaks, problem.allowance());
+    let plain = overfull(problem, leaks);
     let in_doubt: Vec<bool> = leaks.iter().map(|leak| leak.worst_error() > allowance).collect();
-    if !plain.is_empty() || !task.is_checked || !in_doubt.contains(&true) {
+    if !plain.is_empty() || !problem.is_checked || !in_doubt.contains(&true) {
         return plain;
     }
     let check = || {
         let is_likely = leaks.iter().any(|leak| leak.likely_error() > allowance);
         // The search walks through plain levels, so it cannot see into a displaced frame.
         let is_plain = solution.outcome.fields.is_empty();
-        if !is_likely && is_plain && !may_be_resonant(task, solution) {
+        if !is_likely && is_plain && !may_be_resonant(problem, solution) {
             return Ok(Vec::new());
         }
         let model = enlarged(&in_doubt)?;
-        let larger = Task { model: &model, ..*task };
+        let larger = LindbladProblem { model: &model, ..*problem };
         let outcome = &solution.outcome;
         if !is_likely && outcome.is_classical && !classical::finds_resonance(&larger, outcome)? {
             return Ok(Vec::new());
         }
-        if model.levels() == task.model.levels() {
-            return Ok(estimated(task, leaks));
+        if model.levels() == problem.model.levels() {
+            return Ok(estimated(problem, leaks));
         }
-        match solution.closed_twin(task, task.tolerance)? {
+        match solution.closed_twin(problem, problem.tolerance)? {
             Some((closed, twin)) if leaks_as_much(&twin.outcome.leaks, leaks, allowance) => {
-                let larger = Task { model: &model.closed(), ..*task };
-                compare(&Task { model: &closed, ..*task }, &larger, Method::Full, &twin)
+                let larger = LindbladProblem { model: &model.closed(), ..*problem };
+                compare(
+                    &LindbladProblem { model: &closed, ..*problem },
+                    &larger,
+                    Method::Full,
+                    &twin,
+                )
             }
-            _ => compare(task, &larger, method, solution),
+            _ => compare(problem, &larger, method, solution),
         }
     };
     // A doubt that cannot be put to the test stands.
     check().unwrap_or_else(|_| {
         let modes = (0..leaks.len()).filter(|&mode| in_doubt[mode]);
-        modes.map(|mode| warning(task.model, mode, leaks[mode].population())).collect()
+        modes.map(|mode| warning(problem.model, mode, leaks[mode].population())).collect()
     })
 }
 
@@ -81,64 +86,70 @@ fn leaks_as_much(twin: &[Leak], leaks: &[Leak], allowance: f64) -> bool {
     })
 }
 
-fn may_be_resonant(task: &Task, solution: &Solution) -> bool {
+fn may_be_resonant(problem: &LindbladProblem, solution: &Solution) -> bool {
     let occupied = &solution.outcome.occupancy;
     let work = solution.outcome.steps.evaluations.saturating_mul(occupied.layout.size());
     let budget = (work / SEARCH_EFFORT.0).max(SEARCH_EFFORT.1);
-    let search = ResonanceSearch::new(task.model, &task.strengths(), task.end);
-    search.finds_one(occupied, task.allowance(), budget)
+    let search = ResonanceSearch::new(problem.model, &problem.strengths(), problem.end);
+    search.finds_one(occupied, problem.allowance(), budget)
 }
 
-/// Solves the `larger` task, and warns if its result is not that of `solution`.
+/// Solves the `larger` problem, and warns if its result is not that of `solution`.
 fn compare(
-    task: &Task,
-    larger: &Task,
+    problem: &LindbladProblem,
+    larger: &LindbladProblem,
     method: Method,
     solution: &Solution,
 ) -> Result<Vec<Warning>> {
     let leaks = &solution.outcome.leaks;
-    let (method, tightest) = cheapest_check(task, method, solution);
+    let (method, tightest) = cheapest_check(problem, method, solution);
     // A large error shows at a loose tolerance too.
     let likely = leaks.iter().map(Leak::likely_error).fold(0.0, f64::max).min(1.0);
     let loose = Some(likely / OVERESTIMATE).filter(|&loose| loose > OVERESTIMATE * tightest);
     for tolerance in loose.into_iter().chain([tightest]) {
-        let larger = Task { tolerance, defers_resonances: false, ..*larger };
+        let larger = LindbladProblem { tolerance, defers_resonances: false, ..*larger };
         let check = Solution::aside(&larger, method)?;
-        let Difference { observed, coherence } = solution.difference(&check, task)?;
+        let Difference { observed, coherence } = solution.difference(&check, problem)?;
         if observed.max(coherence) > SIGNIFICANT * larger.allowance() {
-            return Ok(blame(task, &larger, leaks, &check));
+            return Ok(blame(problem, &larger, leaks, &check));
         }
     }
     // A check that is looser than the run cannot clear an error that is too small for it to see.
-    let is_cleared = tightest == task.tolerance || likely > tightest;
-    Ok(if is_cleared { Vec::new() } else { estimated(task, leaks) })
+    let is_cleared = tightest == problem.tolerance || likely > tightest;
+    Ok(if is_cleared { Vec::new() } else { estimated(problem, leaks) })
 }
 
 /// The method to check a run of `method` with, and the tightest tolerance at which to.
-fn cheapest_check(task: &Task, method: Method, solution: &Solution) -> (Method, f64) {
+fn cheapest_check(problem: &LindbladProblem, method: Method, solution: &Solution) -> (Method, f64) {
     let rank = solution.diagnostics.rank.iter().flatten().copied().max();
-    let is_large = task.model.dimension() > LARGE_DIMENSION && !task.model.jumps.is_empty();
+    let is_large = problem.model.dimension() > LARGE_DIMENSION && !problem.model.jumps.is_empty();
     match method {
-        Method::Full if is_large => (Method::adaptive(), task.tolerance.max(LOW_RANK_CHECK)),
+        Method::Full if is_large => (Method::adaptive(), problem.tolerance.max(LOW_RANK_CHECK)),
         // The run was handed over, and so would its check be.
-        Method::AdaptiveRank(_) if rank.is_none() => (Method::Full, task.tolerance),
+        Method::AdaptiveRank(_) if rank.is_none() => (Method::Full, problem.tolerance),
         // A cap that did not bind would only keep the check from being handed over.
-        Method::AdaptiveRank(settings) if settings.max_rank > rank => {
-            (Method::AdaptiveRank(AdaptiveSettings { max_rank: None, ..settings }), task.tolerance)
-        }
-        _ => (method, task.tolerance),
+        Method::AdaptiveRank(settings) if settings.max_rank > rank => (
+            Method::AdaptiveRank(AdaptiveSettings { max_rank: None, ..settings }),
+            problem.tolerance,
+        ),
+        _ => (method, problem.tolerance),
     }
 }
 
-/// The modes that did most to make `check`, a solution of the `larger` task, differ.
-fn blame(task: &Task, larger: &Task, leaks: &[Leak], check: &Solution) -> Vec<Warning> {
-    let levels = |task: &Task, mode: usize| task.model.modes[mode].levels;
+/// The modes that did most to make `check`, a solution of the `larger` problem, differ.
+fn blame(
+    problem: &LindbladProblem,
+    larger: &LindbladProblem,
+    leaks: &[Leak],
+    check: &Solution,
+) -> Vec<Warning> {
+    let levels = |problem: &LindbladProblem, mode: usize| problem.model.modes[mode].levels;
     let beyond = |mode: usize| -> f64 {
-        check.outcome.occupancy.marginal(mode).iter().skip(levels(task, mode)).sum()
+        check.outcome.occupancy.marginal(mode).iter().skip(levels(problem, mode)).sum()
     };
-    let grown = || (0..leaks.len()).filter(|&mode| levels(larger, mode) > levels(task, mode));
+    let grown = || (0..leaks.len()).filter(|&mode| levels(larger, mode) > levels(problem, mode));
     let error = |mode: usize| beyond(mode).max(leaks[mode].likely_error());
     let largest = grown().map(error).fold(0.0, f64::max);
-    let warn = |mode| warning(task.model, mode, beyond(mode).max(leaks[mode].top_population));
+    let warn = |mode| warning(problem.model, mode, beyond(mode).max(leaks[mode].top_population));
     grown().filter(|&mode| SHARED_BLAME * error(mode) >= largest).map(warn).collect()
 }

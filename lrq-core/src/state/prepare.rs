@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
-use super::recipe::Local;
-use super::{Columns, Recipe};
+use super::spec::Local;
+use super::{Columns, StateSpec};
 use crate::error::{Error, Result, non_negative, require};
 use crate::limits::check_memory;
 use crate::linalg::eigh;
@@ -58,7 +58,7 @@ impl Prepared {
     }
 }
 
-impl Recipe {
+impl StateSpec {
     /// The state in the frame at `time`. Only a dressed state depends on the time: its admixtures
     /// turn in the frame.
     pub(crate) fn prepare(&self, model: &Model, time: f64) -> Result<Prepared> {
@@ -109,7 +109,7 @@ impl Recipe {
 }
 
 /// The members are summed before they are cut, since the norm depends on all of each.
-fn superposition(model: &Model, terms: &[(C64, Recipe)], time: f64) -> Result<Prepared> {
+fn superposition(model: &Model, terms: &[(C64, StateSpec)], time: f64) -> Result<Prepared> {
     let is_coherent =
         |info: &ModeInfo| terms.iter().any(|(_, term)| term.is_coherent_in(&info.name));
     let count = model.modes.iter().filter(|info| is_coherent(info)).count().max(1);
@@ -120,8 +120,8 @@ fn superposition(model: &Model, terms: &[(C64, Recipe)], time: f64) -> Result<Pr
     };
     let levels: Vec<usize> = model.modes.iter().map(room).collect();
     let (mut vectors, mut ambiguous, mut cut) = (Vec::new(), Vec::new(), vec![0.0; levels.len()]);
-    for (_, recipe) in terms {
-        let member = recipe.build(model, time, &levels)?;
+    for (_, spec) in terms {
+        let member = spec.build(model, time, &levels)?;
         vectors.push(member.projection());
         cut.iter_mut().zip(&member.cut).for_each(|(most, own)| *most = own.max(*most));
         ambiguous.extend(member.ambiguous);

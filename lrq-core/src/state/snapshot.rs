@@ -7,8 +7,8 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
-use super::held::check_square;
-use super::{Columns, Held, State};
+use super::solver_state::check_square;
+use super::{Columns, SolverState, State};
 use crate::algebra::{Factor, Polynomial, displacement_matrix};
 use crate::error::{Result, finite, require};
 use crate::limits::check_samples;
@@ -22,19 +22,19 @@ use crate::model::{DressedState, Layout, ModeName, Model, Observable};
 pub struct Snapshot<D> {
     model: Arc<Model>,
     time: f64,
-    pub(crate) held: Arc<Held>,
+    pub(crate) state: Arc<SolverState>,
     device: PhantomData<fn() -> D>,
 }
 
 impl<D> Clone for Snapshot<D> {
     fn clone(&self) -> Self {
-        Self::new(self.model.clone(), self.time, self.held.clone())
+        Self::new(self.model.clone(), self.time, self.state.clone())
     }
 }
 
 impl<D> Snapshot<D> {
-    pub(crate) fn new(model: Arc<Model>, time: f64, held: Arc<Held>) -> Self {
-        Self { model, time, held, device: PhantomData }
+    pub(crate) fn new(model: Arc<Model>, time: f64, state: Arc<SolverState>) -> Self {
+        Self { model, time, state, device: PhantomData }
     }
 
     /// The time, in ns.
@@ -46,18 +46,18 @@ impl<D> Snapshot<D> {
     pub fn expect(&self, observable: Observable<D>) -> C64 {
         let name = observable.to_string();
         let found = self.model.observables.iter().find(|(known, _)| *known == name);
-        found.map_or(f64::NAN.into(), |(_, operator)| self.held.expect(operator))
+        found.map_or(f64::NAN.into(), |(_, operator)| self.state.expect(operator))
     }
 
     /// ⟨m†m⟩ of `mode`: its photon number or mean level.
     pub fn mean_level(&self, mode: impl ModeName<D>) -> Result<f64> {
-        Ok(self.held.expect(&Polynomial::single(self.index(mode)?, Factor::NUMBER)).re)
+        Ok(self.state.expect(&Polynomial::single(self.index(mode)?, Factor::NUMBER)).re)
     }
 
     /// The population of each level of `mode`.
     pub fn populations(&self, mode: impl ModeName<D>) -> Result<Vec<f64>> {
         let mode = self.index(mode)?;
-        self.held.marginal(mode, self.levels(mode))
+        self.state.marginal(mode, self.levels(mode))
     }
 
     /// The density matrix of `modes`, with the rest traced out. The first is the slowest index.
@@ -75,16 +75,16 @@ impl<D> Snapshot<D> {
 
     /// The fidelity (tr √(√σ ρ √σ))² with the state σ, which is ⟨ψ|ρ|ψ⟩ for a pure one.
     pub fn fidelity(&self, target: &State<D>) -> Result<f64> {
-        Ok(self.fidelity_and_doubts(target)?.0)
+        Ok(self.fidelity_and_ambiguous_labels(target)?.0)
     }
 
     /// The fidelity, and the dressed states in `target` whose labels are ambiguous.
-    pub(crate) fn fidelity_and_doubts(
+    pub(crate) fn fidelity_and_ambiguous_labels(
         &self,
         target: &State<D>,
     ) -> Result<(f64, Vec<DressedState>)> {
-        let target = target.recipe.prepare(&self.model, self.time)?;
-        let (weights, _) = eigh(&self.held.sandwich(&target.projection())?)?;
+        let target = target.spec.prepare(&self.model, self.time)?;
+        let (weights, _) = eigh(&self.state.sandwich(&target.projection())?)?;
         Ok((
             weights.iter().map(|weight| weight.max(0.0).sqrt()).sum::<f64>().powi(2),
             target.ambiguous,
@@ -94,9 +94,9 @@ impl<D> Snapshot<D> {
     /// The matrix ⟨ψ_j|ρ|ψ_k⟩ among pure `states`.
     pub fn elements(&self, states: &[State<D>]) -> Result<DMatrix<C64>> {
         let prepare =
-            |state: &State<D>| Ok(state.recipe.prepare(&self.model, self.time)?.projection());
+            |state: &State<D>| Ok(state.spec.prepare(&self.model, self.time)?.projection());
         let vectors = states.iter().map(prepare).collect::<Result<Vec<_>>>()?;
-        self.held.sandwich(&Columns::side_by_side(self.model.modes.len(), &vectors)?)
+        self.state.sandwich(&Columns::side_by_side(self.model.modes.len(), &vectors)?)
     }
 
     /// The Wigner function of `mode` on a grid, with a row for each of `ps` and a column for each
@@ -107,7 +107,7 @@ impl<D> Snapshot<D> {
             .chain(ps)
             .try_for_each(|&value| finite("a point of the Wigner grid", value).map(drop))?;
         let mode = self.index(mode)?;
-        let (rho, centre) = (self.held.reduced(&[mode])?, self.held.displacement[mode]);
+        let (rho, centre) = (self.state.reduced(&[mode])?, self.state.displacement[mode]);
         let levels = rho.nrows();
         // W = tr[ρ D(2α) Π]/π, with Π the parity.
         let signed = DMatrix::from_fn(levels, levels, |r, c| {
@@ -121,11 +121,11 @@ impl<D> Snapshot<D> {
 
     /// The matrix m with ρ = m m†, if the backend holds one. The first mode is the slowest index.
     pub fn factor(&self) -> Result<Option<DMatrix<C64>>> {
-        if self.held.is_density {
+        if self.state.is_density {
             return Ok(None);
         }
         let modes: Vec<usize> = (0..self.model.modes.len()).collect();
-        Ok(Some(self.in_plain_basis(self.held.columns.clone(), &modes)?.matrix))
+        Ok(Some(self.in_plain_basis(self.state.columns.clone(), &modes)?.matrix))
     }
 
     /// ρ in the whole space. The first mode is the slowest index.
@@ -140,7 +140,7 @@ impl<D> Snapshot<D> {
     /// The levels in which `mode` is reported: as declared, or more if it has grown beyond that.
     fn levels(&self, mode: usize) -> usize {
         let info = &self.model.modes[mode];
-        self.held.reach(mode).min(info.levels).max(info.declared_levels)
+        self.state.reach(mode).min(info.levels).max(info.declared_levels)
     }
 
     fn reduced_by_index(&self, modes: &[usize]) -> Result<DMatrix<C64>> {
@@ -148,10 +148,10 @@ impl<D> Snapshot<D> {
             Layout::declared(modes.iter().map(|&mode| self.levels(mode)).collect())?.size(),
         )?;
         let layout = Layout::declared(
-            modes.iter().map(|&mode| self.held.layout().levels()[mode]).collect(),
+            modes.iter().map(|&mode| self.state.layout().levels()[mode]).collect(),
         )?;
         let half = self.in_plain_basis(
-            Columns { layout: layout.clone(), matrix: self.held.reduced(modes)? },
+            Columns { layout: layout.clone(), matrix: self.state.reduced(modes)? },
             modes,
         )?;
         Ok(self.in_plain_basis(Columns { layout, matrix: half.matrix.adjoint() }, modes)?.matrix)
@@ -159,13 +159,15 @@ impl<D> Snapshot<D> {
 
     /// Vectors over `modes` as held, displaced and padded to the levels that are reported.
     fn in_plain_basis(&self, mut columns: Columns, modes: &[usize]) -> Result<Columns> {
-        for (k, &mode) in
-            modes.iter().enumerate().filter(|(_, mode)| self.held.displacement[**mode] != C64::ZERO)
+        for (k, &mode) in modes
+            .iter()
+            .enumerate()
+            .filter(|(_, mode)| self.state.displacement[**mode] != C64::ZERO)
         {
             columns = columns.displaced(
                 k,
-                self.held.displacement[mode],
-                self.levels(mode).min(self.held.reach(mode)),
+                self.state.displacement[mode],
+                self.levels(mode).min(self.state.reach(mode)),
             )?;
         }
         columns.moved_to(&Layout::declared(modes.iter().map(|&mode| self.levels(mode)).collect())?)

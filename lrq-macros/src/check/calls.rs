@@ -9,8 +9,8 @@ use proc_macro2::Ident;
 use super::names::{Meaning, Origin};
 use super::types::{Nature, Type};
 use super::{Checker, unknown};
+use crate::checked::{Id, Labelled, Root, Value};
 use crate::diagnostic::{list, nearest, spelling, suggest_or_list};
-use crate::plan::{Id, Labelled, Root, Value};
 use crate::syntax::{Expr, ExprKind};
 use crate::vocabulary::{COMMON_OPERATORS, FUNCTIONS, KINDS, METHODS, OSCILLATOR, Quantity};
 
@@ -71,7 +71,7 @@ impl Checker<'_> {
         let power_of_time = found.power_of_time.unwrap_or(0.0);
         let source = format!("sqrt({argument})");
         let root = Rc::new(Root { source, power_of_time, is_of_rate: Cell::new(false) });
-        if found.nature == Nature::Real && (power_of_time != 0.0 || self.plan.dimensionless) {
+        if found.nature == Nature::Real && (power_of_time != 0.0 || self.checked.dimensionless) {
             found.roots.insert(self.fresh_id(), Rc::clone(&root));
         }
         found.raise(0.5);
@@ -156,7 +156,7 @@ impl Checker<'_> {
             Origin::BuiltIn(kind) => kind,
             Origin::Normal => &OSCILLATOR,
             Origin::User(_) => {
-                let kind = self.plan.user_kinds.iter_mut().find(|kind| kind.mode == mode)?;
+                let kind = self.checked.user_kinds.iter_mut().find(|kind| kind.mode == mode)?;
                 kind.operators.push(operator.clone());
                 return Some(());
             }

@@ -4,7 +4,7 @@
 use super::Checker;
 use super::names::{Meaning, Mode, Origin};
 use super::types::{Nature, Type};
-use crate::plan::{Definition, Id};
+use crate::checked::{Definition, Id};
 use crate::syntax::{Expr, Item, ItemKind};
 
 impl<'a> Checker<'a> {
@@ -70,7 +70,7 @@ impl<'a> Checker<'a> {
         let found = match self.symbols[id.0].meaning {
             Meaning::Parameter(expr) => {
                 let (default, found) = self.scalar(expr, &format!("the default of `{name}`"));
-                self.plan.definitions.push(Definition::Parameter { id, default });
+                self.checked.definitions.push(Definition::Parameter { id, default });
                 if found.nature == Nature::Complex {
                     self.fail(expr.place, "a parameter is real; name a complex value with `let`");
                 }
@@ -82,7 +82,7 @@ impl<'a> Checker<'a> {
             }
             Meaning::Let { value, .. } => {
                 let (value, found) = self.expression(value);
-                self.plan.definitions.push(Definition::Let {
+                self.checked.definitions.push(Definition::Let {
                     id,
                     value,
                     is_real: found.nature == Nature::Real,
@@ -93,7 +93,7 @@ impl<'a> Checker<'a> {
                 if let Some(array) = mode.array {
                     let value =
                         self.count(&array.length, 1, &format!("the length of `{name}`")).value;
-                    self.plan.definitions.push(Definition::Length { id, value });
+                    self.checked.definitions.push(Definition::Length { id, value });
                 }
                 Type::new(Nature::Operator, Some(0.0))
             }

@@ -6,7 +6,7 @@ use proc_macro2::Ident;
 use super::Checker;
 use super::arguments::Signature;
 use super::types::{Nature, Type, describe_dimension};
-use crate::plan::{Labelled, Step, Value};
+use crate::checked::{Labelled, Step, Value};
 use crate::syntax::{Argument, Expr};
 use crate::vocabulary::Quantity::{Frequency, Number};
 

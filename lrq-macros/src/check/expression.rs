@@ -5,9 +5,9 @@ use proc_macro2::Ident;
 use super::names::{Meaning, Mode};
 use super::types::{Nature, Type, describe_dimension};
 use super::{Checker, unknown};
+use crate::checked::{self, Id, Labelled, Name, Value};
 use crate::diagnostic::spelling;
-use crate::plan::{self, Id, Labelled, Name, Value};
-use crate::syntax::{Expr, ExprKind, Factor, Range, Sign, Term};
+use crate::syntax::{Expr, ExprKind, ProductOperator, Range, Sign, Term};
 
 impl<'a> Checker<'a> {
     pub(super) fn expression(&mut self, expr: &Expr) -> (Value, Type) {
@@ -44,13 +44,13 @@ impl<'a> Checker<'a> {
     }
 
     /// Brings the index into scope. Also gives the nature of the bounds.
-    pub(super) fn range(&mut self, range: &Range) -> (plan::Range, Nature) {
+    pub(super) fn range(&mut self, range: &Range) -> (checked::Range, Nature) {
         let (start, mut found) = self.whole_number(&range.start, 0, "the start of a range");
         let (end, end_found) = self.whole_number(&range.end, 0, "the end of a range");
         found.absorb(end_found);
         self.counted.extend(found.sources);
         let index = self.declare_local(&range.index, true, Type::NUMBER);
-        (plan::Range { index, start, end }, found.nature)
+        (checked::Range { index, start, end }, found.nature)
     }
 
     fn name(&mut self, name: &Ident, expr: &Expr) -> (Value, Type) {
@@ -168,20 +168,22 @@ impl<'a> Checker<'a> {
         self.dimension_error(expr.place, &(&before.0.sources | &term.0.sources), message);
     }
 
-    fn product(&mut self, first: &Expr, rest: &[(Factor, Expr)]) -> (Value, Type) {
+    fn product(&mut self, first: &Expr, rest: &[(ProductOperator, Expr)]) -> (Value, Type) {
         let (first, mut total) = self.expression(first);
         let mut factors = Vec::new();
         for (factor, expr) in rest {
             let (value, mut found) = match factor {
-                Factor::Times => self.expression(expr),
-                Factor::Over => self.scalar(expr, "a divisor"),
-                Factor::Modulo if self.inside_index => self.whole_number(expr, 1, "a modulus"),
-                Factor::Modulo => self.invalid(
+                ProductOperator::Times => self.expression(expr),
+                ProductOperator::Over => self.scalar(expr, "a divisor"),
+                ProductOperator::Modulo if self.inside_index => {
+                    self.whole_number(expr, 1, "a modulus")
+                }
+                ProductOperator::Modulo => self.invalid(
                     expr.place,
                     "`%` works only inside an index, as in `spin[(k + 1) % n]`",
                 ),
             };
-            if *factor == Factor::Over {
+            if *factor == ProductOperator::Over {
                 found.raise(-1.0);
             }
             total.power_of_time =

@@ -5,8 +5,8 @@ use quote::ToTokens;
 
 use super::Checker;
 use super::types::is_integer_literal;
+use crate::checked::{Handle, Parameter, Role};
 use crate::diagnostic::spelling;
-use crate::plan::{Handle, Parameter, Role};
 use crate::syntax::{Declared, Item, ItemKind};
 
 impl Checker<'_> {
@@ -32,7 +32,7 @@ impl Checker<'_> {
         if power_of_time.is_some_and(|power| !power.is_finite()) {
             self.fail(default.place, "the dimension of this default is too high a power of time");
         }
-        self.plan.parameters.push(Parameter {
+        self.checked.parameters.push(Parameter {
             id,
             name: name.clone(),
             doc: item.doc.clone(),
@@ -78,7 +78,8 @@ impl Checker<'_> {
             }
             return;
         };
-        if let Some(other) = self.plan.handles.iter().find(|handle| handle.constant == constant) {
+        if let Some(other) = self.checked.handles.iter().find(|handle| handle.constant == constant)
+        {
             let (noun, other) = (other.role.noun(), &other.name);
             let message = format!(
                 "the {noun} `{other}` already has the handle `{upper}`; choose another name"
@@ -88,6 +89,6 @@ impl Checker<'_> {
         // An editor can then go from the handle to its declaration.
         constant.set_span(Span::call_site().located_at(declared.name.span()));
         let is_array = declared.array.is_some();
-        self.plan.handles.push(Handle { constant, name, doc: doc.into(), role, is_array });
+        self.checked.handles.push(Handle { constant, name, doc: doc.into(), role, is_array });
     }
 }

@@ -1,4 +1,4 @@
-//! Syntax tree to plan: resolves names, and checks kinds, operators and dimensions.
+//! Syntax tree to checked: resolves names, and checks kinds, operators and dimensions.
 
 mod arguments;
 mod calls;
@@ -15,8 +15,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use syn::Error;
 
+use crate::checked::{CheckedDevice, Id, Step, Value};
 use crate::diagnostic::{Place, error};
-use crate::plan::{Id, Plan, Step, Value};
 use crate::syntax::{Device, Item, ItemKind};
 use names::{Local, Symbol};
 use types::Type;
@@ -40,24 +40,24 @@ struct Checker<'a> {
     /// What has been part of a wrong dimension.
     blamed: BTreeSet<Id>,
     framed: BTreeSet<String>,
-    plan: Plan,
+    checked: CheckedDevice,
     errors: Vec<Error>,
     said_once: BTreeSet<String>,
 }
 
-pub fn device(device: &Device) -> (Plan, Vec<Error>) {
+pub fn device(device: &Device) -> (CheckedDevice, Vec<Error>) {
     let mut checker = Checker { items: &device.items, ..Checker::default() };
-    checker.plan.dimensionless = !device.uses_units;
+    checker.checked.dimensionless = !device.uses_units;
     checker.for_each_item(Checker::declare_item);
     checker.for_each_item(Checker::consume_oscillators);
     checker.for_each_item(Checker::add_handles);
     checker.check_definitions();
     checker.for_each_item(|checker, item| {
         let step = checker.step(item);
-        checker.plan.steps.extend(step);
+        checker.checked.steps.extend(step);
     });
     checker.for_each_item(Checker::add_parameter);
-    checker.plan.steps.sort_by_key(|step| match step {
+    checker.checked.steps.sort_by_key(|step| match step {
         Step::Mode { .. } => 0,
         Step::NormalModes { .. } => 1,
         _ => 2,
@@ -67,7 +67,7 @@ pub fn device(device: &Device) -> (Plan, Vec<Error>) {
         // Any use of a mode has failed too, for the same reason.
         checker.errors = vec![error(&device.header.name, message)];
     }
-    (checker.plan, checker.errors)
+    (checker.checked, checker.errors)
 }
 
 impl<'a> Checker<'a> {

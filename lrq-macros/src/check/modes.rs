@@ -5,8 +5,8 @@ use proc_macro2::{Ident, Span};
 use super::Checker;
 use super::arguments::{Signature, argument_name};
 use super::names::{Meaning, Mode, Origin};
+use crate::checked::{FieldValue, Id, KindType, Labelled, Step, UserKind, Value};
 use crate::diagnostic::{nearest, spelling};
-use crate::plan::{FieldValue, Id, KindType, Labelled, Step, UserKind, Value};
 use crate::syntax::{Declared, Expr, ExprKind, Item, ItemKind, ModeKind, NormalMode};
 use crate::vocabulary::{KINDS, Kind, OSCILLATOR, Quantity};
 
@@ -31,7 +31,7 @@ impl<'a> Checker<'a> {
             _ => {
                 let (mode, path, name) =
                     (Id(self.symbols.len()), kind.path.clone(), kind.name.clone());
-                self.plan.user_kinds.push(UserKind { mode, path, name, operators: Vec::new() });
+                self.checked.user_kinds.push(UserKind { mode, path, name, operators: Vec::new() });
                 Origin::User(&kind.name)
             }
         }

@@ -4,8 +4,8 @@ use proc_macro2::Ident;
 
 use super::Checker;
 use super::types::Type;
+use crate::checked::{Id, Value};
 use crate::diagnostic::{nearest, spelling};
-use crate::plan::{Id, Value};
 use crate::syntax::{Array, Expr, ItemKind};
 use crate::vocabulary::Kind;
 
@@ -173,7 +173,7 @@ impl<'a> Checker<'a> {
         let candidates: Vec<_> =
             self.by_name.keys().map(String::as_str).chain(locals).chain(["i", "pi"]).collect();
         let message = if let Some(handle) =
-            self.plan.handles.iter().find(|handle| handle.name == word)
+            self.checked.handles.iter().find(|handle| handle.name == word)
         {
             let noun = handle.role.noun();
             format!(

@@ -6,8 +6,8 @@ use super::Checker;
 use super::arguments::Signature;
 use super::names::{Meaning, Mode};
 use super::types::Type;
+use crate::checked::{Definition, Family, Id, Name, Step};
 use crate::diagnostic::spelling;
-use crate::plan::{Definition, Family, Id, Name, Step};
 use crate::syntax::{Argument, Declared, Expr, ExprKind, Item, ItemKind};
 use crate::vocabulary::Quantity::{Frequency, Number, Time};
 
@@ -64,7 +64,7 @@ impl Checker<'_> {
         let length = mode.unwrap_or_else(|| {
             let id = self.fresh_id();
             let value = self.count(&array.length, 1, &format!("the length of `{name}`")).value;
-            self.plan.definitions.push(Definition::Length { id, value });
+            self.checked.definitions.push(Definition::Length { id, value });
             id
         });
         let index = match &array.index {

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::Checker;
 use super::names::Meaning;
+use crate::checked::{Id, Labelled, Root, Value};
 use crate::diagnostic::{Place, list, spelling};
-use crate::plan::{Id, Labelled, Root, Value};
 use crate::syntax::{Expr, ExprKind};
 use crate::vocabulary::Quantity;
 
@@ -166,7 +166,7 @@ impl Checker<'_> {
         sources: &BTreeSet<Id>,
         message: String,
     ) {
-        if self.plan.dimensionless || !self.blamed.is_disjoint(sources) {
+        if self.checked.dimensionless || !self.blamed.is_disjoint(sources) {
             return;
         }
         let is_scalar = |id: &&Id| !matches!(self.symbols[id.0].meaning, Meaning::Mode(_));

@@ -3,15 +3,15 @@
 use proc_macro2::{TokenStream, TokenTree};
 use quote::quote;
 
+use crate::checked::CheckedDevice;
 use crate::diagnostic::spelling;
-use crate::plan::Plan;
 use crate::syntax::Header;
 
 /// Deriving one of these again would be a conflict, so the user's request is dropped as granted.
 const IMPLEMENTED: [&str; 6] =
     ["Clone", "Debug", "PartialEq", "Default", "Serialize", "Deserialize"];
 
-pub fn of_struct(header: &Header, plan: &Plan) -> TokenStream {
+pub fn of_struct(header: &Header, checked: &CheckedDevice) -> TokenStream {
     let own = header.attributes.iter().map(without_implemented_derives);
     let has_doc = header.attributes.iter().any(|attribute| is_named(attribute, "doc"));
     let doc = format!("The parameters of the device `{}`.", spelling(&header.name));
@@ -19,7 +19,7 @@ pub fn of_struct(header: &Header, plan: &Plan) -> TokenStream {
     // `T1` and `Ec` are how physicists write them.
     let is_snake_case = |name: String| !name.contains(char::is_uppercase) && !name.contains("__");
     let all_snake_case =
-        plan.parameters.iter().all(|parameter| is_snake_case(spelling(&parameter.name)));
+        checked.parameters.iter().all(|parameter| is_snake_case(spelling(&parameter.name)));
     let allow = (!all_snake_case).then(|| quote!(#[allow(non_snake_case)]));
     quote! {
         #[derive(::core::clone::Clone, ::core::fmt::Debug, ::core::cmp::PartialEq)]

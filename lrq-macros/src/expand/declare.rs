@@ -5,22 +5,22 @@ use quote::{format_ident, quote, quote_spanned};
 
 use super::value::{Target, count, name, range, real};
 use super::{dimension, local, read_as_float, units, variable};
-use crate::diagnostic::{nearest, spelling};
-use crate::plan::{
-    Definition, Family, FieldValue, Id, KindType, Labelled, Plan, Step, UserKind, Value,
+use crate::checked::{
+    CheckedDevice, Definition, Family, FieldValue, Id, KindType, Labelled, Step, UserKind, Value,
 };
+use crate::diagnostic::{nearest, spelling};
 use crate::vocabulary::{KINDS, OSCILLATOR};
 
-pub fn body(plan: &Plan) -> TokenStream {
+pub fn body(checked: &CheckedDevice) -> TokenStream {
     let declaration = local("declaration");
-    let kinds = plan.user_kinds.iter().map(user_kind);
-    let near_kinds = near_kinds(plan);
-    let parameters = plan.parameters.iter().map(|parameter| {
+    let kinds = checked.user_kinds.iter().map(user_kind);
+    let near_kinds = near_kinds(checked);
+    let parameters = checked.parameters.iter().map(|parameter| {
         let (variable, value) = (variable(parameter.id), read_as_float(parameter));
         let value = Target::Expr.lift(value);
         quote!(let #variable = #value;)
     });
-    let definitions = plan.definitions.iter().filter_map(|definition| match definition {
+    let definitions = checked.definitions.iter().filter_map(|definition| match definition {
         Definition::Parameter { .. } => None,
         Definition::Let { id, value, .. } => Some(binding(*id, value)),
         Definition::Length { id, value } => {
@@ -28,7 +28,7 @@ pub fn body(plan: &Plan) -> TokenStream {
             Some(quote!(let #variable = #range?.end;))
         }
     });
-    let (steps, units) = (plan.steps.iter().map(step), units());
+    let (steps, units) = (checked.steps.iter().map(step), units());
     quote! {
         #near_kinds
         #(#kinds)*
@@ -42,12 +42,12 @@ pub fn body(plan: &Plan) -> TokenStream {
 
 /// The macro cannot tell `Transmom` from a real type. With `Transmon` in scope, the compiler
 /// accepts the real type and suggests the built-in one for the misspelling.
-fn near_kinds(plan: &Plan) -> TokenStream {
+fn near_kinds(checked: &CheckedDevice) -> TokenStream {
     let imports = KINDS.iter().filter_map(|known| {
         let is_near = |kind: &&UserKind| {
             kind.name != known.name && nearest(&spelling(&kind.name), [known.name]).is_some()
         };
-        let name = Ident::new(known.name, plan.user_kinds.iter().find(is_near)?.name.span());
+        let name = Ident::new(known.name, checked.user_kinds.iter().find(is_near)?.name.span());
         Some(quote!(#[allow(unused_imports)] use ::lrq_core::modes::#name;))
     });
     quote!(#(#imports)*)

@@ -1,4 +1,4 @@
-//! Plan to Rust. This file writes the struct, its handles and its trait implementations.
+//! CheckedDevice to Rust. This file writes the struct, its handles and its trait implementations.
 //!
 //! Every path is absolute and every variable is numbered, so the user's scope changes nothing.
 
@@ -9,24 +9,24 @@ mod value;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
+use crate::checked::{CheckedDevice, Definition, Handle, Id, Parameter, Role};
 use crate::diagnostic::spelling;
-use crate::plan::{Definition, Handle, Id, Parameter, Plan, Role};
 use crate::syntax::Header;
 use value::Target;
 
 /// Without `is_sound`, a stub: the same interface, with bodies that an error keeps from running.
-pub fn device(header: &Header, plan: &Plan, is_sound: bool) -> TokenStream {
+pub fn device(header: &Header, checked: &CheckedDevice, is_sound: bool) -> TokenStream {
     let Header { visibility, name, .. } = header;
     let conditions = attributes::conditions(header);
-    let attributes = attributes::of_struct(header, plan);
-    let fields = plan.parameters.iter().map(field);
-    let handles = plan.handles.iter().map(|handle| constant(name, handle));
+    let attributes = attributes::of_struct(header, checked);
+    let fields = checked.parameters.iter().map(field);
+    let handles = checked.handles.iter().map(|handle| constant(name, handle));
     let (default, declare) = if is_sound {
-        (default(plan), declare::body(plan))
+        (default(checked), declare::body(checked))
     } else {
         (quote!(::core::unreachable!()), quote!(::core::unreachable!()))
     };
-    let description = description(header, plan);
+    let description = description(header, checked);
     // A phase of `1.5708` is the user's to choose, and clippy's advice is no syntax of ours.
     let implementation = quote!(#[automatically_derived] #[allow(clippy::approx_constant)]);
     quote! {
@@ -85,8 +85,8 @@ fn constant(device: &Ident, handle: &Handle) -> TokenStream {
     }
 }
 
-fn default(plan: &Plan) -> TokenStream {
-    let definitions = plan.definitions.iter().filter_map(|definition| match definition {
+fn default(checked: &CheckedDevice) -> TokenStream {
+    let definitions = checked.definitions.iter().filter_map(|definition| match definition {
         Definition::Parameter { id, default: value }
         | Definition::Let { id, value, is_real: true } => {
             let (variable, value) = (variable(*id), Target::Float.value(value));
@@ -94,7 +94,7 @@ fn default(plan: &Plan) -> TokenStream {
         }
         _ => None,
     });
-    let fields = plan.parameters.iter().map(|parameter| {
+    let fields = checked.parameters.iter().map(|parameter| {
         let (name, value) = (&parameter.name, variable(parameter.id));
         let cast = cast_to_field(parameter);
         quote!(#name: #value #cast)
@@ -113,9 +113,9 @@ fn read_as_float(parameter: &Parameter) -> TokenStream {
 }
 
 /// Everything of `Device` but `declare`.
-fn description(header: &Header, plan: &Plan) -> TokenStream {
-    let (name, doc, dimensionless) = (spelling(&header.name), &header.doc, plan.dimensionless);
-    let parameters = plan.parameters.iter().map(|parameter| {
+fn description(header: &Header, checked: &CheckedDevice) -> TokenStream {
+    let (name, doc, dimensionless) = (spelling(&header.name), &header.doc, checked.dimensionless);
+    let parameters = checked.parameters.iter().map(|parameter| {
         let (name, doc) = (spelling(&parameter.name), &parameter.doc);
         let dimension = if parameter.is_count {
             quote!(::lrq_core::units::Dimension::Count)
@@ -124,9 +124,9 @@ fn description(header: &Header, plan: &Plan) -> TokenStream {
         };
         quote!(::lrq_core::model::Parameter::new(#name, #doc, #dimension))
     });
-    let reads = plan.parameters.iter().map(read_as_float);
+    let reads = checked.parameters.iter().map(read_as_float);
     let (values, value, defaults) = (local("values"), local("value"), local("defaults"));
-    let fields = plan.parameters.iter().enumerate().map(|(position, parameter)| {
+    let fields = checked.parameters.iter().enumerate().map(|(position, parameter)| {
         let (name, cast) = (&parameter.name, cast_to_field(parameter));
         quote!(#name: #values.get(#position).map_or(#defaults.#name, |#value| *#value #cast))
     });

@@ -7,8 +7,8 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use super::{dimension, local, units, variable};
-use crate::plan::{Labelled, Name, Range, Value};
-use crate::syntax::{Factor, Sign, Term};
+use crate::checked::{Labelled, Name, Range, Value};
+use crate::syntax::{ProductOperator, Sign, Term};
 
 /// The Rust type that a value is computed in.
 #[derive(Clone, Copy, PartialEq)]
@@ -144,15 +144,15 @@ impl Target {
         if statements.is_empty() { total } else { quote!({ #(#statements)* #total }) }
     }
 
-    fn product(self, first: &Value, rest: &[(Factor, Value)]) -> TokenStream {
+    fn product(self, first: &Value, rest: &[(ProductOperator, Value)]) -> TokenStream {
         let (product, first) = (local("product"), self.value(first));
         let updates = rest.iter().map(|(factor, value)| {
             let value = self.value(value);
             match factor {
-                Factor::Times => quote!(::core::ops::Mul::mul(#product, #value)),
-                Factor::Over => quote!(::core::ops::Div::div(#product, #value)),
+                ProductOperator::Times => quote!(::core::ops::Mul::mul(#product, #value)),
+                ProductOperator::Over => quote!(::core::ops::Div::div(#product, #value)),
                 // Euclidean, so that `(k - 1) % n` closes a ring too.
-                Factor::Modulo => self.lift(
+                ProductOperator::Modulo => self.lift(
                     quote!(#product.real("an index")?.rem_euclid((#value).real("a modulus")?)),
                 ),
             }

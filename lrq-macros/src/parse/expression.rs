@@ -6,7 +6,7 @@ use syn::Result;
 use super::cursor::Cursor;
 use super::{MAX_DEPTH, Parser, too_deep};
 use crate::diagnostic::{Place, error};
-use crate::syntax::{Expr, ExprKind, Factor, Sign, Term};
+use crate::syntax::{Expr, ExprKind, ProductOperator, Sign, Term};
 use crate::vocabulary::find_unit;
 
 const MISPLACED_CONJUGATE: &str =
@@ -155,14 +155,18 @@ fn eat_sign(cursor: &mut Cursor) -> Option<Sign> {
     (!cursor.sees("->") && cursor.eat("-")).then_some(Sign::Minus)
 }
 
-fn eat_factor(cursor: &mut Cursor) -> Result<Option<Factor>> {
+fn eat_factor(cursor: &mut Cursor) -> Result<Option<ProductOperator>> {
     if let Some(power) = ["^", "**"].into_iter().find(|power| cursor.sees(power)) {
         let first = Place::from(cursor.span());
         cursor.eat(power);
         let message = format!("there is no `{power}`; write a power as `x.pow(2)`");
         return Err(error(first.to(cursor.previous_span()), message));
     }
-    let factors = [("*", Factor::Times), ("/", Factor::Over), ("%", Factor::Modulo)];
+    let factors = [
+        ("*", ProductOperator::Times),
+        ("/", ProductOperator::Over),
+        ("%", ProductOperator::Modulo),
+    ];
     Ok(factors.into_iter().find(|(symbol, _)| cursor.eat(symbol)).map(|(_, factor)| factor))
 }
 

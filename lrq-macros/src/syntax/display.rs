@@ -4,7 +4,7 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::{Expr, ExprKind, Factor, Sign, Term};
+use super::{Expr, ExprKind, ProductOperator, Sign, Term};
 
 impl Display for Expr {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
@@ -50,12 +50,12 @@ impl Display for Sign {
     }
 }
 
-impl Display for Factor {
+impl Display for ProductOperator {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         f.write_str(match self {
-            Factor::Times => "*",
-            Factor::Over => "/",
-            Factor::Modulo => "%",
+            ProductOperator::Times => "*",
+            ProductOperator::Over => "/",
+            ProductOperator::Modulo => "%",
         })
     }
 }

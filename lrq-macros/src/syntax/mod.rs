@@ -135,7 +135,7 @@ pub enum ExprKind {
     List(Vec<Expr>),
     Negated(Box<Expr>),
     Sum(Box<Expr>, Vec<(Sign, Term<Expr>)>),
-    Product(Box<Expr>, Vec<(Factor, Expr)>),
+    Product(Box<Expr>, Vec<(ProductOperator, Expr)>),
     Call(Ident, Vec<Expr>),
     Method(Box<Expr>, Ident, Vec<Expr>),
     Series(Box<Range>, Box<Expr>),
@@ -163,7 +163,7 @@ pub enum Term<T> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Factor {
+pub enum ProductOperator {
     Times,
     Over,
     Modulo,

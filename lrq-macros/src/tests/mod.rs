@@ -3,7 +3,7 @@
 mod mistakes;
 mod robustness;
 
-use crate::plan::{Plan, Step};
+use crate::checked::{CheckedDevice, Step};
 
 /// Uses every construct.
 const EVERYTHING: &str = "
@@ -42,54 +42,55 @@ fn errors(source: &str) -> Vec<String> {
     errors.iter().map(ToString::to_string).collect()
 }
 
-fn plan(source: &str) -> Plan {
+fn checked(source: &str) -> CheckedDevice {
     assert_eq!(errors(source), [""; 0]);
     crate::check::device(&crate::parse::device(source.parse().unwrap()).0.unwrap()).0
 }
 
 #[test]
 fn parameters_get_their_dimensions_and_types() {
-    let plan = plan(EVERYTHING);
-    let powers: Vec<_> = plan.parameters.iter().map(|parameter| parameter.power_of_time).collect();
+    let checked = checked(EVERYTHING);
+    let powers: Vec<_> =
+        checked.parameters.iter().map(|parameter| parameter.power_of_time).collect();
     assert_eq!(powers, [-1.0, -1.0, 1.0, 0.0, 0.0, 0.0, -0.5, -1.0]);
-    let counts = plan.parameters.iter().filter(|parameter| parameter.is_count);
+    let counts = checked.parameters.iter().filter(|parameter| parameter.is_count);
     assert_eq!(counts.map(|count| count.name.to_string()).collect::<Vec<_>>(), ["n", "cut"]);
-    assert_eq!(plan.parameters[0].doc, "Frequency.");
-    assert!(!plan.dimensionless);
+    assert_eq!(checked.parameters[0].doc, "Frequency.");
+    assert!(!checked.dimensionless);
 }
 
 #[test]
 fn normal_modes_take_the_handles_of_their_oscillators() {
     let handles: Vec<_> =
-        plan(EVERYTHING).handles.iter().map(|handle| handle.constant.to_string()).collect();
+        checked(EVERYTHING).handles.iter().map(|handle| handle.constant.to_string()).collect();
     assert_eq!(handles, ["Q", "L", "U", "SPIN", "LOWER", "UPPER", "X", "FIELD", "Z"]);
 }
 
 #[test]
 fn a_device_without_units_is_not_checked_for_them() {
     assert!(
-        plan("D { modes { q: Qubit(frequency = 1) } dissipators { coherence(q, t1 = 3) } }")
+        checked("D { modes { q: Qubit(frequency = 1) } dissipators { coherence(q, t1 = 3) } }")
             .dimensionless
     );
 }
 
 #[test]
 fn sections_come_in_any_order() {
-    let plan = plan(
+    let checked = checked(
         "D { couplings { g * a.x() } modes { a: Oscillator(frequency = g, levels = m) }
              params { n = 2; g = 2 * unit } let unit = 1 GHz; let m = n + 1 }",
     );
-    assert!(matches!(plan.steps[..], [Step::Mode { .. }, Step::Coupling { .. }]));
-    assert!(plan.parameters[0].is_count);
+    assert!(matches!(checked.steps[..], [Step::Mode { .. }, Step::Coupling { .. }]));
+    assert!(checked.parameters[0].is_count);
 }
 
 #[test]
 fn h_and_c_are_ordinary_names() {
-    let plan = plan(
+    let checked = checked(
         "D { params { c = 1 } modes { h: Qubit(frequency = c) }
              couplings { c*h+h.c.;c*h+h.dag();-(h-h.c.)*c+h.c } }",
     );
-    let sources = plan.steps.iter().filter_map(|step| match step {
+    let sources = checked.steps.iter().filter_map(|step| match step {
         Step::Coupling { source, .. } => Some(source.as_str()),
         _ => None,
     });
@@ -101,11 +102,12 @@ fn h_and_c_are_ordinary_names() {
 
 #[test]
 fn units_are_suffixes_or_words() {
-    let plan = plan(
+    let checked = checked(
         "D { params { a = 1.5e8 Hz, b = 1e3Hz, c = 2 \u{b5}s, d = 2\u{3bc}s, e = 1 / 20 us, f = 1_000_kHz }
              modes { q: Qubit(frequency = a) } }",
     );
-    let powers: Vec<_> = plan.parameters.iter().map(|parameter| parameter.power_of_time).collect();
+    let powers: Vec<_> =
+        checked.parameters.iter().map(|parameter| parameter.power_of_time).collect();
     assert_eq!(powers, [-1.0, -1.0, 1.0, 1.0, -1.0, -1.0]);
 }
 

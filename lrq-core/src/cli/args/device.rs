@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use super::{assignments, refusal, whole_number};
 use crate::cli::output::note;
@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::input::{Units, parse_quantity, read_parameters};
 use crate::model::{Device, position};
 use crate::solve::{Simulation, Warning};
+use crate::sync::lock;
 
 const AUTO: &str = "auto";
 
@@ -86,7 +87,7 @@ fn alarm() -> impl Fn(&Warning) + Send + Sync {
     let named = Mutex::new(HashSet::new());
     move |warning| {
         let Warning::Truncation { mode, .. } = warning else { return };
-        if named.lock().unwrap_or_else(PoisonError::into_inner).insert(mode.clone()) {
+        if lock(&named).insert(mode.clone()) {
             note(format_args!(
                 "note: {warning}. A mode that is cut short can make the state very mixed and the \
                  run slow, so `--levels auto` may well be faster"

@@ -22,7 +22,7 @@ pub(super) struct Array<'a> {
 pub(super) struct Lane<'a> {
     data: &'a [u8],
     /// The bytes from one number to the next.
-    stride: usize,
+    spacing: usize,
     count: usize,
     decode: Decoder,
 }
@@ -102,8 +102,8 @@ impl<'a> Array<'a> {
                 direction.plural()
             ));
         }
-        let lane = |start: usize, stride, dtype: &DType| {
-            Ok(Lane { data: &self.data[start..], stride, count, decode: decoder(dtype)? })
+        let lane = |start: usize, spacing, dtype: &DType| {
+            Ok(Lane { data: &self.data[start..], spacing, count, decode: decoder(dtype)? })
         };
         if let DType::Record(fields) = &dtype {
             let mut end = 0;
@@ -115,8 +115,8 @@ impl<'a> Array<'a> {
             return fields.iter().map(field).collect();
         }
         let is_contiguous = (self.header.order() == Order::C) == (direction == Direction::Rows);
-        let (apart, stride) = if is_contiguous { (count, 1) } else { (1, lanes) };
-        (0..lanes).map(|k| lane(k * apart * size, stride * size, &dtype)).collect()
+        let (apart, spacing) = if is_contiguous { (count, 1) } else { (1, lanes) };
+        (0..lanes).map(|k| lane(k * apart * size, spacing * size, &dtype)).collect()
     }
 }
 
@@ -127,7 +127,7 @@ impl Series for Lane<'_> {
 
     /// These spellings read back exactly, so every format shares one reader of samples.
     fn cell(&self, index: usize) -> String {
-        match self.data.get(index * self.stride..).and_then(&self.decode) {
+        match self.data.get(index * self.spacing..).and_then(&self.decode) {
             Some(C64 { re, im: 0.0 }) => format!("{re:?}"),
             Some(C64 { re, im }) => format!("({re:?}{im:+?}j)"),
             None => String::new(),

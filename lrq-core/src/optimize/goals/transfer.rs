@@ -31,13 +31,13 @@ impl<D> StateTransfer<D> {
 impl<D: Device> Objective<D> for StateTransfer<D> {
     fn score(&self, trial: &Trial<D>) -> Result<Score> {
         let runs = trial.run_from(&self.starts)?;
-        let (mut infidelity, mut doubts) = (1.0, Vec::new());
+        let (mut infidelity, mut warnings) = (1.0, Vec::new());
         for (run, target) in runs.iter().zip(&self.targets) {
-            let (fidelity, ambiguous) = run.final_state().fidelity_and_doubts(target)?;
+            let (fidelity, ambiguous) = run.final_state().fidelity_and_ambiguous_labels(target)?;
             infidelity -= fidelity / runs.len() as f64;
-            doubts.extend(ambiguous.into_iter().map(Warning::ambiguous));
+            warnings.extend(ambiguous.into_iter().map(Warning::ambiguous));
         }
-        Ok(doubts
+        Ok(warnings
             .into_iter()
             .fold(Score::new(infidelity).figure("infidelity", infidelity), Score::warning))
     }
@@ -81,5 +81,5 @@ impl<D: Device> Objective<D> for Reset<D> {
 }
 
 fn digest_of<D>(states: &[State<D>]) -> String {
-    digest(&states.iter().map(|state| &state.recipe).collect::<Vec<_>>())
+    digest(&states.iter().map(|state| &state.spec).collect::<Vec<_>>())
 }

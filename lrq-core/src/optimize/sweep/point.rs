@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use super::devices::Given;
 use crate::error::Result;
 use crate::model::{Device, position};
+use crate::sync::lock;
 
 /// One point of a sweep's grid.
 #[derive(Debug)]
@@ -43,10 +44,7 @@ impl<'a> SweepPoint<'a> {
         let device = swept.try_fold(device.clone(), |device, parameter| {
             device.with_parameter(parameter.name, self.value(parameter.name)?)
         })?;
-        self.devices
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push(Given::new(&device, is_swept));
+        lock(&self.devices).push(Given::new(&device, is_swept));
         Ok(device)
     }
 

@@ -1,8 +1,8 @@
 //! Adaptive rank. Each long step is: half under the no-jump generator, the jumps, the other half.
 
 mod compress;
+mod controller;
 mod jumps;
-mod pace;
 mod splitting;
 mod start;
 
@@ -10,20 +10,20 @@ use num_complex::Complex64 as C64;
 
 use super::backend::{AdaptiveSettings, TIGHTEST_ADAPTIVE};
 use super::columns::ColumnFlow;
+use super::fock_dimensions::FockDimensions;
 use super::plan::Tape;
+use super::problem::LindbladProblem;
 use super::recorder::{Outcome, Recorder, hold_factor};
 use super::stepper::{Flow, Stepper};
-use super::task::Task;
-use super::windows::Windows;
 use super::{Warning, full};
 use crate::dynamics::Dynamics;
 use crate::error::Result;
 use crate::kernels::Block;
 use crate::model::{Layout, ModeInfo};
-use crate::state::{Held, reach};
+use crate::state::{SolverState, reach};
 use compress::Limits;
+use controller::LongStepController;
 use jumps::Jumps;
-use pace::Pace;
 use splitting::Splitting;
 
 /// How far, in amplitude, a mode's mean may stray from its displacement in one long step.
@@ -38,19 +38,19 @@ const MOST_SHARES: f64 = 2.0;
 const RARE_SHARE: f64 = 0.02;
 
 pub(super) fn solve(
-    task: &Task,
+    problem: &LindbladProblem,
     settings: AdaptiveSettings,
     recorder: &mut Recorder,
     tape: &mut Tape,
 ) -> Result<Outcome> {
-    let (mut displaced, mut is_handed_over) = (start::worth_displacing(task, settings), false);
+    let (mut displaced, mut is_handed_over) = (start::worth_displacing(problem, settings), false);
     loop {
         let mark = tape.mark();
         if tape.choose_flag(is_handed_over) {
-            return full::solve(task, recorder, tape);
+            return full::solve(problem, recorder, tape);
         }
         displaced.iter_mut().for_each(|flag| *flag = tape.choose_flag(*flag));
-        let mut solver = Solver::new(task, settings, &displaced, tape)?;
+        let mut solver = Solver::new(problem, settings, &displaced, tape)?;
         match solver.run(recorder, tape)? {
             End::Finished => return solver.outcome(&displaced),
             End::Outgrown(mode) => displaced[mode] = false,
@@ -70,7 +70,7 @@ enum End {
 }
 
 struct Solver<'a> {
-    task: &'a Task<'a>,
+    problem: &'a LindbladProblem<'a>,
     max_rank: Option<usize>,
     m: Block,
     /// m at the start of the long step, in case it is rejected.
@@ -80,8 +80,8 @@ struct Solver<'a> {
     stepper: Stepper<'a>,
     jumps: Jumps,
     splitting: Splitting,
-    pace: Pace,
-    windows: Windows,
+    pace: LongStepController,
+    windows: FockDimensions,
     discarded: f64,
     /// The part of `discarded` that the cap on the rank took from the initial state.
     initial_cut: f64,
@@ -94,27 +94,31 @@ struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     fn new(
-        task: &'a Task<'a>,
+        problem: &'a LindbladProblem<'a>,
         settings: AdaptiveSettings,
         displaced: &[bool],
         tape: &mut Tape,
     ) -> Result<Self> {
         let max_rank = settings.max_rank;
-        let start = start::prepare(task, settings, displaced, tape)?;
-        start::check_memory(task, start.columns.layout.size(), start.columns.matrix.ncols())?;
-        let dynamics =
-            Dynamics::new(task.model, task.pulses, start.columns.layout.clone(), start.paths)?;
+        let start = start::prepare(problem, settings, displaced, tape)?;
+        start::check_memory(problem, start.columns.layout.size(), start.columns.matrix.ncols())?;
+        let dynamics = Dynamics::new(
+            problem.model,
+            problem.pulses,
+            start.columns.layout.clone(),
+            start.paths,
+        )?;
         let mut solver = Self {
-            task,
+            problem,
             max_rank,
             m: Block::from_matrix(&start.columns.matrix),
             saved: Block::default(),
             time: 0.0,
-            flow: ColumnFlow::new(task, dynamics, &start.windows, tape),
-            stepper: Stepper::new(task),
+            flow: ColumnFlow::new(problem, dynamics, &start.windows, tape),
+            stepper: Stepper::new(problem),
             jumps: Jumps::default(),
             splitting: Splitting::default(),
-            pace: Pace::new(task),
+            pace: LongStepController::new(problem),
             windows: start.windows,
             discarded: start.discarded,
             initial_cut: if Some(start.columns.matrix.ncols()) == max_rank {
@@ -127,7 +131,7 @@ impl<'a> Solver<'a> {
             fields: Vec::new(),
         };
         solver.flow.accept(&mut solver.m, 0.0)?;
-        solver.windows.note(task, &solver.flow.monitor);
+        solver.windows.note(problem, &solver.flow.monitor);
         solver.note_fields();
         let first = solver.jumps.project(&mut solver.flow.dynamics, &solver.m, 0.0)?;
         solver.splitting.start(first);
@@ -135,12 +139,12 @@ impl<'a> Solver<'a> {
     }
 
     fn run(&mut self, recorder: &mut Recorder, tape: &mut Tape) -> Result<End> {
-        for &output in self.task.times {
+        for &output in self.problem.times {
             let from = self.time;
             loop {
                 if !tape.is_following()
                     && let Some(mode) =
-                        self.windows.outgrown(self.task, &self.flow.dynamics, || self.held())?
+                        self.windows.outgrown(self.problem, &self.flow.dynamics, || self.held())?
                 {
                     return Ok(End::Outgrown(mode));
                 }
@@ -174,7 +178,7 @@ impl<'a> Solver<'a> {
         let is_crawling = steps.long_accepted > MANY_LONG_STEPS
             && steps.accepted < 3 * steps.long_accepted
             && 16.0 * (rank + 1.0) >= dimension
-            && !self.task.model.jumps.is_empty();
+            && !self.problem.model.jumps.is_empty();
         (is_wide || is_crawling)
             && self.max_rank.is_none()
             && full::check_memory(dimension as usize).is_ok()
@@ -188,7 +192,7 @@ impl<'a> Solver<'a> {
             Some(path) => reach(self.flow.monitor.levels()[mode], path.value().norm()) as f64,
             None => self.flow.monitor.levels()[mode] as f64,
         };
-        self.task.model.modes.iter().enumerate().map(levels).product()
+        self.problem.model.modes.iter().enumerate().map(levels).product()
     }
 
     /// Tries to reach `end`. If that fails, leaves a shorter step or more levels for the next try.
@@ -201,7 +205,7 @@ impl<'a> Solver<'a> {
         let (stepping_error, controlled) = (self.stepper.error, !tape.is_following());
         let mut discarded = 0.0;
         let mut trial = None;
-        if self.task.model.jumps.is_empty() {
+        if self.problem.model.jumps.is_empty() {
             self.stepper.advance(&mut self.flow, &mut self.m, start, end, tape)?;
         } else {
             let middle = start + length / 2.0;
@@ -216,7 +220,7 @@ impl<'a> Solver<'a> {
                 tape,
             )?;
             if self.m.columns() > self.saved.columns() {
-                start::check_memory(self.task, self.m.rows(), self.m.columns())?;
+                start::check_memory(self.problem, self.m.rows(), self.m.columns())?;
             }
             self.stepper.advance(&mut self.flow, &mut self.m, middle, end, tape)?;
             discarded = kick.discarded;
@@ -236,7 +240,7 @@ impl<'a> Solver<'a> {
         if controlled {
             let load = estimate
                 .as_ref()
-                .map_or(0.0, |estimate| self.splitting.load(estimate, self.task, start, end));
+                .map_or(0.0, |estimate| self.splitting.load(estimate, self.problem, start, end));
             let fits = self.windows.admit(&self.flow.monitor);
             if !self.pace.judge(start, length, load, stray / STRAY, self.stepper.step())? || !fits {
                 self.m.copy_from(&self.saved);
@@ -247,7 +251,7 @@ impl<'a> Solver<'a> {
         self.follow_means(end, length, &offsets, &last.means);
         self.jumped += length * last.rate;
         self.splitting.commit(estimate, last);
-        self.windows.note(self.task, &self.flow.monitor);
+        self.windows.note(self.problem, &self.flow.monitor);
         self.windows.adjust(&self.flow.monitor, true);
         self.discarded += discarded;
         let (total, furthest) = (self.trace_drift.0 + drift, self.trace_drift.1);
@@ -260,7 +264,7 @@ impl<'a> Solver<'a> {
 
     /// What is left of the tolerance is spread over what is left of the run.
     fn limits(&self, length: f64) -> Limits {
-        let Task { tolerance, end, .. } = *self.task;
+        let LindbladProblem { tolerance, end, .. } = *self.problem;
         let rate = ((tolerance - self.discarded) / (end - self.time)).max(0.1 * tolerance / end);
         let jump_rate = self.splitting.jump_rate().max(self.jumped / end);
         Limits {
@@ -276,7 +280,7 @@ impl<'a> Solver<'a> {
             return Ok(());
         }
         let resized = layout.with_levels(levels)?;
-        start::check_memory(self.task, resized.size(), self.m.columns())?;
+        start::check_memory(self.problem, resized.size(), self.m.columns())?;
         self.flow.resize(&mut self.m, resized)?;
         let kept = self.m.norm_sqr();
         self.m.scale(kept.sqrt().recip());
@@ -290,7 +294,7 @@ impl<'a> Solver<'a> {
         let paths = &mut self.flow.dynamics.paths;
         paths.modes.iter_mut().flatten().for_each(|path| path.steer(horizon, true));
         for path in paths.jumps.iter_mut().flatten() {
-            let follow = path.is_worth_following(0.01 * self.task.tolerance / self.task.end);
+            let follow = path.is_worth_following(0.01 * self.problem.tolerance / self.problem.end);
             path.steer(horizon, tape.choose_flag(follow));
         }
     }
@@ -327,9 +331,9 @@ impl<'a> Solver<'a> {
         }
     }
 
-    fn held(&self) -> Held {
+    fn held(&self) -> SolverState {
         let displacement = self.displacement();
-        Held { displacement, ..hold_factor(&self.m, self.flow.dynamics.layout()) }
+        SolverState { displacement, ..hold_factor(&self.m, self.flow.dynamics.layout()) }
     }
 
     fn outcome(self, displaced: &[bool]) -> Result<Outcome> {
@@ -342,8 +346,11 @@ impl<'a> Solver<'a> {
         Ok(Outcome {
             fields: self.fields,
             splitting_error: Some(self.splitting.worst()),
-            warnings: (self.initial_cut > self.task.tolerance).then_some(cut).into_iter().collect(),
-            ..Outcome::new(self.task, windows, monitor, displaced, steps, self.trace_drift.1)?
+            warnings: (self.initial_cut > self.problem.tolerance)
+                .then_some(cut)
+                .into_iter()
+                .collect(),
+            ..Outcome::new(self.problem, windows, monitor, displaced, steps, self.trace_drift.1)?
         })
     }
 }

@@ -9,7 +9,7 @@ use faer::{Mat, MatRef};
 use num_complex::Complex64 as C64;
 
 use super::jumps::{Kick, Projection};
-use crate::solve::task::Task;
+use crate::solve::problem::LindbladProblem;
 
 /// The share of the unused tolerance that one step may risk.
 const STAKE: f64 = 0.1;
@@ -60,10 +60,16 @@ impl Splitting {
     }
 
     /// The step's error as a share of its allowance.
-    pub fn load(&self, estimate: &Estimate, task: &Task, start: f64, end: f64) -> f64 {
-        let budget = task.tolerance * (ADVANCE + (1.0 - ADVANCE) * end / task.end);
+    pub fn load(
+        &self,
+        estimate: &Estimate,
+        problem: &LindbladProblem,
+        start: f64,
+        end: f64,
+    ) -> f64 {
+        let budget = problem.tolerance * (ADVANCE + (1.0 - ADVANCE) * end / problem.end);
         let unused = budget - self.total.as_ref().map_or(0.0, |total| total.size);
-        let own_share = task.tolerance * ((end - start) / task.end).max(1e-5);
+        let own_share = problem.tolerance * ((end - start) / problem.end).max(1e-5);
         estimate.local / (own_share.max(STAKE * unused) + 1e-14)
     }
 

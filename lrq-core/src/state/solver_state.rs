@@ -12,7 +12,7 @@ use crate::model::Layout;
 
 /// The state D(α) ρ D(α)† in the frame, with trace 1.
 #[derive(Clone, Debug)]
-pub(crate) struct Held {
+pub(crate) struct SolverState {
     /// ρ itself, or m with ρ = m m†.
     pub columns: Columns,
     pub is_density: bool,
@@ -20,7 +20,7 @@ pub(crate) struct Held {
     pub displacement: Vec<C64>,
 }
 
-impl Held {
+impl SolverState {
     pub fn undisplaced(columns: Columns, is_density: bool) -> Self {
         Self { displacement: vec![C64::ZERO; columns.layout.levels().len()], columns, is_density }
     }

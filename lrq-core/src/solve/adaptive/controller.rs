@@ -2,14 +2,14 @@
 
 use crate::error::{Error, Result};
 use crate::pulse::{GOLDEN, landmarks};
-use crate::solve::task::Task;
+use crate::solve::problem::LindbladProblem;
 
 /// A step is taken again if its error is this many times its allowance.
 const OVERLOAD: f64 = 3.0;
 /// Lengths scatter by this share, so that the jumps keep time with no frequency of the system.
 const JITTER: f64 = 0.3;
 
-pub(super) struct Pace {
+pub(super) struct LongStepController {
     /// The length that the error control would like.
     preferred: f64,
     /// A running average of the lengths taken.
@@ -20,17 +20,17 @@ pub(super) struct Pace {
     scatter: f64,
 }
 
-impl Pace {
-    pub fn new(task: &Task) -> Self {
+impl LongStepController {
+    pub fn new(problem: &LindbladProblem) -> Self {
         let mut marks = Vec::new();
-        if !task.model.jumps.is_empty() {
+        if !problem.model.jumps.is_empty() {
             // Between breakpoints too, since an envelope may have the same value at all of them.
-            let points = [&[0.0], task.breakpoints, &[task.end]].concat();
+            let points = [&[0.0], problem.breakpoints, &[problem.end]].concat();
             let probes: Vec<f64> = points
                 .windows(2)
                 .flat_map(|pair| [pair[0], pair[0] + GOLDEN * (pair[1] - pair[0])])
                 .collect();
-            for pulse in task.pulses.iter().flatten() {
+            for pulse in problem.pulses.iter().flatten() {
                 let before = |mark: f64| {
                     points[points.partition_point(|&point| point <= mark).saturating_sub(1)]
                 };
@@ -46,10 +46,10 @@ impl Pace {
         }
         marks.sort_by(f64::total_cmp);
         Self {
-            preferred: task.end * 2e-3,
+            preferred: problem.end * 2e-3,
             usual: 0.0,
             landmarks: marks,
-            has_jumps: !task.model.jumps.is_empty(),
+            has_jumps: !problem.model.jumps.is_empty(),
             scatter: 0.0,
         }
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use proc_macro2::{Ident, TokenStream};
 
-use crate::syntax::{Factor, Sign, Term};
+use crate::syntax::{ProductOperator, Sign, Term};
 use crate::vocabulary::{Kind, Unit};
 
 /// A variable of the generated code. The user's names never become variables, so none can clash.
@@ -13,7 +13,7 @@ use crate::vocabulary::{Kind, Unit};
 pub struct Id(pub usize);
 
 #[derive(Default)]
-pub struct Plan {
+pub struct CheckedDevice {
     pub dimensionless: bool,
     pub parameters: Vec<Parameter>,
     pub handles: Vec<Handle>,
@@ -192,7 +192,7 @@ pub enum Value {
     KetBra(Name, Box<[Labelled; 2]>),
     Negated(Box<Value>),
     Sum(Box<Value>, Vec<(Sign, Term<Value>)>),
-    Product(Box<Value>, Vec<(Factor, Value)>),
+    Product(Box<Value>, Vec<(ProductOperator, Value)>),
     Adjoint(Box<Value>),
     Function(String, Box<Value>),
     Root(Box<Value>, Rc<Root>),
@@ -201,6 +201,6 @@ pub enum Value {
 }
 
 impl Value {
-    /// Also stands in for a faulty value, since a plan with errors is expanded without its values.
+    /// Also stands in for a faulty value, since a checked with errors is expanded without its values.
     pub const ZERO: Value = Value::Number(0.0, None);
 }

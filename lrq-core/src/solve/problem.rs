@@ -25,7 +25,7 @@ pub(super) type Alarm = dyn Fn(&Warning) + Send + Sync;
 
 /// A checked simulation.
 #[derive(Clone, Copy)]
-pub(super) struct Task<'a> {
+pub(super) struct LindbladProblem<'a> {
     pub model: &'a Model,
     pub pulses: &'a Pulses,
     /// The factor of the initial state, with orthogonal columns, heaviest first.
@@ -46,7 +46,7 @@ pub(super) struct Task<'a> {
     pub alarm: Option<&'a Alarm>,
 }
 
-impl Task<'_> {
+impl LindbladProblem<'_> {
     /// The error that a truncation may add.
     pub fn allowance(&self) -> f64 {
         self.tolerance.max(FINEST_TRUNCATION)

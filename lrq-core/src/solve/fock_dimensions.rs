@@ -5,12 +5,12 @@
 //! is what finds a resonance to a level far above the occupied ones, whatever its cause.
 
 use super::leak::{Leak, overfull};
-use super::monitor::Monitor;
+use super::monitor::TruncationMonitor;
 use super::plan::Tape;
-use super::task::Task;
+use super::problem::LindbladProblem;
 use crate::dynamics::Dynamics;
 use crate::error::Result;
-use crate::state::{Columns, Held};
+use crate::state::{Columns, SolverState};
 
 /// A window grows once its top holds this share of the tolerance.
 const CROWDED: f64 = 3e-3;
@@ -38,13 +38,13 @@ const PATIENCE: usize = 10;
 /// A declared ladder no longer than this is kept whole.
 const SHORT_LADDER: usize = 8;
 
-pub(super) struct Windows {
+pub(super) struct FockDimensions {
     windows: Vec<Window>,
     wanted: Vec<usize>,
     /// The most that the top of a window may hold.
     threshold: f64,
     tolerance: f64,
-    /// Whether the displaced modes are [harmonic](Task::is_harmonic).
+    /// Whether the displaced modes are [harmonic](LindbladProblem::is_harmonic).
     is_harmonic: bool,
     displaced: Vec<usize>,
     /// Whether those have so far been nearly coherent, so that their mean fields stand for them.
@@ -69,23 +69,28 @@ struct Window {
     deferred_leak: Leak,
 }
 
-impl Windows {
+impl FockDimensions {
     /// Unless levels on demand `is_wanted`, only displaced modes and automatic levels get them.
-    pub fn new(task: &Task, is_wanted: bool, displaced: &[bool], initial: &Columns) -> Self {
-        let threshold = task.tolerance * CROWDED.min(AMPLITUDE * task.tolerance);
+    pub fn new(
+        problem: &LindbladProblem,
+        is_wanted: bool,
+        displaced: &[bool],
+        initial: &Columns,
+    ) -> Self {
+        let threshold = problem.tolerance * CROWDED.min(AMPLITUDE * problem.tolerance);
         let threshold = threshold.clamp(EMPTIEST, FULLEST);
         let populations = initial.populations();
         let (mut windows, mut wanted) = (Vec::new(), Vec::new());
-        for (mode, info) in task.model.modes.iter().enumerate() {
-            let edge = task.edge(mode, displaced[mode]);
+        for (mode, info) in problem.model.modes.iter().enumerate() {
+            let edge = problem.edge(mode, displaced[mode]);
             let is_automatic = info.levels > info.declared_levels;
             let on_demand =
                 is_automatic || displaced[mode] || (is_wanted && info.levels > SHORT_LADDER);
-            let is_linear = task.is_nearly_linear(mode);
+            let is_linear = problem.is_nearly_linear(mode);
             let least = if on_demand && is_linear {
                 2 * edge + 2
             } else {
-                info.declared_levels + task.spare_levels
+                info.declared_levels + problem.spare_levels
             };
             let least = least.min(info.levels);
             let occupied =
@@ -96,8 +101,8 @@ impl Windows {
                 least,
                 most: info.levels,
                 edge,
-                is_wary: is_linear || !(task.defers_resonances && displaced.contains(&true)),
-                error_rate: share * task.allowance() / task.end,
+                is_wary: is_linear || !(problem.defers_resonances && displaced.contains(&true)),
+                error_rate: share * problem.allowance() / problem.end,
                 age: 0,
                 widest: 0,
                 highest_peak: 0.0,
@@ -105,15 +110,15 @@ impl Windows {
                 deferred_leak: Leak::default(),
             });
         }
-        let is_harmonic = displaced.contains(&true) && task.is_harmonic();
+        let is_harmonic = displaced.contains(&true) && problem.is_harmonic();
         let displaced: Vec<_> = (0..displaced.len()).filter(|&mode| displaced[mode]).collect();
-        let (tolerance, is_classical) = (task.tolerance, !displaced.is_empty());
+        let (tolerance, is_classical) = (problem.tolerance, !displaced.is_empty());
         Self { windows, wanted, threshold, tolerance, is_harmonic, displaced, is_classical }
     }
 
     /// Those of a run that displaces nothing.
-    pub fn plain(task: &Task, is_wanted: bool, initial: &Columns) -> Self {
-        Self::new(task, is_wanted, &vec![false; task.model.modes.len()], initial)
+    pub fn plain(problem: &LindbladProblem, is_wanted: bool, initial: &Columns) -> Self {
+        Self::new(problem, is_wanted, &vec![false; problem.model.modes.len()], initial)
     }
 
     /// The levels for the next long step: those wanted, or those of the plan.
@@ -122,15 +127,15 @@ impl Windows {
     }
 
     /// How many top levels to watch in each mode.
-    pub fn edges(&self, task: &Task) -> Vec<usize> {
+    pub fn edges(&self, problem: &LindbladProblem) -> Vec<usize> {
         let watched = |(window, info): (&Window, &crate::model::ModeInfo)| {
             if info.is_truncated() || window.least < window.most { window.edge } else { 0 }
         };
-        self.windows.iter().zip(&task.model.modes).map(watched).collect()
+        self.windows.iter().zip(&problem.model.modes).map(watched).collect()
     }
 
     /// How many times fuller than it may be the window of `mode` was in the monitor's stretch.
-    fn crowding(&self, monitor: &Monitor, mode: usize) -> f64 {
+    fn crowding(&self, monitor: &TruncationMonitor, mode: usize) -> f64 {
         let Window { is_wary, error_rate, .. } = self.windows[mode];
         // In a harmonic mode with a field, whatever gives several photons at once also gives them
         // one by one with the field's help, and so fills the levels between.
@@ -140,7 +145,7 @@ impl Windows {
     }
 
     /// Whether the monitor's stretch may stand. If not, widens the windows at fault.
-    pub fn admit(&mut self, monitor: &Monitor) -> bool {
+    pub fn admit(&mut self, monitor: &TruncationMonitor) -> bool {
         let mut fits = true;
         for mode in 0..self.windows.len() {
             // A long stretch can lose in one go an amplitude that a resonance would have built on.
@@ -156,7 +161,7 @@ impl Windows {
     }
 
     /// Keeps the figures of a stretch that stands, and raises the alarm if a mode is overfull.
-    pub fn note(&mut self, task: &Task, monitor: &Monitor) {
+    pub fn note(&mut self, problem: &LindbladProblem, monitor: &TruncationMonitor) {
         for ((window, &levels), leak) in
             self.windows.iter_mut().zip(monitor.levels()).zip(&monitor.leaks)
         {
@@ -170,13 +175,13 @@ impl Windows {
             }
         }
         let is_coherent =
-            |&mode: &usize| is_nearly_coherent(&monitor.marginal(mode), task.tolerance);
+            |&mode: &usize| is_nearly_coherent(&monitor.marginal(mode), problem.tolerance);
         if self.is_classical && !self.displaced.iter().all(is_coherent) {
             self.is_classical = false;
             self.windows.iter_mut().for_each(|window| window.is_wary = true);
         }
-        if let Some(alarm) = task.alarm {
-            overfull(task, &self.leaks()).iter().for_each(alarm);
+        if let Some(alarm) = problem.alarm {
+            overfull(problem, &self.leaks()).iter().for_each(alarm);
         }
     }
 
@@ -196,7 +201,7 @@ impl Windows {
     }
 
     /// Widens the windows, or narrows them if it `may_shrink`, after a stretch that stands.
-    pub fn adjust(&mut self, monitor: &Monitor, may_shrink: bool) {
+    pub fn adjust(&mut self, monitor: &TruncationMonitor, may_shrink: bool) {
         for (mode, &levels) in monitor.levels().iter().enumerate() {
             let (crowding, top) =
                 (self.crowding(monitor, mode), monitor.leaks[mode].top_population);
@@ -225,9 +230,9 @@ impl Windows {
     /// A displaced mode that has come to feel its declared truncation, in the plain Fock basis.
     pub fn outgrown(
         &self,
-        task: &Task,
+        problem: &LindbladProblem,
         dynamics: &Dynamics,
-        state: impl Fn() -> Held,
+        state: impl Fn() -> SolverState,
     ) -> Result<Option<usize>> {
         for (mode, (path, window)) in dynamics.paths.modes.iter().zip(&self.windows).enumerate() {
             let Some(path) = path else { continue };
@@ -236,7 +241,7 @@ impl Windows {
             if (path.value().norm() + (held as f64).sqrt() + 2.0).powi(2) < window.most as f64 {
                 continue;
             }
-            let below_top = window.most.saturating_sub(task.edge(mode, false));
+            let below_top = window.most.saturating_sub(problem.edge(mode, false));
             let inside: f64 = state().marginal(mode, below_top)?.iter().sum();
             if held >= window.most || 1.0 - inside > self.threshold {
                 return Ok(Some(mode));

@@ -16,16 +16,16 @@ use crate::model::ModeName;
 /// run starts from the part within its levels, normalised, and warns if that is not all of it.
 #[derive(Debug)]
 pub struct State<D> {
-    pub(crate) recipe: Recipe,
+    pub(crate) spec: StateSpec,
     device: PhantomData<fn() -> D>,
 }
 
 /// Checkpoints hold digests of its JSON, so the names here are part of their format.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) enum Recipe {
+pub(crate) enum StateSpec {
     Product(Vec<(String, Local)>),
     Dressed(Vec<(String, usize)>),
-    Superposition(Vec<(C64, Recipe)>),
+    Superposition(Vec<(C64, StateSpec)>),
     Vector(Vec<C64>),
     Density(#[serde(serialize_with = "serialize_elements")] DMatrix<C64>),
     Invalid(&'static str),
@@ -43,12 +43,12 @@ pub(crate) enum Local {
 impl<D> State<D> {
     /// Every mode in level 0.
     pub fn ground() -> Self {
-        Recipe::Product(Vec::new()).into()
+        StateSpec::Product(Vec::new()).into()
     }
 
     /// The product of the given levels.
     pub fn bare(levels: impl IntoIterator<Item = (impl ModeName<D>, usize)>) -> Self {
-        Recipe::Product(
+        StateSpec::Product(
             levels
                 .into_iter()
                 .map(|(mode, level)| (mode.to_string(), Local::Level(level)))
@@ -59,8 +59,10 @@ impl<D> State<D> {
 
     /// The eigenstate of the undriven Hamiltonian that is labelled by the given bare levels.
     pub fn dressed(levels: impl IntoIterator<Item = (impl ModeName<D>, usize)>) -> Self {
-        Recipe::Dressed(levels.into_iter().map(|(mode, level)| (mode.to_string(), level)).collect())
-            .into()
+        StateSpec::Dressed(
+            levels.into_iter().map(|(mode, level)| (mode.to_string(), level)).collect(),
+        )
+        .into()
     }
 
     /// The coherent state |α⟩ of `mode`.
@@ -83,47 +85,47 @@ impl<D> State<D> {
 
     /// Σ c_k |ψ_k⟩ of pure states, normalised.
     pub fn superposition(terms: impl IntoIterator<Item = (impl Into<C64>, Self)>) -> Self {
-        Recipe::Superposition(
-            terms.into_iter().map(|(weight, state)| (weight.into(), state.recipe)).collect(),
+        StateSpec::Superposition(
+            terms.into_iter().map(|(weight, state)| (weight.into(), state.spec)).collect(),
         )
         .into()
     }
 
     /// A vector of norm 1 in the whole space, with the first mode as the slowest index.
     pub fn vector(amplitudes: impl IntoIterator<Item = impl Into<C64>>) -> Self {
-        Recipe::Vector(amplitudes.into_iter().map(Into::into).collect()).into()
+        StateSpec::Vector(amplitudes.into_iter().map(Into::into).collect()).into()
     }
 
     /// A density matrix in the whole space, indexed like [`vector`](Self::vector).
     pub fn density(matrix: DMatrix<C64>) -> Self {
-        Recipe::Density(matrix).into()
+        StateSpec::Density(matrix).into()
     }
 
     /// The tensor product with a state of other modes. Both must be products of one-mode states.
     pub fn and(self, other: Self) -> Self {
-        match (self.recipe, other.recipe) {
-            (Recipe::Product(left), Recipe::Product(right)) => {
-                Recipe::Product([left, right].concat())
+        match (self.spec, other.spec) {
+            (StateSpec::Product(left), StateSpec::Product(right)) => {
+                StateSpec::Product([left, right].concat())
             }
-            _ => Recipe::Invalid("`and` joins bare, coherent, thermal and one-mode states only"),
+            _ => StateSpec::Invalid("`and` joins bare, coherent, thermal and one-mode states only"),
         }
         .into()
     }
 
     fn local(mode: impl ModeName<D>, local: Local) -> Self {
-        Recipe::Product(vec![(mode.to_string(), local)]).into()
+        StateSpec::Product(vec![(mode.to_string(), local)]).into()
     }
 }
 
-impl<D> From<Recipe> for State<D> {
-    fn from(recipe: Recipe) -> Self {
-        Self { recipe, device: PhantomData }
+impl<D> From<StateSpec> for State<D> {
+    fn from(spec: StateSpec) -> Self {
+        Self { spec, device: PhantomData }
     }
 }
 
 impl<D> Clone for State<D> {
     fn clone(&self) -> Self {
-        self.recipe.clone().into()
+        self.spec.clone().into()
     }
 }
 

@@ -1,7 +1,7 @@
 //! Slopes and curvatures by finite differences, in a stage's units.
 
 use super::Stop;
-use super::ledger::Point;
+use super::cache::Point;
 use super::stage::{FIRST_STEP, Stage};
 use crate::model::Device;
 
@@ -14,7 +14,7 @@ const JUMP: f64 = 1e3;
 
 /// The loss around a point, along each variable.
 #[derive(Clone)]
-pub(super) struct Survey {
+pub(super) struct Derivatives {
     pub loss: f64,
     pub slopes: Vec<f64>,
     pub curvatures: Vec<f64>,
@@ -24,29 +24,29 @@ pub(super) struct Survey {
     pub has_gaps: bool,
 }
 
-impl Survey {
+impl Derivatives {
     /// Central differences around `centre`.
     pub fn take<D: Device>(stage: &Stage<D>, centre: &Point) -> Result<Self, Stop> {
         let both = |(k, scale): (usize, &f64)| [1.0, -1.0].map(|to| (k, to * CENTRAL_STEP * scale));
         let shifts: Vec<_> = stage.scales.iter().enumerate().flat_map(both).collect();
-        let changes = stage.ledger().changes(&centre.variables, &shifts)?;
+        let changes = stage.cache().changes(&centre.variables, &shifts)?;
         let (slopes, curvatures, is_barred, has_gaps) = Default::default();
-        let mut survey = Self { loss: centre.loss, slopes, curvatures, is_barred, has_gaps };
+        let mut derivatives = Self { loss: centre.loss, slopes, curvatures, is_barred, has_gaps };
         for pair in changes.chunks(2) {
             let (rise, bend) = match (pair[0], pair[1]) {
                 (Some(ahead), Some(behind)) if ahead > JUMP * behind.abs() => (-behind, 0.0),
                 (Some(ahead), Some(behind)) if behind > JUMP * ahead.abs() => (ahead, 0.0),
                 (Some(ahead), Some(behind)) => ((ahead - behind) / 2.0, ahead + behind),
                 (ahead, behind) => {
-                    survey.is_barred |= ahead.or(behind).is_none_or(|change| change > 0.0);
-                    survey.has_gaps |= ahead.or(behind).is_none();
+                    derivatives.is_barred |= ahead.or(behind).is_none_or(|change| change > 0.0);
+                    derivatives.has_gaps |= ahead.or(behind).is_none();
                     (ahead.unwrap_or(0.0) - behind.unwrap_or(0.0), 0.0)
                 }
             };
-            survey.slopes.push(rise / CENTRAL_STEP);
-            survey.curvatures.push(bend / CENTRAL_STEP.powi(2));
+            derivatives.slopes.push(rise / CENTRAL_STEP);
+            derivatives.curvatures.push(bend / CENTRAL_STEP.powi(2));
         }
-        Ok(survey)
+        Ok(derivatives)
     }
 
     /// The variable whose slope promises the most within a first step, and the loss that it promises.
@@ -82,7 +82,7 @@ pub(super) fn forward_slopes<D: Device>(
     let mut unknown: Vec<usize> = (0..variables.len()).collect();
     for step in [FORWARD_STEP, -FORWARD_STEP] {
         let shifts: Vec<_> = unknown.drain(..).map(|k| (k, step * stage.scales[k])).collect();
-        for ((k, _), change) in shifts.iter().zip(stage.ledger().changes(variables, &shifts)?) {
+        for ((k, _), change) in shifts.iter().zip(stage.cache().changes(variables, &shifts)?) {
             match change {
                 Some(change) => slopes[*k] = change / step,
                 None => unknown.push(*k),

@@ -14,6 +14,7 @@ use crate::batch::{Finished, Job};
 use crate::digest::digest;
 use crate::error::Result;
 use crate::model::Device;
+use crate::sync::lock;
 
 /// How many points keep their plans. A line search ends on its last point or on the one before.
 const PLANS_KEPT: usize = 2;
@@ -22,15 +23,15 @@ const POINT_PREFIX: char = 'x';
 
 /// When a search ends.
 #[derive(Clone, Copy)]
-pub(super) struct Goal {
+pub(super) struct StoppingCriteria {
     pub budget: usize,
     pub target: f64,
 }
 
-pub(super) struct Ledger<'a, D> {
+pub(super) struct EvaluationCache<'a, D> {
     pub problem: &'a Problem<D>,
     pub job: Job<'a>,
-    goal: Goal,
+    criteria: StoppingCriteria,
     /// The last points that this process evaluated, by key.
     latest: Mutex<VecDeque<(String, Arc<Scored>)>>,
     seen: HashSet<String>,
@@ -38,7 +39,7 @@ pub(super) struct Ledger<'a, D> {
     unplanned: BTreeSet<&'a str>,
     /// What went wrong in resuming.
     pub resume_warning: Option<String>,
-    pub tally: Tally,
+    pub record: SearchRecord,
 }
 
 /// Free variables, with their loss.
@@ -48,7 +49,7 @@ pub(super) struct Point {
     pub loss: f64,
 }
 
-pub(super) struct Tally {
+pub(super) struct SearchRecord {
     /// The lowest point other than the start as given, which has no variables.
     pub lowest: Option<Point>,
     /// The figures of that point, or of the start if it is no worse.
@@ -67,7 +68,7 @@ struct Difference {
     planned: bool,
 }
 
-impl Tally {
+impl SearchRecord {
     /// Counts an evaluation, and returns its result unless that is a failure.
     pub fn count<T>(&mut self, result: Finished<T>) -> Option<T> {
         self.evaluations += 1;
@@ -86,12 +87,18 @@ impl Tally {
     }
 }
 
-impl<'a, D: Device> Ledger<'a, D> {
-    pub fn new(problem: &'a Problem<D>, job: Job<'a>, start: Evaluation, goal: Goal) -> Self {
+impl<'a, D: Device> EvaluationCache<'a, D> {
+    pub fn new(
+        problem: &'a Problem<D>,
+        job: Job<'a>,
+        start: Evaluation,
+        criteria: StoppingCriteria,
+    ) -> Self {
         let (latest, seen, unplanned, resume_warning) = Default::default();
         let history = vec![(1, start.loss)];
-        let tally = Tally { lowest: None, best: start, history, evaluations: 1, failures: vec![] };
-        Self { problem, job, goal, latest, seen, unplanned, resume_warning, tally }
+        let record =
+            SearchRecord { lowest: None, best: start, history, evaluations: 1, failures: vec![] };
+        Self { problem, job, criteria, latest, seen, unplanned, resume_warning, record }
     }
 
     /// The loss at each of `points`; `None` where the evaluation failed.
@@ -101,7 +108,7 @@ impl<'a, D: Device> Ledger<'a, D> {
         let (problem, latest) = (self.problem, &self.latest);
         let results = self.job.map(&keys, points, |k| {
             let scored = Arc::new(problem.score(points[k], None)?);
-            let mut latest = latest.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut latest = lock(latest);
             latest.push_front((keys[k].clone(), scored.clone()));
             latest.truncate(PLANS_KEPT);
             Ok(scored.evaluation.clone())
@@ -111,7 +118,7 @@ impl<'a, D: Device> Ledger<'a, D> {
             let Some(result) = result else { continue };
             losses.push(result.as_ref().ok().map(|evaluation| evaluation.loss));
             if self.seen.insert(key) {
-                self.tally.count_point(point, result);
+                self.record.count_point(point, result);
             }
         }
         self.close_batch(losses, points.len())
@@ -149,7 +156,7 @@ impl<'a, D: Device> Ledger<'a, D> {
         for ((&(k, _), key), result) in shifts.iter().zip(keys).zip(results) {
             let Some(result) = result else { continue };
             changes.push(result.as_ref().ok().map(|difference| difference.change));
-            if self.seen.insert(key) && self.tally.count(result).is_some_and(|own| !own.planned) {
+            if self.seen.insert(key) && self.record.count(result).is_some_and(|own| !own.planned) {
                 self.unplanned.insert(problem.owner(k));
             }
         }
@@ -163,7 +170,7 @@ impl<'a, D: Device> Ledger<'a, D> {
         for (key, variables) in self.job.keys().filter(|(key, _)| key.starts_with(POINT_PREFIX)) {
             if let (Some(variables), Some(Ok(stored))) =
                 (variables, self.job.recall::<Evaluation>(key))
-                && stored.loss < self.tally.best.loss
+                && stored.loss < self.record.best.loss
                 && key == key_of(variables)
             {
                 unvisited.push((variables, stored));
@@ -172,18 +179,18 @@ impl<'a, D: Device> Ledger<'a, D> {
         let best = unvisited.into_iter().min_by(|a, b| a.1.loss.total_cmp(&b.1.loss));
         if let Some((variables, stored)) = best {
             // It stands outside the budget, having been paid for already.
-            self.tally.evaluations -= 1;
-            self.tally.count_point(variables, Ok(stored));
+            self.record.evaluations -= 1;
+            self.record.count_point(variables, Ok(stored));
         }
     }
 
     pub fn has_reached_target(&self) -> bool {
-        self.tally.best.loss <= self.goal.target
+        self.record.best.loss <= self.criteria.target
     }
 
     pub fn best_candidate(&self) -> Result<Candidate<D>> {
-        let (_, start) = self.tally.history[0];
-        match &self.tally.lowest {
+        let (_, start) = self.record.history[0];
+        match &self.record.lowest {
             Some(lowest) if lowest.loss < start => self.problem.decode(&lowest.variables),
             _ => Ok(self.problem.start()),
         }
@@ -192,8 +199,8 @@ impl<'a, D: Device> Ledger<'a, D> {
     /// What went wrong with the evaluations and their checkpoint.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
-        if let Some(first) = self.tally.failures.first() {
-            let count = self.tally.failures.len();
+        if let Some(first) = self.record.failures.first() {
+            let count = self.record.failures.len();
             warnings.push(format!(
                 "{count} evaluations failed and were passed over; the first: {first}"
             ));
@@ -213,15 +220,17 @@ impl<'a, D: Device> Ledger<'a, D> {
         match keys.iter().filter(|key| !self.seen.contains(*key)).count() {
             0 => Ok(()),
             _ if self.has_reached_target() => Err(Stop::TargetReached),
-            fresh if self.tally.evaluations + fresh > self.goal.budget => Err(Stop::BudgetSpent),
+            fresh if self.record.evaluations + fresh > self.criteria.budget => {
+                Err(Stop::BudgetSpent)
+            }
             _ => Ok(()),
         }
     }
 
     /// Shows the progress. Only an interrupt leaves fewer `results` than were `asked` for.
     fn close_batch<T>(&self, results: Vec<T>, asked: usize) -> Result<Vec<T>, Stop> {
-        self.job.bar.set_position(self.tally.evaluations as u64);
-        self.job.bar.set_message(format!("best loss {:.4e}", self.tally.best.loss));
+        self.job.bar.set_position(self.record.evaluations as u64);
+        self.job.bar.set_message(format!("best loss {:.4e}", self.record.best.loss));
         if results.len() < asked { Err(Stop::Interrupted) } else { Ok(results) }
     }
 }
