@@ -1,4 +1,4 @@
-"""Time lrq against dynamiqs and QuTiP on the readout and stock models, one row after another.
+"""Time lrq against dynamiqs and QuTiP on the readout and the model cases, row after row.
 
 Prints a Markdown table, and writes benchmark.md, benchmark.json and benchmark.svg. The rows are in
 benchmark_rows.py.
@@ -8,17 +8,18 @@ import argparse
 import json
 import subprocess
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from peers.benchmark_rows import MODELS, ROWS, WINDOW_REFERENCE, Row
+from peers.benchmark_rows import LADDER, MODELS, ROWS, WINDOW_REFERENCE, Row
 from peers.processes import ROOT, run_together
 from peers.readout_model import STATES
 from peers.records import Record, encode, largest_error
 
-# On the stock models, QuTiP is faster without BLAS threads.
+# On the model cases, QuTiP is faster without BLAS threads.
 ONE_THREAD = ["env", "OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1"]
 
 
@@ -54,26 +55,51 @@ def read_reference(path: Path) -> Record:
 
 
 def reference_of(group: str, path: Path) -> Record:
-    """What the group's errors are against: an untimed run, or else the file."""
+    """What the group's errors are against. Only a model case's has a `bound` on them."""
     if group in MODELS:
         command = [*ONE_THREAD, sys.executable, "-m", "peers.model_cases", "--case", group]
         return dict(json.loads(subprocess.check_output(command)))
     return run(WINDOW_REFERENCE) if group == WINDOW_REFERENCE.group else read_reference(path)
 
 
+def is_accurate(record: Record, reference: Record) -> bool:
+    return "bound" not in reference or largest_error(record, reference) <= reference["bound"]
+
+
+def loosest_accurate(row: Row, reference: Record) -> Row:
+    """The row at the first accurate tolerance of the ladder, or else at its last."""
+    rungs = [row._replace(flags=f"{row.flags} --tolerance {tolerance}") for tolerance in LADDER]
+    for rung in rungs[:-1]:
+        # A run that gives up at a loose tolerance may yet succeed at a tighter one.
+        with suppress(subprocess.CalledProcessError):
+            if is_accurate(run(rung._replace(flags=f"{rung.flags} --once")), reference):
+                return rung
+    return rungs[-1]
+
+
+def run_row(row: Row, reference: Record, converged: Record | None) -> Record:
+    is_ours_on_a_model = row.program == "lrq" and row.group in MODELS
+    if is_ours_on_a_model:
+        row = loosest_accurate(row, reference)
+    record = run(row)
+    expected = converged if row.converged else reference
+    return {
+        **row._asdict(),
+        **{key: record[key] for key in ("solver", "settings", "seconds", "peak_bytes")},
+        "methods": record["diagnostics"][0].get("methods") if is_ours_on_a_model else None,
+        "error": None if expected is None else largest_error(record, expected),
+        "bound": reference.get("bound"),
+        "accurate": is_accurate(record, reference),
+    }
+
+
 def run_group(group: str, reference: Record, converged: Record | None) -> list[Record]:
-    rows = [row for row in ROWS if row.group == group]
-    results: list[Record] = []
-    for row in rows:
-        record = run(row)
-        kept = {key: record[key] for key in ("solver", "settings", "seconds", "peak_bytes")}
-        expected = converged if row.converged else reference
-        error = None if expected is None else largest_error(record, expected)
-        results.append(row._asdict() | kept | {"error": error})
-    peers = [result["seconds"] for result in results if result["program"] != "lrq"]
+    results = [run_row(row, reference, converged) for row in ROWS if row.group == group]
+    accurate = [result for result in results if result["accurate"]]
+    peers = [result["seconds"] for result in accurate if result["program"] != "lrq"]
     for result in results:
         result["speed_up"] = None
-        if peers and result["program"] == "lrq" and group != "curve":
+        if peers and result["accurate"] and result["program"] == "lrq" and group != "curve":
             result["speed_up"] = min(peers) / result["seconds"]
     return results
 
@@ -90,10 +116,10 @@ def benchmark(groups: list[str], reference: Path, converged_path: Path | None, o
         (out / "benchmark.json").write_text(json.dumps(results, indent=1) + "\n")
 
     # Imported last: a child's peak memory is never less than ours at the moment of the fork.
-    from peers.benchmark_report import plot, table
+    from peers.benchmark_report import plot, report
 
-    print(table(results))
-    (out / "benchmark.md").write_text(table(results) + "\n", encoding="utf-8")
+    print(report(results))
+    (out / "benchmark.md").write_text(report(results) + "\n", encoding="utf-8")
     plot(results, out / "benchmark.svg")
 
 

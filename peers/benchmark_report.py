@@ -1,15 +1,34 @@
 """The benchmark's results as a table and as a plot."""
 
 from pathlib import Path
+from statistics import geometric_mean
 
 from matplotlib.figure import Figure
 
+from peers.benchmark_rows import ADAPTIVE, STANDARD
 from peers.records import Record
 
 HEADER = [
     "| Group | Solver | Settings | Seconds | Largest error | Peak memory | Speed-up |",
     "|---|---|---|--:|--:|--:|--:|",
 ]
+
+
+def report(results: list[Record]) -> str:
+    """The table, and after it the mean speed-up if every standard case was run."""
+    speed_ups = {
+        result["group"]: result["speed_up"]
+        for result in results
+        if result["group"] in STANDARD and result["flags"].startswith(ADAPTIVE)
+    }
+    if len(speed_ups) < len(STANDARD):
+        return table(results)
+    if missing := [group for group, speed_up in speed_ups.items() if speed_up is None]:
+        mean = f"none, for lack of accurate runs of {', '.join(missing)}"
+    else:
+        mean = f"{geometric_mean(speed_ups.values()):.2f}×"
+    title = f"Geometric mean of the adaptive backend's speed-up on {', '.join(STANDARD)}"
+    return f"{table(results)}\n\n{title}: {mean}"
 
 
 def table(results: list[Record]) -> str:
@@ -20,13 +39,33 @@ def line(result: Record) -> str:
     cells = [
         result["group"],
         result["solver"],
-        result["settings"],
+        settings(result),
         f"{result['seconds']:.3g}",
-        "" if result["error"] is None else f"{result['error']:.1e}",
+        error(result),
         f"{result['peak_bytes'] / 2**20:.0f} MiB",
-        "" if result["speed_up"] is None else f"{result['speed_up']:.1f}×",
+        "" if result["speed_up"] is None else ratio(result["speed_up"]),
     ]
     return f"| {' | '.join(cells)} |"
+
+
+def settings(result: Record) -> str:
+    """With the methods that lrq chose, where it names them."""
+    methods = result["methods"]
+    if isinstance(methods, list):
+        methods = ", ".join(map(str, methods))
+    return f"{result['settings']} ({methods})" if methods else str(result["settings"])
+
+
+def error(result: Record) -> str:
+    if result["error"] is None:
+        return ""
+    mark = "" if result["accurate"] else f" **inaccurate** (bound {result['bound']:.1e})"
+    return f"{result['error']:.1e}{mark}"
+
+
+def ratio(speed_up: float) -> str:
+    # One decimal would show a heavy loss as 0.0.
+    return f"{speed_up:.1f}×" if speed_up >= 1 else f"{speed_up:.2g}×"
 
 
 def plot(results: list[Record], path: Path) -> None:

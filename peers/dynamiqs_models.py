@@ -1,4 +1,4 @@
-"""Time dynamiqs's mesolve on one case of the stock-model benchmark, and print one JSON object."""
+"""Time dynamiqs's mesolve on one case of the model benchmark, and print one JSON object."""
 
 import argparse
 import json
@@ -47,7 +47,10 @@ def rotated(static: Complex, drives: list[Drive], frame: Real, layout: str) -> A
 def prepare(
     model: Model, frame: Real, times: Real, args: argparse.Namespace
 ) -> Callable[[], Complex]:
-    method = getattr(dq.method, args.method)(rtol=args.rtol, atol=args.atol, max_steps=10**6)
+    if args.method == "Expm":
+        method = dq.method.Expm()
+    else:
+        method = getattr(dq.method, args.method)(rtol=args.rtol, atol=args.atol, max_steps=10**6)
     static = model.hamiltonian.full() - np.diag(frame)
     hamiltonian = rotated(static, model.drives, frame, args.layout)
     jumps = []
@@ -56,18 +59,24 @@ def prepare(
         spread = np.ptp(np.subtract.outer(frame, frame)[jump != 0])
         jumps.append(rotated(jump, [], frame * (spread > 1e-10), args.layout))
 
-    def states(rho: Any) -> Any:
-        result = dq.mesolve(hamiltonian, jumps, rho, times, method=method, progress_meter=False)
-        return result.states.to_jax()
+    options: dict[str, Any] = {"method": method, "progress_meter": False}
+    if args.expect:
+        operators = (operator.full() for operator in model.observables.values())
+        observables = [rotated(operator, [], 0 * frame, args.layout) for operator in operators]
+        options |= {"exp_ops": observables, "save_states": False}
+
+    def solve(rho: Any) -> Any:
+        result = dq.mesolve(hamiltonian, jumps, rho, times, **options)
+        return result.expects if args.expect else result.states.to_jax()
 
     rho = jnp.asarray(model.ket.proj().full())
-    compiled = jax.jit(states).lower(rho).compile()
+    compiled = jax.jit(solve).lower(rho).compile()
     return lambda: np.asarray(compiled(rho))
 
 
 def main() -> None:
     parser = model_cases.parser(__spec__.name, __doc__)
-    model_cases.add_solver_flags(parser, ["Tsit5", "Dopri5", "Dopri8"])
+    model_cases.add_solver_flags(parser, ["Tsit5", "Dopri5", "Dopri8", "Expm"])
     parser.add_argument("--layout", choices=["dia", "dense"], default="dia")
     parser.add_argument("--precision", choices=["single", "double"], default="double")
     args = parser.parse_args()
@@ -77,7 +86,7 @@ def main() -> None:
         "solver": f"dynamiqs {dq.__version__} mesolve",
         "settings": f"{args.precision} precision, {args.layout}, {model_cases.settings(args)}",
     }
-    print(json.dumps(record | model_cases.measure(prepare(*problem, args), *problem)))
+    print(json.dumps(record | model_cases.measure(prepare(*problem, args), *problem, args.expect)))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""Time QuTiP's mesolve on one case of the stock-model benchmark, and print one JSON object."""
+"""Time QuTiP's mesolve on one case of the model benchmark, and print one JSON object."""
 
 import argparse
 import json
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,25 +51,30 @@ def prepare(
         terms.append((qutip.liouvillian(static, jumps), None))
         jumps, frame = [], np.subtract.outer(frame, frame).ravel(order="F")
     generator: Any = sum(rotated(op, frame, model.duration, signal) for op, signal in terms)
-    solver = qutip.MESolver(
-        generator.to(args.layout),
-        [rotated(jump, frame, model.duration).to(args.layout) for jump in jumps],
-        options={
-            "method": args.method,
-            "rtol": args.rtol,
-            "atol": args.atol,
-            "nsteps": 10**6,
-            "matrix_form": args.matrix_form,
-            "normalize_output": False,
-        },
-    )
+    generator = generator.to(args.layout)
+    jumps = [rotated(jump, frame, model.duration).to(args.layout) for jump in jumps]
+    options = {"method": args.method, "matrix_form": args.matrix_form, "normalize_output": False}
+    if args.method != "diag":
+        options |= {"rtol": args.rtol, "atol": args.atol, "nsteps": 10**6}
     rho = model.ket.proj().to("dense")
-    return lambda: np.array([state.full() for state in solver.run(rho, times).states])
+    observables = [operator.to("csr") for operator in model.observables.values()]
+
+    def solve(solver: Any) -> Complex:
+        if args.expect:
+            return np.array(solver.run(rho, times, e_ops=observables).expect, dtype=np.complex128)
+        return np.array([state.full() for state in solver.run(rho, times).states])
+
+    build = partial(qutip.MESolver, generator, jumps, options=options)
+    if args.method == "diag":
+        # The constructor diagonalises, which is most of this method's work.
+        return lambda: solve(build())
+    return partial(solve, build())
 
 
 def main() -> None:
     parser = model_cases.parser(__spec__.name, __doc__)
-    model_cases.add_solver_flags(parser, ["tsit5", "vern7", "vern9", "dop853", "adams", "bdf"])
+    methods = ["tsit5", "vern7", "vern9", "dop853", "adams", "bdf", "diag"]
+    model_cases.add_solver_flags(parser, methods)
     parser.add_argument("--layout", choices=["csr", "dia", "dense"], default="csr")
     parser.add_argument("--matrix-form", action="store_true")
     args = parser.parse_args()
@@ -78,7 +84,7 @@ def main() -> None:
         "solver": f"QuTiP {qutip.__version__} mesolve",
         "settings": f"{form}, {args.layout}, {model_cases.settings(args)}",
     }
-    print(json.dumps(record | model_cases.measure(prepare(*problem, args), *problem)))
+    print(json.dumps(record | model_cases.measure(prepare(*problem, args), *problem, args.expect)))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,9 @@ def encode(values: Complex) -> Record:
 
 
 def decode(series: Record) -> Complex:
-    return np.asarray(np.array(series["re"]) + 1j * np.array(series["im"]), dtype=np.complex128)
+    # As floats, so that the null that Rust prints for NaN is NaN again.
+    real, imaginary = (np.array(series[part], dtype=np.float64) for part in ("re", "im"))
+    return np.asarray(real + 1j * imaginary, dtype=np.complex128)
 
 
 def largest_error(record: Record, reference: Record) -> float:
