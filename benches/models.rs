@@ -1,6 +1,7 @@
-//! Our side of the stock-model benchmark: one case, timed, as JSON. `python -m peers.benchmark`
+//! Our side of the benchmark of stock models and standard cases: one case, timed, as JSON. `python -m peers.benchmark`
 //! runs it beside the peers.
 
+mod standard;
 mod timing;
 
 use clap::{Parser, ValueEnum};
@@ -18,6 +19,14 @@ enum Case {
     CzGate,
     /// A domain wall in eight spins, up to t = 5.
     SpinChain,
+    Kerr,
+    Ising,
+    Jc,
+    Cavity,
+    Chain,
+    Cat,
+    Stiff,
+    Idle,
 }
 
 #[derive(Parser)]
@@ -28,8 +37,12 @@ struct Flags {
     solver: timing::SolverFlags,
 }
 
-fn report<D: Device>(simulation: &Simulation<D>, backend: Backend) -> lrq_core::Result<()> {
-    let (run, seconds) = timing::median(|| simulation.run(backend))?;
+fn report<D: Device>(
+    simulation: &Simulation<D>,
+    backend: Backend,
+    flags: &Flags,
+) -> lrq_core::Result<()> {
+    let (run, seconds) = flags.solver.median(|| simulation.run(backend))?;
     let observables: Map<_, _> =
         run.observables().map(|(name, values)| (name.into(), timing::parts(values))).collect();
     let report = json!({
@@ -48,8 +61,18 @@ fn main() -> lrq_core::Result<()> {
     let flags = Flags::parse();
     let backend = flags.solver.backend();
     match flags.case {
-        Case::KerrCat => report(&KerrCat::default().preparation(2.0, 400.0), Rwa(backend).into()),
-        Case::SpinChain => report(&SpinChain::default().domain_wall(5.0), backend),
+        Case::KerrCat => {
+            report(&KerrCat::default().preparation(2.0, 400.0), Rwa(backend).into(), &flags)
+        }
+        Case::SpinChain => report(&SpinChain::default().domain_wall(5.0), backend, &flags),
+        Case::Kerr => report(&standard::kerr(), backend, &flags),
+        Case::Ising => report(&standard::ising(), backend, &flags),
+        Case::Jc => report(&standard::jc(), backend, &flags),
+        Case::Cavity => report(&standard::cavity(), backend, &flags),
+        Case::Chain => report(&standard::chain(), backend, &flags),
+        Case::Cat => report(&standard::cat(), backend, &flags),
+        Case::Stiff => report(&standard::stiff(), backend, &flags),
+        Case::Idle => report(&standard::idle(), backend, &flags),
         Case::CzGate => {
             let (device, plus) =
                 (TunablePair::default(), |mode| State::amplitudes(mode, [1.0, 1.0]));
@@ -61,6 +84,7 @@ fn main() -> lrq_core::Result<()> {
             report(
                 &simulation.initial(plus(TunablePair::FIXED).and(plus(TunablePair::TUNABLE))),
                 backend,
+                &flags,
             )
         }
     }

@@ -44,7 +44,7 @@ impl Flags {
 
 fn main() -> lrq_core::Result<()> {
     let flags = Flags::parse();
-    let (runs, seconds) = timing::median(|| flags.solve())?;
+    let (runs, seconds) = flags.solver.median(|| flags.solve())?;
     let mut settings = flags.solver.backend().to_string().replace(", without the RWA", "");
     for (is_set, text) in [
         (flags.solver.no_displacement, ", no displacement"),

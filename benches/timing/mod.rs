@@ -1,6 +1,6 @@
 //! What the benchmarks share.
 
-use std::time::Instant;
+mod median;
 
 use lrq_core::prelude::*;
 use serde_json::{Value, json};
@@ -28,6 +28,9 @@ pub struct SolverFlags {
     /// Hold every declared level from the start.
     #[arg(long)]
     pub all_levels: bool,
+    /// Run once, for the result alone.
+    #[arg(long)]
+    once: bool,
     /// Passed by `cargo bench`.
     #[arg(long, hide = true)]
     bench: bool,
@@ -36,7 +39,10 @@ pub struct SolverFlags {
 impl SolverFlags {
     pub fn backend(&self) -> Backend {
         let backend: Backend = match self.backend {
-            Method::Full => Full::default().into(),
+            Method::Full => Full::default()
+                .displacement(!self.no_displacement)
+                .levels_on_demand(!self.all_levels)
+                .into(),
             Method::Fixed => LowRank::fixed(self.rank).levels_on_demand(!self.all_levels).into(),
             Method::Adaptive => LowRank::adaptive()
                 .displacement(!self.no_displacement)
@@ -45,19 +51,10 @@ impl SolverFlags {
         };
         self.tolerance.map_or(backend, |tolerance| backend.tolerance(tolerance))
     }
-}
 
-/// The result of `work`, and its median wall time in seconds.
-pub fn median<T>(work: impl Fn() -> lrq_core::Result<T>) -> lrq_core::Result<(T, f64)> {
-    let (began, mut seconds) = (Instant::now(), Vec::new());
-    loop {
-        let start = Instant::now();
-        let result = work()?;
-        seconds.push(start.elapsed().as_secs_f64());
-        if began.elapsed().as_secs_f64() >= REPEAT_FOR {
-            seconds.sort_by(f64::total_cmp);
-            return Ok((result, seconds[seconds.len() / 2]));
-        }
+    /// The result of `work`, and its median wall time in seconds.
+    pub fn median<T>(&self, work: impl Fn() -> lrq_core::Result<T>) -> lrq_core::Result<(T, f64)> {
+        median::of(if self.once { 0.0 } else { REPEAT_FOR }, work)
     }
 }
 

@@ -64,6 +64,17 @@ impl Monomial {
         self.0.iter().all(|(mode, factor)| !factor.columns_within(levels[*mode]).is_empty())
     }
 
+    /// The one element in the column of the state with these `levels`, among modes cut to `limits`.
+    pub fn element_within(&self, levels: &[usize], limits: &[usize]) -> C64 {
+        let acts = |(mode, factor): &(usize, Factor)| {
+            factor.columns_within(limits[*mode]).contains(&levels[*mode])
+        };
+        if !self.0.iter().all(acts) {
+            return C64::ZERO;
+        }
+        self.0.iter().map(|(mode, factor)| factor.element(levels[*mode])).product()
+    }
+
     /// The product with every factor cut to its mode's levels; `None` if it vanishes there.
     pub fn truncated(&self, levels: &[usize]) -> Option<Self> {
         let cut =

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use num_complex::Complex64 as C64;
 
-use super::Dynamics;
+use super::equation::Equation;
 use super::terms::Term;
 use crate::algebra::{Monomial, Moves};
 use crate::error::Result;
@@ -63,18 +63,18 @@ impl Rates {
 }
 
 impl Outflow {
-    /// That of `dynamics`, in a run of the given `duration`. It needs [`Self::resize`] before use.
-    pub fn new(dynamics: &Dynamics, duration: f64) -> Self {
-        let modes = &dynamics.model.modes;
+    /// That of `equation`, in a run of the given `duration`. It needs [`Self::resize`] before use.
+    pub fn new(equation: &Equation, duration: f64) -> Self {
+        let modes = &equation.model.modes;
         let can_leave = |&(mode, offset): &(usize, isize)| {
             offset > 0 && modes[mode].dimension != Some(modes[mode].declared_levels)
         };
-        let coherent = dynamics
+        let coherent = equation
             .terms
-            .untruncated_generator(&dynamics.model.levels())
+            .untruncated_generator(&equation.model.levels())
             .into_iter()
             .map(|term| (None, term));
-        let jumps = dynamics.terms.jumps.iter().enumerate();
+        let jumps = equation.terms.jumps.iter().enumerate();
         let jumps =
             jumps.flat_map(|(k, jump)| jump.iter().map(move |term| (Some(k), term.clone())));
         let mut groups = BTreeMap::<_, Vec<_>>::new();
@@ -94,12 +94,12 @@ impl Outflow {
         Self { channels: groups.into_iter().map(channel).collect(), duration, tables: Vec::new() }
     }
 
-    /// Tabulates the rates for the levels that `dynamics` now holds.
-    pub fn resize(&mut self, dynamics: &Dynamics) -> Result<()> {
-        let ladders = Ladders::new(dynamics, &self.channels);
-        let layout = &dynamics.layout;
+    /// Tabulates the rates for the levels that `equation` now holds.
+    pub fn resize(&mut self, equation: &Equation) -> Result<()> {
+        let ladders = Ladders::new(equation, &self.channels);
+        let layout = equation.layout();
         self.tables.clear();
-        for (mode, info) in dynamics.model.modes.iter().enumerate() {
+        for (mode, info) in equation.model.modes.iter().enumerate() {
             let is_whole = info.dimension == Some(layout.levels()[mode]);
             // A signal and its conjugate have the same modulus, and share a table.
             let mut groups = BTreeMap::<Vec<usize>, Vec<&Channel>>::new();
@@ -112,7 +112,7 @@ impl Outflow {
                 check_memory("the check of the truncation", bytes, "Use fewer levels")?;
                 let mut table = vec![Rates::default(); layout.size()];
                 for channel in channels {
-                    channel.tabulate(dynamics, &ladders, mode, self.duration, &mut table)?;
+                    channel.tabulate(equation, &ladders, mode, self.duration, &mut table)?;
                 }
                 let rows = table.into_iter().enumerate().filter(|(_, rates)| rates.bound > 0.0);
                 self.tables.push(Table { mode, signals, rows: rows.collect() });
@@ -122,10 +122,10 @@ impl Outflow {
     }
 
     /// Writes each mode's `rates`, at the signals of the last stage and these `populations`.
-    pub fn measure(&self, dynamics: &Dynamics, populations: &[f64], rates: &mut [Rates]) {
+    pub fn measure(&self, equation: &Equation, populations: &[f64], rates: &mut [Rates]) {
         rates.fill(Rates::default());
         for Table { mode, signals, rows } in &self.tables {
-            let power: f64 = signals.iter().map(|&k| dynamics.signals[k].norm_sqr()).product();
+            let power: f64 = signals.iter().map(|&k| equation.signals[k].norm_sqr()).product();
             let mut sum = Rates::default();
             if power > 0.0 {
                 rows.iter().for_each(|(row, rates)| sum.add(rates, populations[*row]));
@@ -139,13 +139,13 @@ impl Outflow {
 struct Ladders(Vec<Vec<f64>>);
 
 impl Ladders {
-    fn new(dynamics: &Dynamics, channels: &[Channel]) -> Self {
-        let mut tops = dynamics.layout.levels().to_vec();
+    fn new(equation: &Equation, channels: &[Channel]) -> Self {
+        let mut tops = equation.layout().levels().to_vec();
         for &(mode, offset) in channels.iter().flat_map(|channel| &channel.moves) {
-            tops[mode] = tops[mode].max(dynamics.layout.levels()[mode] + offset.max(0) as usize);
+            tops[mode] = tops[mode].max(equation.layout().levels()[mode] + offset.max(0) as usize);
         }
         let energies = |(mode, top): (usize, usize)| {
-            (0..top).map(|level| dynamics.terms.diagonal.local_energy(mode, level)).collect()
+            (0..top).map(|level| equation.terms.diagonal.local_energy(mode, level)).collect()
         };
         Self(tops.into_iter().enumerate().map(energies).collect())
     }
@@ -164,31 +164,31 @@ impl Channel {
     /// Adds the rates at which it takes `mode` beyond its levels to those of each basis state.
     fn tabulate(
         &self,
-        dynamics: &Dynamics,
+        equation: &Equation,
         ladders: &Ladders,
         mode: usize,
         duration: f64,
         table: &mut [Rates],
     ) -> Result<()> {
         // Only the top levels of the mode lead out, so the folds run over those alone.
-        let (layout, offset) = (&dynamics.layout, self.offset(mode) as usize);
+        let (layout, offset) = (equation.layout(), self.offset(mode) as usize);
         let first = layout.levels()[mode].saturating_sub(offset);
         let mut levels = layout.levels().to_vec();
         levels[mode] -= first;
         let edge = layout.with_levels(levels)?;
         let level = |owner: usize, k: usize| if owner == mode { first + k } else { k };
 
-        let mut elements = vec![C64::ZERO; edge.size()];
-        for (monomial, weight) in &self.terms {
-            let local = |owner: usize, k: usize| monomial.factor(owner).element(level(owner, k));
-            let term = edge.fold(*weight, local, |a, b| a * b);
-            elements.iter_mut().zip(term).for_each(|(sum, z)| *sum += z);
-        }
-        let supplied: f64 = self.signals.iter().map(|&signal| dynamics.frequency(signal)).sum();
+        let elements =
+            edge.sum(self.terms.iter().map(|(m, weight)| (m, *weight)), |monomial, weight| {
+                let local =
+                    |owner: usize, k: usize| monomial.factor(owner).element(level(owner, k));
+                edge.fold(weight, local, |a, b| a * b)
+            });
+        let supplied: f64 = self.signals.iter().map(|&signal| equation.frequency(signal)).sum();
         let place = |owner: usize, k: usize| {
             let k = level(owner, k);
             let decay =
-                if owner == mode { dynamics.model.decay_rate(mode, k + offset) } else { 0.0 };
+                if owner == mode { equation.model.decay_rate(mode, k + offset) } else { 0.0 };
             (k * layout.stride(owner), ladders.gain(owner, k, self.offset(owner)), decay / 2.0)
         };
         let start = (0, -supplied, duration.recip());

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64 as C64;
 
-use super::turn;
+use super::picture::turn;
 
 /// The share of a prediction's miss that goes into the velocity; less than 1 damps fast wiggles.
 const VELOCITY_GAIN: f64 = 0.7;
@@ -13,7 +13,39 @@ const RECENCY: f64 = 0.3;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Paths {
     pub modes: Vec<Option<Path>>,
+    /// If this has an entry for a jump operator, even `None`, its scalar part goes into H.
     pub jumps: Vec<Option<Path>>,
+}
+
+impl Paths {
+    /// α of each mode at `time`, in the frame; zero where there is no path.
+    pub fn displacement(&self, time: f64) -> Vec<C64> {
+        self.modes
+            .iter()
+            .map(|path| path.as_ref().map_or(C64::ZERO, |path| path.at(time)))
+            .collect()
+    }
+
+    pub fn is_displaced(&self) -> bool {
+        self.modes.iter().any(Option::is_some)
+    }
+
+    /// The usual time between two measurements of the modes' paths.
+    pub fn usual_step(&self) -> f64 {
+        self.modes.iter().flatten().map(|path| path.usual_step).fold(0.0, f64::max)
+    }
+
+    /// Aims each mode's path at where its mean will be after `horizon`.
+    pub fn steer_modes(&mut self, horizon: f64) {
+        self.modes.iter_mut().flatten().for_each(|path| path.steer(horizon, true));
+    }
+
+    /// [Measures](Path::measure) each mode's path.
+    pub fn measure_modes(&mut self, time: f64, offsets: &[C64], pace: f64) {
+        for (path, offset) in self.modes.iter_mut().zip(offsets) {
+            path.iter_mut().for_each(|path| path.measure(time, *offset, pace));
+        }
+    }
 }
 
 /// z(t) = (z₀ + v (t − t₀)) e^{−iδ(t − t₀)} in the frame: a straight line while turning freely.
@@ -32,20 +64,23 @@ pub(crate) struct Path {
     /// Running averages of |mean − prediction|² and |mean|².
     miss: f64,
     size: f64,
+    /// And of the time between measurements.
+    usual_step: f64,
 }
 
 impl Path {
-    /// A path from `start` at t = 0 that turns at `frequency`, in a frame that turns at `frame`.
-    pub fn new(frequency: f64, frame: f64, start: C64) -> Self {
+    /// A path from `start` at `time` that turns at `frequency`, in a frame that turns at `frame`.
+    pub fn new(frequency: f64, frame: f64, start: C64, time: f64) -> Self {
         Self {
             frame,
             detuning: frequency - frame,
-            origin: 0.0,
+            origin: time,
             value: start,
             slope: C64::ZERO,
             mean: start,
             velocity: C64::ZERO,
             miss: 0.0,
+            usual_step: 0.0,
             size: start.norm_sqr(),
         }
     }
@@ -58,6 +93,12 @@ impl Path {
     /// z in the frame at the last measurement.
     pub fn value(&self) -> C64 {
         self.value
+    }
+
+    /// z in the frame at `time`.
+    pub fn at(&self, time: f64) -> C64 {
+        let elapsed = time - self.origin;
+        (self.value + self.slope * elapsed) * turn(self.detuning, elapsed)
     }
 
     /// z in the laboratory, and the part of dz/dt that is not its free turning.
@@ -80,11 +121,12 @@ impl Path {
     pub fn measure(&mut self, time: f64, offset: C64, pace: f64) {
         let elapsed = time - self.origin;
         let rotation = turn(self.detuning, elapsed);
-        self.value = (self.value + self.slope * elapsed) * rotation;
+        self.value = self.at(time);
         let mean = self.value + offset;
         let miss = mean - (self.mean + self.velocity * elapsed) * rotation;
         self.velocity = self.velocity * rotation + miss * (VELOCITY_GAIN / elapsed.max(pace));
         self.miss += RECENCY * (miss.norm_sqr() - self.miss);
+        self.usual_step += RECENCY * (elapsed - self.usual_step);
         self.size += RECENCY * (mean.norm_sqr() - self.size);
         (self.origin, self.mean) = (time, mean);
     }

@@ -2,10 +2,9 @@
 
 use num_complex::Complex64 as C64;
 
-use super::turn;
 use crate::algebra::{Factor, Polynomial};
 use crate::kernels::Block;
-use crate::model::{Layout, Model};
+use crate::model::Layout;
 
 /// The rounding of the recurrence for a Kerr term grows as the square of the level.
 const LONGEST_KERR_RECURRENCE: usize = 200;
@@ -31,9 +30,9 @@ struct Ladder {
 
 impl Picture {
     /// `diagonal` holds one-mode terms that change no level.
-    pub fn new(model: &Model, diagonal: &Polynomial, layout: &Layout) -> Self {
+    pub fn new(frames: &[f64], diagonal: &Polynomial, layout: &Layout) -> Self {
         let ladder = |&mode: &usize| {
-            let (levels, frame) = (layout.levels()[mode], model.modes[mode].frame);
+            let (levels, frame) = (layout.levels()[mode], frames[mode]);
             let (mut detuning, mut kerr, mut rest) = (-frame, 0.0, Vec::new());
             for (monomial, weight) in diagonal.terms() {
                 match monomial.factor(mode) {
@@ -83,6 +82,27 @@ impl Picture {
                 .zip(&*rest)
                 .for_each(|(phase, energy)| *phase *= turn(*energy, elapsed));
         }
+        self.multiply_out();
+    }
+
+    /// Makes the phases Π_modes rⁿ, for `ratios` r from the fastest index to the slowest.
+    pub fn set_ratios(&mut self, ratios: impl Iterator<Item = C64>) {
+        for (ladder, ratio) in self.ladders.iter_mut().zip(ratios) {
+            let mut power = C64::ONE;
+            ladder.phases.iter_mut().for_each(|phase| (*phase, power) = (power, power * ratio));
+        }
+        self.multiply_out();
+    }
+
+    fn multiply_out(&mut self) {
         self.phases.set_kronecker(self.ladders.iter().map(|ladder| ladder.phases.as_slice()));
     }
+}
+
+/// e^{−iωt}. Every rotation is computed this one way, so that those at one frequency cancel to
+/// rounding however large ωt is.
+#[inline]
+pub(super) fn turn(frequency: f64, time: f64) -> C64 {
+    let angle = frequency * time;
+    if angle == 0.0 { C64::ONE } else { C64::cis(-angle) }
 }

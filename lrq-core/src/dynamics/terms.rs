@@ -5,11 +5,17 @@
 //!
 //! K = −iH(a + α) − Σ (α̇ a† − h.c.) + Σ [−½ L₀†L₀ + ½ (c* L₀ − h.c.) + μ* L₀ − ½ |μ|²].
 
+use std::sync::Arc;
+
 use num_complex::Complex64 as C64;
 
-use super::{Paths, Pulses};
+use super::path::Paths;
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::model::Model;
+use crate::pulse::Envelope;
+
+/// The envelope of one drive; `None` is off.
+pub(crate) type Pulse = Option<Arc<dyn Envelope>>;
 
 /// A function of time, in the laboratory.
 #[derive(Clone, Copy)]
@@ -73,7 +79,7 @@ pub(super) struct Terms {
     pub diagonal: Polynomial,
     /// K without the diagonal and without −½ L₀†L₀, which depends on the truncation.
     coherent: Vec<Term>,
-    /// Each L₀; or L as it stands, if it is not shifted.
+    /// Each L₀; or L as it stands, if it keeps its scalar part.
     squared: Vec<Vec<Term>>,
     /// Each L₀ − μ, or L.
     pub jumps: Vec<Vec<Term>>,
@@ -82,7 +88,7 @@ pub(super) struct Terms {
 }
 
 impl Terms {
-    pub fn new(model: &Model, pulses: &Pulses, paths: &Paths) -> Self {
+    pub fn new(model: &Model, pulses: &[Pulse], paths: &Paths) -> Self {
         let is_displaced = |mode: usize| matches!(paths.modes.get(mode), Some(Some(_)));
         let displace = |operator: &Polynomial| displace(model, operator, is_displaced);
         let is_harmonic = |monomial: &Monomial| matches!(monomial.factors(), [(_, Factor::NUMBER)]);
@@ -118,7 +124,7 @@ impl Terms {
         let is_shifted = |index: usize| matches!(paths.jumps.get(index), Some(Some(_)));
         let (mut squared, mut offsets) = (Vec::new(), Vec::new());
         for (index, jump) in model.jumps.iter().enumerate() {
-            let is_scalar = |term: &Term| is_shifted(index) && term.monomial.is_identity();
+            let is_scalar = |term: &Term| index < paths.jumps.len() && term.monomial.is_identity();
             let (scalars, operators): (Vec<_>, Vec<_>) =
                 displace(jump).into_iter().partition(is_scalar);
             for scalar in scalars.iter().map(Term::dagger) {

@@ -5,22 +5,12 @@ use std::ops::Range;
 use num_complex::Complex64 as C64;
 use pulp::{Simd, WithSimd};
 
-use super::{Block, CHUNK, Complex, arch, load};
+use super::block::Block;
+use super::simd::{CHUNK, Complex, Entry, Piece, arch, load};
 
-/// The elements of one diagonal in one chunk of rows.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[repr(align(64))]
-pub(super) struct Piece {
-    pub re: [f64; CHUNK],
-    pub im: [f64; CHUNK],
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Entry {
-    /// The column of the piece's first element, plus [`CHUNK`] so that it is never negative.
-    pub source: u32,
-    pub piece: u32,
-}
+/// A piece is real, imaginary or neither. Most static couplings are one of the first two, which take
+/// half the multiply-adds.
+pub(super) const KINDS: usize = 3;
 
 /// A piece that changes with time: the sum of `parts` in `Bands::parts`, each times its coefficient.
 #[derive(Clone, Debug)]
@@ -36,20 +26,18 @@ pub(super) struct Blend {
 /// one piece for each element. Equal pieces, of which tensor products have many, are stored once.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Bands {
-    /// Where each chunk's entries start, and where the last one's end.
+    /// Where each chunk's real, imaginary and other entries start, and where the last one's end.
     pub(super) starts: Vec<u32>,
     pub(super) entries: Vec<Entry>,
     pub(super) pieces: Vec<Piece>,
     pub(super) blends: Vec<Blend>,
     pub(super) parts: Vec<(usize, Piece)>,
-    pub(super) reach_below: usize,
 }
 
 /// What to do with a product.
 #[derive(Clone, Copy)]
 pub(crate) enum Finish<'a> {
     Store,
-    Add,
     /// Store it with each row times the conjugate of that row of the first column here.
     Unphase(&'a Block),
 }
@@ -60,48 +48,28 @@ impl Bands {
         arch().dispatch(Update { bands: self, coefficients });
     }
 
-    /// Multiplies `columns` of `input` into `output`, for the rows from the chunk of `first_row` on.
-    pub fn apply(
-        &self,
-        input: &Block,
-        columns: Range<usize>,
-        first_row: usize,
-        finish: Finish,
-        output: &mut [f64],
-    ) {
-        arch().dispatch(Product {
-            bands: self,
-            input,
-            columns,
-            first_chunk: first_row / CHUNK,
-            finish,
-            output,
-        });
-    }
-
-    /// The stored (column, element) of `row`.
-    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, C64)> {
-        let lane = row % CHUNK;
-        self.chunk(row / CHUNK).iter().filter_map(move |entry| {
-            let piece = &self.pieces[entry.piece as usize];
-            let value = C64::new(piece.re[lane], piece.im[lane]);
-            (value != C64::ZERO).then(|| (entry.source as usize + lane - CHUNK, value))
-        })
-    }
-
-    /// How far below the main diagonal the elements reach.
-    pub fn reach_below(&self) -> usize {
-        self.reach_below
+    /// Multiplies `columns` of `input` into `output`.
+    pub fn apply(&self, input: &Block, columns: Range<usize>, finish: Finish, output: &mut [f64]) {
+        arch().dispatch(Product { bands: self, input, columns, finish, output });
     }
 
     /// The real multiply-adds in the product with one column.
     pub fn multiply_adds(&self) -> usize {
-        4 * CHUNK * self.entries.len()
+        let complex: usize =
+            (0..self.starts.len() / KINDS).map(|chunk| self.chunk(chunk)[2].len()).sum();
+        2 * CHUNK * (self.entries.len() + complex)
+    }
+
+    /// How many parts of pieces an update multiplies.
+    pub fn varying_parts(&self) -> usize {
+        self.parts.len()
     }
 
     #[inline(always)]
-    fn chunk(&self, chunk: usize) -> &[Entry] {
-        &self.entries[self.starts[chunk] as usize..self.starts[chunk + 1] as usize]
+    fn chunk(&self, chunk: usize) -> [&[Entry]; KINDS] {
+        let starts = &self.starts[KINDS * chunk..][..=KINDS];
+        let entries = |kind: usize| &self.entries[starts[kind] as usize..starts[kind + 1] as usize];
+        [entries(0), entries(1), entries(2)]
     }
 }
 
@@ -138,7 +106,6 @@ struct Product<'a> {
     bands: &'a Bands,
     input: &'a Block,
     columns: Range<usize>,
-    first_chunk: usize,
     finish: Finish<'a>,
     output: &'a mut [f64],
 }
@@ -200,23 +167,26 @@ impl Product<'_> {
             [0, 1].map(|part| &input[(2 * c + part) * plane..][..plane + 2 * CHUNK])
         });
         let pieces = self.bands.pieces.as_slice();
-        for chunk in self.first_chunk..plane / CHUNK {
-            let entries = self.bands.chunk(chunk);
+        for chunk in 0..plane / CHUNK {
+            let [real, imaginary, complex] = self.bands.chunk(chunk);
             for lane in (0..CHUNK).step_by(S::F64_LANES) {
                 // Four sums, not two, so that no multiply-add waits for the one before it.
                 let mut sums = [[simd.splat_f64s(0.0); 4]; WIDTH];
-                for entry in entries {
-                    let piece = &pieces[entry.piece as usize];
-                    let a = Complex::<S>::load((&piece.re, &piece.im), lane);
-                    let source = entry.source as usize + lane;
-                    for (sum, [re, im]) in sums.iter_mut().zip(planes) {
-                        let (re, im) = (load::<S>(re, source), load::<S>(im, source));
-                        sum[0] = simd.mul_add_e_f64s(a.re, re, sum[0]);
-                        sum[1] = simd.mul_add_e_f64s(a.im, im, sum[1]);
-                        sum[2] = simd.mul_add_e_f64s(a.re, im, sum[2]);
-                        sum[3] = simd.mul_add_e_f64s(a.im, re, sum[3]);
-                    }
-                }
+                accumulate::<S, WIDTH, true, false>(simd, real, (pieces, lane), &planes, &mut sums);
+                accumulate::<S, WIDTH, false, true>(
+                    simd,
+                    imaginary,
+                    (pieces, lane),
+                    &planes,
+                    &mut sums,
+                );
+                accumulate::<S, WIDTH, true, true>(
+                    simd,
+                    complex,
+                    (pieces, lane),
+                    &planes,
+                    &mut sums,
+                );
                 let row = chunk * CHUNK + lane;
                 for (c, sum) in sums.into_iter().enumerate() {
                     let (re, im) = output[2 * plane * c..][..2 * plane].split_at_mut(plane);
@@ -226,16 +196,39 @@ impl Product<'_> {
                     };
                     let result = match self.finish {
                         Finish::Store => product,
-                        Finish::Add => Complex {
-                            re: simd.add_f64s(product.re, load::<S>(re, row)),
-                            im: simd.add_f64s(product.im, load::<S>(im, row)),
-                        },
                         Finish::Unphase(phases) => {
                             Complex::load(phases.column(0), row).conj_times(simd, product)
                         }
                     };
                     result.store(re, im, row);
                 }
+            }
+        }
+    }
+}
+
+/// Adds the products of `entries` with `planes` to `sums`, for pieces with the parts `RE` and `IM`.
+#[inline(always)]
+fn accumulate<S: Simd, const WIDTH: usize, const RE: bool, const IM: bool>(
+    simd: S,
+    entries: &[Entry],
+    (pieces, lane): (&[Piece], usize),
+    planes: &[[&[f64]; 2]; WIDTH],
+    sums: &mut [[S::f64s; 4]; WIDTH],
+) {
+    for entry in entries {
+        let piece = &pieces[entry.piece as usize];
+        let a = Complex::<S>::load((&piece.re, &piece.im), lane);
+        let source = entry.source as usize + lane;
+        for (sum, [re, im]) in sums.iter_mut().zip(planes) {
+            let (re, im) = (load::<S>(re, source), load::<S>(im, source));
+            if RE {
+                sum[0] = simd.mul_add_e_f64s(a.re, re, sum[0]);
+                sum[2] = simd.mul_add_e_f64s(a.re, im, sum[2]);
+            }
+            if IM {
+                sum[1] = simd.mul_add_e_f64s(a.im, im, sum[1]);
+                sum[3] = simd.mul_add_e_f64s(a.im, re, sum[3]);
             }
         }
     }

@@ -5,7 +5,11 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
-use super::CHUNK;
+use super::simd::{CHUNK, arch};
+use super::vectors::dot;
+
+/// The most rows of a block that only stands for a list of numbers.
+const FLAT_ROWS: usize = 255 * CHUNK;
 
 /// A complex matrix. Each column is a plane of real parts, then a plane of imaginary parts.
 ///
@@ -23,10 +27,16 @@ pub(crate) struct Block {
 impl Block {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         let plane = Self::plane_for(rows);
-        // A zeroed allocation costs nothing until touched, and half of a Hermitian matrix never is.
+        // A zeroed allocation costs nothing until touched, and much of a density matrix never is.
         let data = vec![0.0; 2 * plane * columns + 3 * CHUNK];
         let start = CHUNK + data.as_ptr().align_offset(64).min(CHUNK);
         Self { data, start, rows, plane, columns }
+    }
+
+    /// Zeros whose [`all`](Self::all) has at least `length` values, in columns that fit a cache.
+    pub fn flat(length: usize) -> Self {
+        let columns = length.div_ceil(2 * FLAT_ROWS).max(1);
+        Self::zeros(length.div_ceil(2 * columns), columns)
     }
 
     /// The padded length of a plane, kept off the powers of two that collide in the cache.
@@ -121,26 +131,20 @@ impl Block {
         self.span_mut(column..column + 1).split_at_mut(plane)
     }
 
-    #[inline(always)]
-    pub fn get(&self, row: usize, column: usize) -> C64 {
-        let (re, im) = self.column(column);
-        C64::new(re[row], im[row])
-    }
-
     pub fn scale(&mut self, factor: f64) {
         self.all_mut().iter_mut().for_each(|value| *value *= factor);
     }
 
     /// Σ |element|².
     pub fn norm_sqr(&self) -> f64 {
-        super::Sum::of(self).norm_sqr(0..self.columns, super::Shape::Columns)
+        dot(self.all(), self.all())
     }
 
     /// Writes the diagonal of m m† to `populations`.
     pub fn row_norms(&self, populations: &mut Vec<f64>) {
         populations.clear();
         populations.resize(self.plane, 0.0);
-        super::arch().dispatch(
+        arch().dispatch(
             #[inline(always)]
             || {
                 for plane in self.all().chunks_exact(self.plane) {
@@ -157,7 +161,7 @@ impl Block {
         for ((re, im), z) in re.iter_mut().zip(im.iter_mut()).zip(first) {
             (*re, *im) = (z.re, z.im);
         }
-        super::arch().dispatch(
+        arch().dispatch(
             #[inline(always)]
             || {
                 let mut inner = first.len();

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 
 use num_complex::Complex64 as C64;
 
-use super::bands::{Blend, Entry, Piece};
-use super::{Bands, Block, CHUNK};
+use super::bands::{Bands, Blend, KINDS};
+use super::block::Block;
+use super::simd::{CHUNK, Entry, Piece};
 
 /// One diagonal of Σ_s c_s A_s + A_0.
 pub(crate) struct Diagonal {
@@ -22,7 +23,7 @@ impl Bands {
     /// Packs a matrix of `rows` rows, taking its diagonals one at a time.
     pub fn pack(rows: usize, diagonals: impl Iterator<Item = Diagonal>) -> Self {
         let mut bands = Self::default();
-        let mut chunks = vec![Vec::new(); Block::plane_for(rows) / CHUNK];
+        let mut chunks = vec![[const { Vec::new() }; KINDS]; Block::plane_for(rows) / CHUNK];
         let mut known = HashMap::<u64, (u32, Parts)>::new();
         let mut blend = Parts::new();
         for Diagonal { offset, parts } in diagonals {
@@ -41,15 +42,14 @@ impl Bands {
                     .entry(fingerprint(&blend))
                     .or_insert_with(|| (bands.add(&blend), blend.clone()));
                 let piece = if seen.1 == blend { seen.0 } else { bands.add(&blend) };
-                entries.push(Entry {
+                entries[kind(&blend)].push(Entry {
                     source: (span.start + CHUNK).saturating_add_signed(-offset) as u32,
                     piece,
                 });
-                bands.reach_below = bands.reach_below.max(offset.max(0) as usize);
             }
         }
         bands.starts.push(0);
-        for entries in chunks {
+        for entries in chunks.into_iter().flatten() {
             bands.entries.extend(entries);
             bands.starts.push(bands.entries.len() as u32);
         }
@@ -71,6 +71,15 @@ impl Bands {
         }
         self.pieces.push(constant);
         self.pieces.len() as u32 - 1
+    }
+}
+
+/// 0 for a constant real piece, 1 for a constant imaginary one, and 2 for any other.
+fn kind(blend: &Parts) -> usize {
+    match blend.as_slice() {
+        [(None, piece)] if piece.im == [0.0; CHUNK] => 0,
+        [(None, piece)] if piece.re == [0.0; CHUNK] => 1,
+        _ => 2,
     }
 }
 

@@ -4,26 +4,11 @@ use std::ops::Range;
 
 use pulp::{Simd, WithSimd};
 
-use super::{Block, CHUNK, Complex, arch};
+use super::block::Block;
+use super::simd::{Complex, arch};
 
 /// The most terms in a sum.
-const MAX_TERMS: usize = 10;
-
-/// Which elements of a block count.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Shape {
-    /// All. Phases multiply rows.
-    Columns,
-    /// The chunks on and below the diagonal of a Hermitian matrix. Phases P act as P ρ P†.
-    Triangle,
-}
-
-impl Shape {
-    #[inline(always)]
-    fn first_row(self, column: usize) -> usize {
-        if self == Self::Triangle { column / CHUNK * CHUNK } else { 0 }
-    }
-}
+const MAX_TERMS: usize = 11;
 
 /// Σ w_k B_k over blocks of one shape, not yet evaluated.
 #[derive(Clone, Copy)]
@@ -42,10 +27,6 @@ impl<'a> Sum<'a> {
         Self { count: 0, ..Self::of(block) }
     }
 
-    pub fn columns(&self) -> usize {
-        self.terms[0].1.columns()
-    }
-
     /// Adds `scale` · `weights[k]` · `blocks[k]` for each non-zero weight.
     pub fn plus(mut self, scale: f64, weights: &[f64], blocks: &'a [Block]) -> Self {
         for (weight, block) in weights.iter().zip(blocks).filter(|(weight, _)| **weight != 0.0) {
@@ -55,27 +36,22 @@ impl<'a> Sum<'a> {
         self
     }
 
-    /// One element of the sum.
-    pub fn get(&self, row: usize, column: usize) -> crate::C64 {
-        self.terms[..self.count].iter().map(|(weight, block)| block.get(row, column) * weight).sum()
-    }
-
-    /// Writes `columns` of the sum, times the first column of `phases`, to `output`.
-    pub fn write(&self, columns: Range<usize>, shape: Shape, phases: &Block, output: &mut [f64]) {
-        arch().dispatch(Evaluate { sum: self, columns, shape, target: Some((phases, output)) });
+    /// Writes `columns` of the sum to `output`, with rows times the first column of any `phases`.
+    pub fn write(&self, columns: Range<usize>, phases: Option<&Block>, output: &mut [f64]) {
+        arch().dispatch(Evaluate { sum: self, columns, phases, output: Some(output) });
     }
 
     /// Σ |element|² over `columns` of the sum.
-    pub fn norm_sqr(&self, columns: Range<usize>, shape: Shape) -> f64 {
-        arch().dispatch(Evaluate { sum: self, columns, shape, target: None })
+    pub fn norm_sqr(&self, columns: Range<usize>) -> f64 {
+        arch().dispatch(Evaluate { sum: self, columns, phases: None, output: None })
     }
 }
 
 struct Evaluate<'a> {
     sum: &'a Sum<'a>,
     columns: Range<usize>,
-    shape: Shape,
-    target: Option<(&'a Block, &'a mut [f64])>,
+    phases: Option<&'a Block>,
+    output: Option<&'a mut [f64]>,
 }
 
 impl WithSimd for Evaluate<'_> {
@@ -94,6 +70,7 @@ impl WithSimd for Evaluate<'_> {
             7 => self.run::<S, 7>(simd),
             8 => self.run::<S, 8>(simd),
             9 => self.run::<S, 9>(simd),
+            10 => self.run::<S, 10>(simd),
             _ => self.run::<S, MAX_TERMS>(simd),
         }
     }
@@ -110,14 +87,13 @@ impl Evaluate<'_> {
         }
         let mut squares = Complex::<S> { re: zero, im: zero };
         for column in self.columns.clone() {
-            let first = self.shape.first_row(column);
-            let count = (plane - first) / S::F64_LANES;
+            let count = plane / S::F64_LANES;
             let mut inputs: [[&[S::f64s]; 2]; TERMS] = [[&[]; 2]; TERMS];
             for (input, term) in inputs.iter_mut().zip(&self.sum.terms) {
                 let (re, im) = term.1.column(column);
-                *input = [vectors::<S>(re, first, count), vectors::<S>(im, first, count)];
+                *input = [vectors::<S>(re, count), vectors::<S>(im, count)];
             }
-            let Some((phases, output)) = &mut self.target else {
+            let Some(output) = &mut self.output else {
                 for k in 0..count {
                     let z = total(simd, &weights, &inputs, k);
                     squares.re = simd.mul_add_e_f64s(z.re, z.re, squares.re);
@@ -125,20 +101,22 @@ impl Evaluate<'_> {
                 }
                 continue;
             };
-            let (phase_re, phase_im) = phases.column(0);
-            let (phase_re, phase_im) =
-                (vectors::<S>(phase_re, first, count), vectors::<S>(phase_im, first, count));
             let (re, im) = output[2 * plane * (column - self.columns.start)..][..2 * plane]
                 .split_at_mut(plane);
-            let re = &mut S::as_mut_simd_f64s(&mut re[first..]).0[..count];
-            let im = &mut S::as_mut_simd_f64s(&mut im[first..]).0[..count];
-            let right = (self.shape == Shape::Triangle).then(|| phases.get(column, 0));
-            for k in 0..count {
-                let mut z = total(simd, &weights, &inputs, k)
-                    .times(simd, Complex { re: phase_re[k], im: phase_im[k] });
-                if let Some(right) = right {
-                    z = Complex::splat(simd, right).conj_times(simd, z);
+            let re = &mut S::as_mut_simd_f64s(re).0[..count];
+            let im = &mut S::as_mut_simd_f64s(im).0[..count];
+            let Some((phase_re, phase_im)) = self.phases.map(|phases| phases.column(0)) else {
+                for k in 0..count {
+                    let z = total(simd, &weights, &inputs, k);
+                    (re[k], im[k]) = (z.re, z.im);
                 }
+                continue;
+            };
+            let (phase_re, phase_im) =
+                (vectors::<S>(phase_re, count), vectors::<S>(phase_im, count));
+            for k in 0..count {
+                let z = total(simd, &weights, &inputs, k)
+                    .times(simd, Complex { re: phase_re[k], im: phase_im[k] });
                 (re[k], im[k]) = (z.re, z.im);
             }
         }
@@ -147,8 +125,8 @@ impl Evaluate<'_> {
 }
 
 #[inline(always)]
-fn vectors<S: Simd>(plane: &[f64], first: usize, count: usize) -> &[S::f64s] {
-    &S::as_simd_f64s(&plane[first..]).0[..count]
+fn vectors<S: Simd>(plane: &[f64], count: usize) -> &[S::f64s] {
+    &S::as_simd_f64s(plane).0[..count]
 }
 
 #[inline(always)]

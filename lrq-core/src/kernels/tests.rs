@@ -1,20 +1,13 @@
 //! Every kernel against nalgebra, on every instruction set of this machine and at awkward sizes.
 
-use std::cell::Cell;
-
 use nalgebra::{DMatrix, DVector};
 use pulp::Arch;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::simd::FORCED;
 use super::*;
 use crate::C64;
-
-thread_local!(static FORCED: Cell<Option<Arch>> = const { Cell::new(None) });
-
-pub(super) fn arch() -> Arch {
-    FORCED.get().unwrap_or_default()
-}
 
 struct Random(Xoshiro256PlusPlus);
 
@@ -28,7 +21,12 @@ impl Random {
     /// A scattered operator with one time-dependent part, packed and dense.
     fn operator(&mut self, size: usize) -> (Bands, DMatrix<C64>) {
         let mut sparse = || self.matrix(size, size).map(|z| if z.re > 0.6 { z } else { C64::ZERO });
-        let parts = [(None, sparse()), (Some(0), sparse())];
+        // Of each three diagonals one is real, one imaginary, and one changes with time.
+        let kind = |r: usize, c: usize| (r + 2 * c) % 3;
+        let constant =
+            sparse().map_with_location(|r, c, z| [z.re.into(), C64::I * z.im, z][kind(r, c)]);
+        let varying = sparse().map_with_location(|r, c, z| z * f64::from(kind(r, c) == 2));
+        let parts = [(None, constant), (Some(0), varying)];
         let diagonal = |offset: isize| {
             let elements = |matrix: &DMatrix<C64>| {
                 let element =
@@ -75,13 +73,11 @@ fn banded_products() {
         let (bands, dense) = random.operator(rows);
         let (x, phases) = (random.matrix(rows, columns), random.matrix(rows, 1));
         let (input, mut output) = (Block::from_matrix(&x), Block::zeros(rows, columns));
-        bands.apply(&input, 0..columns, 0, Finish::Store, output.all_mut());
-        bands.apply(&input, 0..columns, 0, Finish::Add, output.all_mut());
-        assert_close(&output.to_matrix(), &(&dense * &x * C64::from(2.0)));
+        bands.apply(&input, 0..columns, Finish::Store, output.all_mut());
+        assert_close(&output.to_matrix(), &(&dense * &x));
         bands.apply(
             &input,
             0..columns,
-            0,
             Finish::Unphase(&Block::from_matrix(&phases)),
             output.all_mut(),
         );
@@ -104,28 +100,61 @@ fn weighted_sums() {
             .zip(&weights)
             .fold(matrices[0].clone(), |sum, (m, w)| sum + m * C64::from(w / 2.0));
         let (phases, mut output) = (random.matrix(rows, 1), Block::zeros(rows, 2));
-        sum.write(0..2, Shape::Columns, &Block::from_matrix(&phases), output.all_mut());
+        sum.write(0..2, Some(&Block::from_matrix(&phases)), output.all_mut());
         assert_close(&output.to_matrix(), &(DMatrix::from_diagonal(&phases.column(0)) * &expected));
-        assert!((sum.norm_sqr(0..2, Shape::Columns) / expected.norm_squared() - 1.0).abs() < 1e-13);
+        assert!((sum.norm_sqr(0..2) / expected.norm_squared() - 1.0).abs() < 1e-13);
     });
 }
 
+fn by_rows(matrix: &DMatrix<C64>) -> SparseRows {
+    let size = matrix.nrows();
+    let all = (0..size).flat_map(|row| (0..size).map(move |column| (row, column)));
+    let places: Vec<_> = all.filter(|&place| matrix[place] != C64::ZERO).collect();
+    let mut rows = SparseRows::with_pattern(size, &places);
+    rows.values = places.iter().map(|&place| matrix[place]).collect();
+    rows
+}
+
 #[test]
-fn hermitian_kernels() {
-    for_each_case(|random, size, _| {
-        let rho = random.matrix(size, size).hermitian_part();
-        let phases = random.matrix(size, 1).map(|z| z / z.norm());
-        let (p, phases) = (DMatrix::from_diagonal(&phases.column(0)), Block::from_matrix(&phases));
-        let (block, mut turned) = (Block::from_matrix(&rho), Block::zeros(size, size));
-        Sum::of(&block).write(0..size, Shape::Triangle, &phases, turned.all_mut());
-        mirror(&mut turned);
-        assert_close(&turned.to_matrix(), &(&p * &rho * p.adjoint()));
-        unphase_triangle(&phases, 0, turned.all_mut());
-        mirror(&mut turned);
-        assert_close(&turned.to_matrix(), &rho);
-        let (bands, dense) = random.operator(size);
-        (0..size).for_each(|column| gather(&block, &bands, column, 0, turned.column_mut(column)));
-        assert_close(&turned.to_matrix(), &(rho * dense.adjoint()));
+fn the_lindblad_generator_and_rotations() {
+    for_each_case(|random, size, sectors| {
+        // Operators that keep within sectors, and jumps from each sector to the one below it.
+        let width = size.div_ceil(1 + sectors % 3);
+        let masked = |matrix: DMatrix<C64>, shift: usize, keep: &dyn Fn(usize, usize) -> bool| {
+            matrix.map_with_location(|r, c, z| {
+                if r / width + shift == c / width && keep(r, c) { z } else { C64::ZERO }
+            })
+        };
+        let rho = masked(random.matrix(size, size).hermitian_part(), 0, &|_, _| true);
+        let k = masked(random.operator(size).1, 0, &|_, _| true);
+        let jumps = [
+            masked(random.operator(size).1, 0, &|_, _| true),
+            masked(random.operator(size).1.map(|z| z.re.into()), 1, &|_, _| true),
+            masked(random.matrix(size, size), 1, &|r, c| c == r + width),
+            masked(random.matrix(size, size).map(|z| z.re.into()), 0, &|r, c| r.abs_diff(c) == 1),
+        ];
+        let sector = |start: usize| [(); 2].map(|()| start..size.min(start + width));
+        let skyline = Skyline::new(size, &(0..size).step_by(width).map(sector).collect::<Vec<_>>());
+        let (mut input, mut output) = (vec![0.0; skyline.len()], vec![0.0; skyline.len()]);
+        for (r, c) in (0..size).flat_map(|r| (0..size).map(move |c| (r, c))) {
+            if let Some(index) = skyline.index(r, c) {
+                input[index] = rho[(r, c)].re + rho[(r, c)].im;
+            }
+        }
+        let read =
+            |values: &[f64]| DMatrix::from_fn(size, size, |r, c| skyline.element(values, r, c));
+        let mut kernel =
+            Lindbladian::new(skyline.clone(), by_rows(&k), jumps.iter().map(by_rows).collect());
+        kernel.apply(&input, &mut output);
+        let drift = &k * &rho + &rho * k.adjoint();
+        assert_close(
+            &read(&output),
+            &jumps.iter().fold(drift, |sum, l| sum + l * &rho * l.adjoint()),
+        );
+        let phases = random.matrix(size, 1);
+        kernel.rotate(phases.as_slice(), &input, &mut output);
+        let p = DMatrix::from_diagonal(&phases.column(0));
+        assert_close(&read(&output), &(&p * rho * p.adjoint()));
     });
 }
 

@@ -92,12 +92,10 @@ impl Model {
             |mode: usize, k: usize| ((k as f64).sqrt() + fields[mode]).powi(2).round() as usize;
         let mut total = Reach::default();
         for term in [term.clone(), term.dagger()] {
-            let mut elements = vec![C64::ZERO; layout.size()];
-            for (monomial, weight) in term.operator.terms() {
+            let elements = layout.sum(term.operator.terms(), |monomial, weight| {
                 let local = |mode: usize, k: usize| monomial.factor(mode).element(level(mode, k));
-                let part = layout.fold(weight, local, |a, b| a * b);
-                elements.iter_mut().zip(part).for_each(|(sum, z)| *sum += z);
-            }
+                layout.fold(weight, local, |a, b| a * b)
+            });
             let gain =
                 |mode: usize, k: usize| self.gain(mode, level(mode, k), term.monomial.factor(mode));
             let detunings = layout.fold(-term.carrier, gain, |a, b| a + b);

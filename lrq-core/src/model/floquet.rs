@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64 as C64;
 
+use super::banded::Banded;
 use crate::error::{Error, Result, positive, require};
 use crate::linalg::eigh;
 use crate::modes::Eigenbasis;
@@ -27,6 +28,8 @@ pub struct FieldDressing {
     first_harmonic: isize,
     /// For each tabulated amplitude, each followed mode in the extended space.
     nodes: Vec<Vec<DVector<C64>>>,
+    /// That of each followed mode, once one has been needed.
+    sectors: Vec<Sector>,
 }
 
 impl FieldDressing {
@@ -71,6 +74,7 @@ impl FieldDressing {
             step: positive("the amplitude step", step)?,
             is_rotating_wave: false,
             first_harmonic: -below,
+            sectors: Vec::new(),
             nodes: vec![(0..count).map(bare).collect()],
         })
     }
@@ -78,7 +82,7 @@ impl FieldDressing {
     /// Keeps only the terms that trade one photon for one level, to match a run with the RWA.
     pub fn rotating_wave(mut self) -> Self {
         self.nodes.truncate(1);
-        Self { is_rotating_wave: true, ..self }
+        Self { is_rotating_wave: true, sectors: Vec::new(), ..self }
     }
 
     /// The dressed levels in the laboratory, as orthonormal columns, at an instant when F(t) = `field`.
@@ -108,9 +112,29 @@ impl FieldDressing {
 
     /// Tabulates the next amplitude.
     fn extend(&mut self) -> Result<()> {
-        let (levels, amplitude) = (self.energies.len(), self.nodes.len() as f64 * self.step);
-        let previous = &self.nodes[self.nodes.len() - 1];
-        let size = previous[0].len();
+        if self.sectors.is_empty() {
+            self.sectors =
+                self.nodes[0].iter().map(|bare| self.sector(bare.icamax(), bare.len())).collect();
+        }
+        let amplitude = self.nodes.len() as f64 * self.step;
+        let follow = |(old, sector): (&DVector<C64>, &Sector)| {
+            let mut mode = DVector::zeros(old.len());
+            let found = sector.follow(&old.select_rows(&sector.states), amplitude)?;
+            sector.states.iter().zip(&found).for_each(|(&state, z)| mode[state] = *z);
+            Ok(mode)
+        };
+        let next = self.nodes[self.nodes.len() - 1]
+            .iter()
+            .zip(&self.sectors)
+            .map(follow)
+            .collect::<Result<_>>()?;
+        self.nodes.push(next);
+        Ok(())
+    }
+
+    /// The sector of the state `start`, in an extended space of this `size`.
+    fn sector(&self, start: usize, size: usize) -> Sector {
+        let levels = self.energies.len();
         let quanta = |index: usize| index / levels + index % levels;
         let noise = 1e-10 * self.operator.norm();
         let element = |row: usize, column: usize| {
@@ -121,29 +145,44 @@ impl FieldDressing {
                     (self.energies[row % levels] + photons as f64 * self.frequency).into()
                 }
                 1 if self.is_rotating_wave && quanta(row) != quanta(column) => C64::ZERO,
-                1 if coupling.l1_norm() > noise => coupling * (amplitude / 2.0),
+                1 if coupling.l1_norm() > noise => coupling / 2.0,
                 _ => C64::ZERO,
             }
         };
-        let follow = |old: &DVector<C64>| {
-            // A symmetry such as parity keeps a mode within a part of the space, which is far cheaper.
-            let sector =
-                connected(old.icamax(), size, |row, column| element(row, column) != C64::ZERO);
-            let (_, vectors) = eigh(&DMatrix::from_fn(sector.len(), sector.len(), |r, c| {
-                element(sector[r], sector[c])
-            }))?;
-            let overlaps = vectors.ad_mul(&old.select_rows(&sector));
-            let best = overlaps.map(|z| z.norm_sqr()).imax();
-            let mut mode = DVector::zeros(size);
-            sector
-                .iter()
-                .zip(&vectors.column(best))
-                .for_each(|(&index, z)| mode[index] = z * C64::cis(overlaps[best].arg()));
-            Ok(mode)
+        let mut states = connected(start, size, |row, column| element(row, column) != C64::ZERO);
+        states.sort_unstable();
+        let pairs = (0..states.len()).flat_map(|r| (0..states.len()).map(move |c| (r, c)));
+        let elements = pairs.map(|(r, c)| (r, c, element(states[r], states[c])));
+        Sector { elements: elements.filter(|element| element.2 != C64::ZERO).collect(), states }
+    }
+}
+
+/// The part of the extended space within which a symmetry such as parity keeps a mode.
+#[derive(Clone, Debug)]
+struct Sector {
+    states: Vec<usize>,
+    /// The Floquet Hamiltonian among them at unit amplitude, as (row, column, value).
+    elements: Vec<(usize, usize, C64)>,
+}
+
+impl Sector {
+    /// The eigenvector at `amplitude` that overlaps most with `old`, in its phase.
+    fn follow(&self, old: &DVector<C64>, amplitude: f64) -> Result<DVector<C64>> {
+        let scaled =
+            |&(r, c, z): &(usize, usize, C64)| (r, c, if r == c { z } else { z * amplitude });
+        let (size, elements) = (self.states.len(), self.elements.iter().map(scaled));
+        // One that has over half of the weight is that eigenvector. Near a crossing, all are needed.
+        let near = Banded::new(size, elements.clone()).eigenvector_near(old);
+        let best = match near.filter(|vector| vector.dotc(old).norm_sqr() > 0.5) {
+            Some(vector) => vector,
+            None => {
+                let mut matrix = DMatrix::zeros(size, size);
+                elements.for_each(|(r, c, z)| matrix[(r, c)] = z);
+                let (_, vectors) = eigh(&matrix)?;
+                vectors.column(vectors.ad_mul(old).map(|z| z.norm_sqr()).imax()).into_owned()
+            }
         };
-        let next = previous.iter().map(follow).collect::<Result<_>>()?;
-        self.nodes.push(next);
-        Ok(())
+        Ok(&best * C64::cis(best.dotc(old).arg()))
     }
 }
 

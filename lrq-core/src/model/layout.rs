@@ -116,6 +116,19 @@ impl Layout {
         self.fold(weight, local, |a, b| a * b)
     }
 
+    /// For each basis state, the sum of what `elements` gives it for each of `terms`.
+    pub fn sum<'a>(
+        &self,
+        terms: impl IntoIterator<Item = (&'a Monomial, C64)>,
+        elements: impl Fn(&Monomial, C64) -> Vec<C64>,
+    ) -> Vec<C64> {
+        let mut sums = vec![C64::ZERO; self.size];
+        for (monomial, weight) in terms {
+            sums.iter_mut().zip(elements(monomial, weight)).for_each(|(sum, z)| *sum += z);
+        }
+        sums
+    }
+
     /// For each basis state, `start` joined with `local(mode, level)` of every mode.
     pub fn fold<T: Copy>(
         &self,

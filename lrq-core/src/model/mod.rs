@@ -1,5 +1,6 @@
 //! From a device's declaration to its operators: normal modes, the frame, the RWA, dressed states.
 
+mod banded;
 mod build;
 mod declaration;
 mod declared_mode;
@@ -28,7 +29,7 @@ pub use device::{
     Parameter,
 };
 pub use dressed::{DressedState, ModeSpectrum, PairShift, Spectrum};
-pub(crate) use fast_terms::{DriveSignal, FastTerm};
+pub(crate) use fast_terms::{DriveSignal, FastTerm, Reach};
 pub use floquet::FieldDressing;
 pub(crate) use layout::Layout;
 pub(crate) use occupancy::Occupancy;

@@ -4,10 +4,11 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::diagnostics::Method;
+use super::problem::LindbladProblem;
+use super::tuning::levels::TIGHTEST_ON_DEMAND;
+use super::tuning::long_steps::TIGHTEST_TOLERANCE;
 use crate::error::{Result, require};
-
-/// Below this tolerance the weights that adaptive rank must tell apart are lost in rounding.
-pub(super) const TIGHTEST_ADAPTIVE: f64 = 1e-10;
 
 /// A solver with its settings: any of [`Full`], [`LowRank`] and [`Rwa`] converts into one.
 ///
@@ -15,53 +16,104 @@ pub(super) const TIGHTEST_ADAPTIVE: f64 = 1e-10;
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Backend {
     #[serde(flatten)]
-    pub(super) method: Method,
+    pub(super) solver: Solver,
     pub(super) tolerance: f64,
     pub(super) rwa: bool,
     pub(super) rwa_cutoff: Option<f64>,
+    #[serde(skip)]
+    pub(super) only: Option<Method>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(tag = "method", rename_all = "kebab-case")]
-pub(super) enum Method {
-    Full,
+pub(crate) enum Solver {
+    Full(FullSettings),
     FixedRank(FixedSettings),
     AdaptiveRank(AdaptiveSettings),
 }
 
-impl Method {
+impl Solver {
     pub fn adaptive() -> Self {
         let settings =
             AdaptiveSettings { max_rank: None, displacement: true, levels_on_demand: true };
         Self::AdaptiveRank(settings)
     }
+
+    pub fn full() -> Self {
+        Self::Full(FullSettings { displacement: true, levels_on_demand: true })
+    }
+
+    /// The method that a run of `problem` starts with.
+    pub fn first_method(self, problem: &LindbladProblem) -> Method {
+        match self {
+            Self::AdaptiveRank(_) if problem.members == 1 => Method::AdaptiveRank,
+            _ if problem.model.jumps.is_empty() => Method::Vectors,
+            Self::FixedRank(_) => Method::FixedRank,
+            _ => Method::FullMatrix,
+        }
+    }
+
+    /// Whether a run may leave that for a cheaper one.
+    pub fn changes_method(self) -> bool {
+        matches!(self, Self::Full(_) | Self::AdaptiveRank(AdaptiveSettings { max_rank: None, .. }))
+    }
+
+    pub fn displaces(self, tolerance: f64) -> bool {
+        match self {
+            Self::Full(settings) => settings.displacement && tolerance >= TIGHTEST_ON_DEMAND,
+            Self::AdaptiveRank(settings) => settings.displacement,
+            Self::FixedRank(_) => false,
+        }
+    }
+
+    pub fn has_levels_on_demand(self, tolerance: f64) -> bool {
+        match self {
+            Self::Full(settings) => settings.levels_on_demand && tolerance >= TIGHTEST_ON_DEMAND,
+            Self::AdaptiveRank(AdaptiveSettings { levels_on_demand, .. })
+            | Self::FixedRank(FixedSettings { levels_on_demand, .. }) => levels_on_demand,
+        }
+    }
+}
+
+/// They move no result by more than the tolerance, and stored checkpoints know nothing of them.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) struct FullSettings {
+    #[serde(skip)]
+    pub displacement: bool,
+    #[serde(skip)]
+    pub levels_on_demand: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(super) struct AdaptiveSettings {
+pub(crate) struct AdaptiveSettings {
     pub max_rank: Option<usize>,
     pub displacement: bool,
     pub levels_on_demand: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(super) struct FixedSettings {
+pub(crate) struct FixedSettings {
     pub rank: usize,
     pub padding: f64,
     pub seed: u64,
     pub levels_on_demand: bool,
+    #[serde(skip)]
+    pub has_default_tolerance: bool,
 }
 
-/// The Lindblad equation on the whole N × N density matrix, on all threads of the rayon pool.
+/// The Lindblad equation, ρ̇ = −i[H, ρ] + Σ_k D[L_k]ρ, on the density matrix, on all threads of the
+/// rayon pool.
 ///
-/// A closed system evolves only the vectors of its initial state.
+/// It holds the elements that conserved quantities let fill, and takes whichever of the
+/// [methods](Method) for a density matrix is cheapest. A closed system evolves only the vectors of
+/// its initial state, unless a propagator is cheaper.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Full(Backend);
 
 impl Default for Full {
     /// With tolerance 1e-7.
     fn default() -> Self {
-        Self(Backend::new(Method::Full, 1e-7))
+        Self(Backend::new(Solver::full(), 1e-7))
     }
 }
 
@@ -69,6 +121,29 @@ impl Full {
     /// Sets the tolerance, from 1e-13 to 0.1.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self(self.0.tolerance(tolerance))
+    }
+
+    /// Whether driven oscillators are followed in displaced frames, at a tolerance of 1e-6 or more.
+    /// On by default.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// let plain = Full::default().tolerance(1e-4).displacement(false).levels_on_demand(false);
+    /// ```
+    pub fn displacement(mut self, on: bool) -> Self {
+        if let Solver::Full(settings) = &mut self.0.solver {
+            settings.displacement = on;
+        }
+        self
+    }
+
+    /// Whether a nearly linear oscillator's empty upper levels are left out until the state reaches
+    /// them, at a tolerance of 1e-6 or more. On by default.
+    pub fn levels_on_demand(mut self, on: bool) -> Self {
+        if let Solver::Full(settings) = &mut self.0.solver {
+            settings.levels_on_demand = on;
+        }
+        self
     }
 }
 
@@ -81,22 +156,23 @@ impl LowRank {
     /// lightest eigenvectors are discarded. Rank, both steps and the levels in use follow from the
     /// tolerance, which is 1e-4 unless set.
     ///
-    /// Where the [`Full`] backend proves cheaper, the run starts again there: at a rank above both 32
-    /// and N/8, or after 1000 long steps that limit the short ones in a space of N ≤ 16 (M + 1).
-    /// A cap on the rank rules that out.
+    /// From time to time it tries the other [methods](Method), and goes on from the present state
+    /// with whichever is cheapest. A cap on the rank rules that out.
     pub fn adaptive() -> Self {
-        Self(Backend::new(Method::adaptive(), 1e-4))
+        Self(Backend::new(Solver::adaptive(), 1e-4))
     }
 
     /// ṁ = −iHm + ½ Σ_k [L_k m (m⁺ L_k m)† − L_k† L_k m] at a fixed `rank`, as used by Goutte and
-    /// Savona. The tolerance, 1e-5 unless set, covers everything but the rank.
+    /// Savona. The tolerance covers everything but the rank. Unless it is set it is 1e-5, and the
+    /// steps may err by as much as the rank has lost.
     pub fn fixed(rank: usize) -> Self {
         Self(Backend::new(
-            Method::FixedRank(FixedSettings {
+            Solver::FixedRank(FixedSettings {
                 rank,
                 padding: 1e-5,
                 seed: 0,
                 levels_on_demand: true,
+                has_default_tolerance: true,
             }),
             1e-5,
         ))
@@ -109,17 +185,17 @@ impl LowRank {
 
     /// Caps the adaptive rank, with a warning if the cap binds; or replaces the fixed one.
     pub fn max_rank(mut self, cap: usize) -> Self {
-        match &mut self.0.method {
-            Method::AdaptiveRank(settings) => settings.max_rank = Some(cap),
-            Method::FixedRank(FixedSettings { rank, .. }) => *rank = cap,
-            Method::Full => {}
+        match &mut self.0.solver {
+            Solver::AdaptiveRank(settings) => settings.max_rank = Some(cap),
+            Solver::FixedRank(FixedSettings { rank, .. }) => *rank = cap,
+            Solver::Full(_) => {}
         }
         self
     }
 
     /// Adaptive only: whether driven oscillators are followed in displaced frames. On by default.
     pub fn displacement(mut self, on: bool) -> Self {
-        if let Method::AdaptiveRank(settings) = &mut self.0.method {
+        if let Solver::AdaptiveRank(settings) = &mut self.0.solver {
             settings.displacement = on;
         }
         self
@@ -128,8 +204,8 @@ impl LowRank {
     /// Whether a nearly linear oscillator's empty upper levels are left out until
     /// the state reaches them. On by default.
     pub fn levels_on_demand(mut self, on: bool) -> Self {
-        if let Method::AdaptiveRank(AdaptiveSettings { levels_on_demand, .. })
-        | Method::FixedRank(FixedSettings { levels_on_demand, .. }) = &mut self.0.method
+        if let Solver::AdaptiveRank(AdaptiveSettings { levels_on_demand, .. })
+        | Solver::FixedRank(FixedSettings { levels_on_demand, .. }) = &mut self.0.solver
         {
             *levels_on_demand = on;
         }
@@ -139,7 +215,7 @@ impl LowRank {
     /// Fixed rank only: the norm ε of the random columns that fill up a start of lower rank,
     /// from 1e-7 to 0.1; 1e-5 by default.
     pub fn padding(mut self, norm: f64) -> Self {
-        if let Method::FixedRank(FixedSettings { padding, .. }) = &mut self.0.method {
+        if let Solver::FixedRank(FixedSettings { padding, .. }) = &mut self.0.solver {
             *padding = norm;
         }
         self
@@ -147,7 +223,7 @@ impl LowRank {
 
     /// Fixed rank only: the seed of those columns; 0 by default. Nothing else in a run is random.
     pub fn seed(mut self, value: u64) -> Self {
-        if let Method::FixedRank(FixedSettings { seed, .. }) = &mut self.0.method {
+        if let Solver::FixedRank(FixedSettings { seed, .. }) = &mut self.0.solver {
             *seed = value;
         }
         self
@@ -166,13 +242,23 @@ impl<B: Into<Backend>> Rwa<B> {
 }
 
 impl Backend {
-    fn new(method: Method, tolerance: f64) -> Self {
-        Self { method, tolerance, rwa: false, rwa_cutoff: None }
+    fn new(solver: Solver, tolerance: f64) -> Self {
+        Self { solver, tolerance, rwa: false, rwa_cutoff: None, only: None }
     }
 
     /// Sets the tolerance.
-    pub fn tolerance(self, tolerance: f64) -> Self {
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        if let Solver::FixedRank(settings) = &mut self.solver {
+            settings.has_default_tolerance = false;
+        }
         Self { tolerance, ..self }
+    }
+
+    /// Uses `method` wherever it can serve, instead of the cheapest. It is for tests and
+    /// benchmarks, and no part of the API.
+    #[doc(hidden)]
+    pub fn only(self, method: Method) -> Self {
+        Self { only: Some(method), ..self }
     }
 
     /// The tolerance.
@@ -188,22 +274,22 @@ impl Backend {
     /// A backend to check this one's results with: a tenth of the tolerance, and twice any
     /// fixed or capped rank.
     pub fn tightened(self) -> Self {
-        let method = match self.method {
-            Method::FixedRank(settings) => Method::FixedRank(FixedSettings {
+        let solver = match self.solver {
+            Solver::FixedRank(settings) => Solver::FixedRank(FixedSettings {
                 rank: settings.rank.saturating_mul(2),
                 ..settings
             }),
-            Method::AdaptiveRank(settings) => {
+            Solver::AdaptiveRank(settings) => {
                 let max_rank = settings.max_rank.map(|cap| cap.saturating_mul(2));
-                Method::AdaptiveRank(AdaptiveSettings { max_rank, ..settings })
+                Solver::AdaptiveRank(AdaptiveSettings { max_rank, ..settings })
             }
-            Method::Full => Method::Full,
+            full @ Solver::Full(_) => full,
         };
-        Self { method, tolerance: (self.tolerance / 10.0).max(self.tightest()), ..self }
+        Self { solver, ..self }.tolerance((self.tolerance / 10.0).max(self.tightest()))
     }
 
     fn tightest(&self) -> f64 {
-        if matches!(self.method, Method::AdaptiveRank(_)) { TIGHTEST_ADAPTIVE } else { 1e-13 }
+        if matches!(self.solver, Solver::AdaptiveRank(_)) { TIGHTEST_TOLERANCE } else { 1e-13 }
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
@@ -214,8 +300,14 @@ impl Backend {
             self.tolerance,
             allowed,
         )?;
-        match self.method {
-            Method::FixedRank(FixedSettings { rank, padding, .. }) => {
+        if let Some(method) = self.only {
+            let is_own =
+                method == Method::AdaptiveRank && matches!(self.solver, Solver::AdaptiveRank(_));
+            let suits = is_own || (!method.holds_factor() && self.solver.changes_method());
+            require(suits, "the method", method, "one that the backend has")?;
+        }
+        match self.solver {
+            Solver::FixedRank(FixedSettings { rank, padding, .. }) => {
                 require(rank > 0, "the rank", rank, "at least 1")?;
                 require(
                     (1e-7..=0.1).contains(&padding),
@@ -224,7 +316,7 @@ impl Backend {
                     "from 1e-7 to 0.1",
                 )?;
             }
-            Method::AdaptiveRank(AdaptiveSettings { max_rank: Some(cap), .. }) => {
+            Solver::AdaptiveRank(AdaptiveSettings { max_rank: Some(cap), .. }) => {
                 require(cap > 0, "the cap on the rank", cap, "at least 1")?;
             }
             _ => {}
@@ -242,13 +334,13 @@ impl Default for Backend {
 
 impl fmt::Display for Backend {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.method {
-            Method::Full => write!(f, "full Lindblad")?,
-            Method::FixedRank(FixedSettings { rank, .. }) => write!(f, "fixed rank {rank}")?,
-            Method::AdaptiveRank(AdaptiveSettings { max_rank: Some(cap), .. }) => {
+        match self.solver {
+            Solver::Full(_) => write!(f, "full Lindblad")?,
+            Solver::FixedRank(FixedSettings { rank, .. }) => write!(f, "fixed rank {rank}")?,
+            Solver::AdaptiveRank(AdaptiveSettings { max_rank: Some(cap), .. }) => {
                 write!(f, "adaptive rank up to {cap}")?
             }
-            Method::AdaptiveRank(_) => write!(f, "adaptive rank")?,
+            Solver::AdaptiveRank(_) => write!(f, "adaptive rank")?,
         }
         write!(
             f,

@@ -10,23 +10,16 @@ use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
-use super::backend::Method;
+use super::backend::Solver;
+use super::outcome::Outcome;
 use super::problem::LindbladProblem;
-use super::recorder::Outcome;
 use super::solution::Solution;
+use super::tuning::checks::{EXCESS, SWEEP, SWEEPS};
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::Result;
 use crate::model::{DriveTerm, Layout, Model, strength};
 use crate::pulse::{Envelope, Sampled};
 use crate::state::{Columns, SolverState};
-
-/// A coherent state's amplitude is uncertain by ½, so each field is swept this far to either side.
-const SWEEP: f64 = 1.0;
-/// So many times in a run: twice meets a resonance whenever the pulse is on.
-const SWEEPS: f64 = 2.0;
-/// A level counts as missed by what it holds beyond this many times its population in the run,
-/// since the sweep raises that of every level a little.
-const EXCESS: f64 = 3.0;
 
 /// For each displaced mode in a term: the mode, and the powers of α* and of α.
 type Powers = Vec<(usize, usize, usize)>;
@@ -40,11 +33,17 @@ pub(super) fn finds_resonance(problem: &LindbladProblem, outcome: &Outcome) -> R
     let held = problem.initial.layout.levels().iter().enumerate();
     let layout =
         Layout::declared(held.map(|(k, &n)| if is_classical(k) { 1 } else { n }).collect())?;
-    let state = SolverState::undisplaced(problem.initial.clone(), false).reduced(&quantum)?;
+    let state = SolverState::of_factor(problem.initial.clone()).reduced(&quantum)?;
     let initial = Columns::factor_of(layout, &state)?;
-    let reduced = LindbladProblem { model: &model, pulses: &pulses, initial: &initial, ..*problem };
+    let reduced = LindbladProblem {
+        model: &model,
+        pulses: &pulses,
+        initial: &initial,
+        only: None,
+        ..*problem
+    };
     let reached =
-        Solution::aside(&LindbladProblem { times: &[problem.end], ..reduced }, Method::adaptive())?;
+        Solution::aside(&LindbladProblem { times: &[problem.end], ..reduced }, Solver::adaptive())?;
     let missed = |&mode: &usize| -> f64 {
         let seen = outcome.occupancy.marginal(mode).into_iter().chain(std::iter::repeat(0.0));
         let levels = reached.outcome.occupancy.marginal(mode).into_iter().zip(seen);

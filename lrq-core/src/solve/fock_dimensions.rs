@@ -4,40 +4,21 @@
 //! couples out of it could not add up to the tolerance even if it were resonant. The second test
 //! is what finds a resonance to a level far above the occupied ones, whatever its cause.
 
+use num_complex::Complex64 as C64;
+
 use super::leak::{Leak, overfull};
 use super::monitor::TruncationMonitor;
-use super::plan::Tape;
 use super::problem::LindbladProblem;
-use crate::dynamics::Dynamics;
+use super::tuning::levels::{
+    CLASSICAL_FIELD, COHERENT_SPREAD, GROW_SQUARE_THRESHOLD, GROW_THRESHOLD, GROWTH,
+    HIGHEST_THRESHOLD, LADDER_SHARE, LOWEST_THRESHOLD, OVERFLOW, PATIENCE, SHORT_LADDER,
+    SHRINK_MARGIN, STRAY_BRANCH, TURNING_MARGIN,
+};
 use crate::error::Result;
-use crate::state::{Columns, SolverState};
+use crate::model::Layout;
+use crate::state::SolverState;
 
-/// A window grows once its top holds this share of the tolerance.
-const CROWDED: f64 = 3e-3;
-/// Or this many times its square, since what is cut from a pure state is an amplitude.
-const AMPLITUDE: f64 = 5.0;
-/// Or this much at any tolerance, so that a window never earns a warning about truncation.
-const FULLEST: f64 = 1.2e-4;
-/// But not below this, which the rounding of a density matrix can reach.
-const EMPTIEST: f64 = 5e-12;
-/// The share of the allowed error that a plain ladder may use: what it loses to a resonance has
-/// several photons, and its further levels are cheap.
-const LADDER_SHARE: f64 = 0.1;
-/// A displacement beyond the spread of the vacuum.
-const CLASSICAL_FIELD: f64 = 0.5;
-/// The most photons about its mean of a state that is nearly coherent.
-const COHERENT_SPREAD: f64 = 0.7;
-/// Nor has it, from this level up, more weight than this many tolerances.
-const STRAY_BRANCH: (usize, f64) = (3, 10.0);
-/// A long step is taken again if a window was this many times too crowded.
-const OVERFLOW: f64 = 8.0;
-/// Levels are given up once they hold this many times less.
-const VACANT: f64 = 100.0;
-/// Long steps after a change before a window may shrink.
-const PATIENCE: usize = 10;
-/// A declared ladder no longer than this is kept whole.
-const SHORT_LADDER: usize = 8;
-
+#[derive(Clone)]
 pub(super) struct FockDimensions {
     windows: Vec<Window>,
     wanted: Vec<usize>,
@@ -51,6 +32,7 @@ pub(super) struct FockDimensions {
     pub is_classical: bool,
 }
 
+#[derive(Clone, Copy)]
 struct Window {
     least: usize,
     most: usize,
@@ -59,7 +41,7 @@ struct Window {
     is_wary: bool,
     /// The most error that it may add per unit time.
     error_rate: f64,
-    /// Long steps since the last change.
+    /// Steps since the last change.
     age: usize,
     widest: usize,
     highest_peak: f64,
@@ -69,17 +51,22 @@ struct Window {
     deferred_leak: Leak,
 }
 
+impl Window {
+    /// `levels` and that `share` more, or as many more as one term moves the mode by.
+    fn widened(&self, levels: usize, share: f64) -> usize {
+        (levels + self.edge.max((share * levels as f64) as usize)).min(self.most)
+    }
+}
+
 impl FockDimensions {
     /// Unless levels on demand `is_wanted`, only displaced modes and automatic levels get them.
     pub fn new(
         problem: &LindbladProblem,
         is_wanted: bool,
         displaced: &[bool],
-        initial: &Columns,
+        (layout, populations): (&Layout, &[f64]),
     ) -> Self {
-        let threshold = problem.tolerance * CROWDED.min(AMPLITUDE * problem.tolerance);
-        let threshold = threshold.clamp(EMPTIEST, FULLEST);
-        let populations = initial.populations();
+        let threshold = grow_threshold(problem.tolerance);
         let (mut windows, mut wanted) = (Vec::new(), Vec::new());
         for (mode, info) in problem.model.modes.iter().enumerate() {
             let edge = problem.edge(mode, displaced[mode]);
@@ -93,8 +80,7 @@ impl FockDimensions {
                 info.declared_levels + problem.spare_levels
             };
             let least = least.min(info.levels);
-            let occupied =
-                occupied(&initial.layout.marginal(mode, &populations), threshold / VACANT);
+            let occupied = occupied(&layout.marginal(mode, populations), threshold / SHRINK_MARGIN);
             wanted.push((occupied + 2 * edge).clamp(least, info.levels));
             let share = if is_linear && !displaced[mode] { LADDER_SHARE } else { 1.0 };
             windows.push(Window {
@@ -116,14 +102,29 @@ impl FockDimensions {
         Self { windows, wanted, threshold, tolerance, is_harmonic, displaced, is_classical }
     }
 
-    /// Those of a run that displaces nothing.
-    pub fn plain(problem: &LindbladProblem, is_wanted: bool, initial: &Columns) -> Self {
-        Self::new(problem, is_wanted, &vec![false; problem.model.modes.len()], initial)
+    /// These, for a run that goes on from the `earlier` ones in other frames.
+    pub fn after(mut self, earlier: &Self) -> Self {
+        for (window, old) in self.windows.iter_mut().zip(&earlier.windows) {
+            // No one mean field now stands for the whole run.
+            *window = Window {
+                least: window.least,
+                edge: window.edge,
+                error_rate: window.error_rate,
+                is_wary: true,
+                age: 0,
+                ..*old
+            };
+        }
+        Self { is_classical: false, ..self }
     }
 
-    /// The levels for the next long step: those wanted, or those of the plan.
-    pub fn choose(&self, tape: &mut Tape) -> Vec<usize> {
-        self.wanted.iter().map(|&count| tape.choose_count(count)).collect()
+    /// The levels for the next step.
+    pub fn wanted(&self) -> &[usize] {
+        &self.wanted
+    }
+
+    pub fn want(&mut self, levels: &[usize]) {
+        self.wanted.copy_from_slice(levels);
     }
 
     /// How many top levels to watch in each mode.
@@ -134,7 +135,7 @@ impl FockDimensions {
         self.windows.iter().zip(&problem.model.modes).map(watched).collect()
     }
 
-    /// How many times fuller than it may be the window of `mode` was in the monitor's stretch.
+    /// How many times fuller than it may be the window of `mode` was in the monitor's step.
     fn crowding(&self, monitor: &TruncationMonitor, mode: usize) -> f64 {
         let Window { is_wary, error_rate, .. } = self.windows[mode];
         // In a harmonic mode with a field, whatever gives several photons at once also gives them
@@ -144,23 +145,24 @@ impl FockDimensions {
         by_error.max(monitor.leaks[mode].top_population / self.threshold)
     }
 
-    /// Whether the monitor's stretch may stand. If not, widens the windows at fault.
-    pub fn admit(&mut self, monitor: &TruncationMonitor) -> bool {
+    /// Whether the monitor's step may stand. If not, widens the windows at fault.
+    pub fn admit(&mut self, monitor: &TruncationMonitor, is_exponential: bool) -> bool {
+        let growth = if is_exponential { GROWTH.2 } else { GROWTH.1 };
         let mut fits = true;
         for mode in 0..self.windows.len() {
-            // A long stretch can lose in one go an amplitude that a resonance would have built on.
+            // A long step can lose in one go an amplitude that a resonance would have built on.
             let is_leaky = monitor.leaks[mode].amplitude > self.tolerance;
             let is_overfull = self.crowding(monitor, mode) > if is_leaky { 1.0 } else { OVERFLOW };
             let (window, levels) = (&mut self.windows[mode], &mut self.wanted[mode]);
             if is_overfull && *levels < window.most {
-                *levels = (*levels + window.edge.max(*levels / 4)).min(window.most);
+                *levels = window.widened(*levels, growth);
                 (window.age, fits) = (0, false);
             }
         }
         fits
     }
 
-    /// Keeps the figures of a stretch that stands, and raises the alarm if a mode is overfull.
+    /// Keeps the figures of a step that stands, and raises the alarm if a mode is overfull.
     pub fn note(&mut self, problem: &LindbladProblem, monitor: &TruncationMonitor) {
         for ((window, &levels), leak) in
             self.windows.iter_mut().zip(monitor.levels()).zip(&monitor.leaks)
@@ -186,21 +188,22 @@ impl FockDimensions {
     }
 
     /// Widens the windows until they hold `size` states, or can widen no more.
-    pub fn make_room(&mut self, size: f64) {
+    pub fn with_room_for(mut self, size: f64) -> Self {
         while self.can_grow()
             && self.wanted.iter().map(|&levels| levels as f64).product::<f64>() < size
         {
             for (window, levels) in self.windows.iter().zip(&mut self.wanted) {
-                *levels = (*levels + levels.div_ceil(4)).min(window.most);
+                *levels = window.widened(*levels, GROWTH.1);
             }
         }
+        self
     }
 
     pub fn can_grow(&self) -> bool {
         self.windows.iter().zip(&self.wanted).any(|(window, &levels)| levels < window.most)
     }
 
-    /// Widens the windows, or narrows them if it `may_shrink`, after a stretch that stands.
+    /// Widens the windows, or narrows them if it `may_shrink`, after a step that stands.
     pub fn adjust(&mut self, monitor: &TruncationMonitor, may_shrink: bool) {
         for (mode, &levels) in monitor.levels().iter().enumerate() {
             let (crowding, top) =
@@ -209,17 +212,18 @@ impl FockDimensions {
             window.age += 1;
             self.wanted[mode] = levels;
             if crowding > 1.0 {
-                self.wanted[mode] = (levels + window.edge.max(levels / 8)).min(window.most);
+                self.wanted[mode] = window.widened(levels, GROWTH.0);
                 window.age = 0;
             } else if may_shrink
                 && window.age >= PATIENCE
                 && levels > window.least
-                && crowding < VACANT.recip()
+                && crowding < SHRINK_MARGIN.recip()
             {
                 // The population that would make its top crowded, by whichever test is stricter.
                 let crowded = if top > 0.0 { top / crowding } else { self.threshold };
-                let needed = occupied(&monitor.marginal(mode), crowded / VACANT) + window.edge;
-                if needed + levels / 8 < levels {
+                let needed =
+                    occupied(&monitor.marginal(mode), crowded / SHRINK_MARGIN) + window.edge;
+                if needed + ((GROWTH.0 * levels as f64) as usize) < levels {
                     self.wanted[mode] = needed.max(window.least);
                     window.age = 0;
                 }
@@ -227,23 +231,27 @@ impl FockDimensions {
         }
     }
 
-    /// A displaced mode that has come to feel its declared truncation, in the plain Fock basis.
+    /// The displaced modes whose `levels`, at this `displacement`, may reach their declared top.
+    pub fn near_their_top(&self, levels: &[usize], displacement: &[C64]) -> Vec<usize> {
+        let is_near = |&mode: &usize| {
+            let turning_point = displacement[mode].norm() + (levels[mode] as f64).sqrt();
+            (turning_point + TURNING_MARGIN).powi(2) >= self.windows[mode].most as f64
+        };
+        self.displaced.iter().copied().filter(is_near).collect()
+    }
+
+    /// One of `modes` that has come to feel its declared truncation, in the plain Fock basis.
     pub fn outgrown(
         &self,
         problem: &LindbladProblem,
-        dynamics: &Dynamics,
-        state: impl Fn() -> SolverState,
+        modes: &[usize],
+        state: &SolverState,
     ) -> Result<Option<usize>> {
-        for (mode, (path, window)) in dynamics.paths.modes.iter().zip(&self.windows).enumerate() {
-            let Some(path) = path else { continue };
-            let held = dynamics.layout().levels()[mode];
-            // No displaced level reaches much past its classical turning point.
-            if (path.value().norm() + (held as f64).sqrt() + 2.0).powi(2) < window.most as f64 {
-                continue;
-            }
-            let below_top = window.most.saturating_sub(problem.edge(mode, false));
-            let inside: f64 = state().marginal(mode, below_top)?.iter().sum();
-            if held >= window.most || 1.0 - inside > self.threshold {
+        for &mode in modes {
+            let most = self.windows[mode].most;
+            let below_top = most.saturating_sub(problem.edge(mode, false));
+            let inside: f64 = state.marginal(mode, below_top)?.iter().sum();
+            if state.layout().levels()[mode] >= most || 1.0 - inside > self.threshold {
                 return Ok(Some(mode));
             }
         }
@@ -264,6 +272,12 @@ impl FockDimensions {
     pub fn deferred_error(&self) -> f64 {
         self.windows.iter().map(|window| window.deferred_leak.worst_error()).fold(0.0, f64::max)
     }
+}
+
+/// The population at its top that makes a window grow.
+pub(super) fn grow_threshold(tolerance: f64) -> f64 {
+    let share = GROW_THRESHOLD.min(GROW_SQUARE_THRESHOLD * tolerance);
+    (share * tolerance).clamp(LOWEST_THRESHOLD, HIGHEST_THRESHOLD)
 }
 
 /// Whether a mode with these populations about its displacement is close to a coherent state: not

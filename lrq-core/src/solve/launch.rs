@@ -1,142 +1,137 @@
 //! From a simulation to a run: check the input, pick the solver, judge the result.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use super::plan::{Scope, Tape};
+use super::backend::Backend;
+use super::plan::{Plan, Planning, Scope};
 use super::problem::{Alarm, LindbladProblem};
-use super::simulation::Planning;
 use super::solution::Solution;
-use super::{Backend, Plan, Run, Simulation, Warning, classical, leak, rank, rwa, truncation};
-use crate::dynamics::Pulses;
+use super::step_log::Logging;
+use super::tuning::checks::EXHAUSTED;
+use super::warning::Warning;
+use super::{classical, leak, rank, rwa, truncation};
+use crate::dynamics::Pulse;
 use crate::error::{Result, finite, non_negative, require};
 use crate::limits::{check_memory, check_samples};
-use crate::model::{Blueprint, Device, Model};
+use crate::model::{Blueprint, Model};
 use crate::pulse::Envelope;
-use crate::state::{Prepared, Snapshot, SolverState, StateSpec};
+use crate::state::{Prepared, SolverState, StateSpec};
 
-/// Automatic levels get more room once what they lacked could be this many times their allowance.
-const EXHAUSTED: f64 = 3.0;
-/// A run that ends sooner than this can keep its warnings until then.
-const SLOW_RUN: Duration = Duration::from_secs(2);
-
-type Probe<'a, D> = &'a mut (dyn FnMut(usize, &Snapshot<D>) -> Result<()> + Send);
-/// Sees the model and the state at each output, with the output's index.
+/// Sees the model and each member's state at each output, with the output's index.
 type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<Model>, &Arc<SolverState>) -> Result<()> + Send);
 
-pub(super) fn run<D: Device>(
-    simulation: &Simulation<D>,
-    backend: Backend,
-    probe: Probe<D>,
-) -> Result<Run<D>> {
-    backend.validate()?;
-    let times = &simulation.times;
-    let end = check_times(times)?;
-    let began = Instant::now();
-    let alarm = simulation.alarm.clone().map(|alarm| {
-        move |warning: &Warning| {
-            if began.elapsed() > SLOW_RUN {
-                alarm(warning);
-            }
-        }
-    });
-    let launch = Launch {
-        blueprint: Blueprint::of(&simulation.device, &simulation.levels)?,
-        backend,
-        times,
-        end,
-        initial: &simulation.initial.spec,
-        auto_levels: simulation.auto_levels,
-        spare_levels: simulation.spare_levels,
-        planning: &simulation.planning,
-        is_checked: simulation.is_checked,
-        alarm: alarm.as_ref().map(|alarm| alarm as &Alarm),
-    };
-    let Finished { model, solution, warnings, plan, has_followed } =
-        launch.finish(&simulation.pulses, &mut |index, model, held| {
-            probe(index, &Snapshot::new(model.clone(), times[index], held.clone()))
-        })?;
-    Ok(Run {
-        final_state: Snapshot::new(model.clone(), end, solution.last),
-        model,
-        backend,
-        times: times.clone(),
-        observables: solution.traces.observables,
-        mean_levels: solution.traces.mean_levels,
-        diagnostics: solution.diagnostics,
-        warnings,
-        plan,
-        has_followed,
-    })
-}
-
 /// A simulation without its device's type.
-struct Launch<'a> {
+pub(super) struct Settings<'a> {
+    pub backend: Backend,
+    pub times: &'a [f64],
+    pub pulses: &'a [(String, Arc<dyn Envelope>)],
+    pub auto_levels: bool,
+    pub spare_levels: usize,
+    pub planning: &'a Planning,
+    pub is_checked: bool,
+    pub alarm: Option<&'a Alarm>,
+}
+
+/// Checked settings with their model, from which any number of runs can be made.
+pub(super) struct Launch<'a> {
+    settings: Settings<'a>,
     blueprint: Blueprint,
-    backend: Backend,
-    times: &'a [f64],
     end: f64,
-    initial: &'a StateSpec,
-    auto_levels: bool,
-    spare_levels: usize,
-    planning: &'a Planning,
-    is_checked: bool,
-    alarm: Option<&'a Alarm>,
+    /// The model before any RWA, and how often it was enlarged beyond the first room of automatic levels.
+    first: (Arc<Model>, usize),
+    pulses: Vec<Pulse>,
+    breakpoints: Vec<f64>,
+    /// The warnings about pulses that show no feature.
+    unseen: Vec<Warning>,
 }
 
-struct Finished {
-    model: Arc<Model>,
-    solution: Solution,
-    warnings: Vec<Warning>,
-    plan: Option<Plan>,
-    has_followed: bool,
+pub(super) struct Finished {
+    pub model: Arc<Model>,
+    pub solution: Solution,
+    pub warnings: Vec<Warning>,
+    pub plan: Option<Plan>,
+    pub has_followed: bool,
 }
 
-impl Launch<'_> {
-    /// Solves until automatic levels have had all the room and care that they need, and judges that.
-    fn finish(
-        &self,
-        named: &[(String, Arc<dyn Envelope>)],
-        observer: Observer,
-    ) -> Result<Finished> {
-        let (mut laboratory, mut enlargements) = self.first_model()?;
-        let series = 2 * laboratory.observables.len() + laboratory.modes.len();
-        let bytes = self.times.len() as f64 * (200.0 + 16.0 * series as f64);
+impl<'a> Launch<'a> {
+    pub fn new(
+        settings: Settings<'a>,
+        blueprint: impl FnOnce() -> Result<Blueprint>,
+    ) -> Result<Self> {
+        settings.backend.validate()?;
+        let end = check_times(settings.times)?;
+        let blueprint = blueprint()?;
+        let first = first_model(&settings, &blueprint)?;
+        let model = &first.0;
+        let series = 2 * model.observables.len() + model.modes.len();
+        let bytes = settings.times.len() as f64 * (200.0 + 16.0 * series as f64);
         check_memory("the set of traces", bytes, "Use fewer output times")?;
-        let mut pulses = vec![None; laboratory.drives.len()];
-        for (name, envelope) in named {
+        let mut pulses = vec![None; model.drives.len()];
+        for (name, envelope) in settings.pulses {
             envelope.validate()?;
-            pulses[laboratory.drive_index(name)?] = Some(envelope.clone());
+            pulses[model.drive_index(name)?] = Some(envelope.clone());
         }
-        let (breakpoints, unseen) = breakpoints(&laboratory, &pulses, self.end)?;
-        let mut defers_resonances = self.auto_levels;
+        let (breakpoints, unseen) = breakpoints(model, &pulses, end)?;
+        Ok(Self { settings, blueprint, end, first, pulses, breakpoints, unseen })
+    }
+
+    /// Whether `states` are pure ones of a closed system, which can go side by side in one block.
+    pub fn can_share_a_block(&self, states: &[&StateSpec]) -> Result<bool> {
+        let mut can =
+            self.first.0.jumps.is_empty() && matches!(self.settings.planning, Planning::Off);
+        let model = self.approximated(&self.first.0)?;
+        for state in states {
+            can = can && state.prepare(&model, 0.0)?.columns.matrix.ncols() == 1;
+        }
+        Ok(can)
+    }
+
+    /// Solves from one state, or from several that [can share a block](Self::can_share_a_block),
+    /// until automatic levels have had all the room and care that they need, and judges that.
+    pub fn finish(&self, states: &[&StateSpec], observer: Observer) -> Result<Finished> {
+        let Settings { backend, times, spare_levels, is_checked, alarm, planning, .. } =
+            self.settings;
+        let (mut laboratory, mut enlargements) = self.first.clone();
+        let mut defers_resonances = self.settings.auto_levels;
         loop {
             let model = self.approximated(&laboratory)?;
-            let initial = self.initial.prepare(&model, 0.0)?;
+            let initial = Prepared::side_by_side(states, &model)?;
             let problem = LindbladProblem {
                 model: &model,
-                pulses: &pulses,
+                pulses: &self.pulses,
                 initial: &initial.columns,
-                times: self.times,
+                members: states.len(),
+                times,
                 end: self.end,
-                breakpoints: &breakpoints,
-                tolerance: self.backend.tolerance,
-                spare_levels: self.spare_levels,
+                breakpoints: &self.breakpoints,
+                tolerance: backend.tolerance,
+                spare_levels,
                 defers_resonances,
-                is_checked: self.is_checked,
-                alarm: self.alarm,
+                is_checked,
+                only: backend.only,
+                alarm,
             };
-            let (scope, mut tape) = self.tape(&problem);
-            let observer =
-                &mut |index: usize, held: &Arc<SolverState>| observer(index, &model, held);
-            let solution = Solution::of(&problem, self.backend.method, observer, &mut tape)?;
-            if let (Planning::Follow(plan), true) = (self.planning, tape.is_following()) {
+            let scope = self.scope(&problem);
+            let followed = match planning {
+                Planning::Follow(plan) if plan.scope == scope => Some(plan),
+                _ => None,
+            };
+            let logging = match (followed, planning) {
+                (Some(plan), _) => Logging::Replay(&plan.events),
+                (None, Planning::Record) => Logging::Record,
+                (None, _) => Logging::Off,
+            };
+            let observer = &mut |output, state: &Arc<SolverState>| observer(output, &model, state);
+            let mut solution = Solution::of(&problem, backend.solver, observer, logging)?;
+            let log = solution.log.take();
+            if let Some(plan) = followed {
+                let warnings = plan.warnings.to_vec();
                 return Ok(Finished {
-                    warnings: plan.warnings.to_vec(),
                     model,
                     solution,
+                    warnings,
                     plan: None,
-                    has_followed: true,
+                    has_followed: log.is_some(),
                 });
             }
             if let Some(larger) = self.more_room(&problem, &solution, &laboratory, &initial) {
@@ -145,10 +140,10 @@ impl Launch<'_> {
                 defers_resonances = false;
             } else {
                 let judged = self.judge(&problem, &solution, &laboratory, &initial)?;
-                let warnings = Warning::worst_of_each(judged.iter().chain(&unseen));
-                let plan = tape.into_choices().map(|choices| Plan {
+                let warnings = Warning::worst_of_each(judged.iter().chain(&self.unseen));
+                let plan = log.map(|events| Plan {
                     scope,
-                    choices,
+                    events: events.into(),
                     enlargements,
                     warnings: warnings.as_slice().into(),
                 });
@@ -157,43 +152,21 @@ impl Launch<'_> {
         }
     }
 
-    /// The model before any RWA, and how often it was enlarged beyond the first room of automatic levels.
-    fn first_model(&self) -> Result<(Arc<Model>, usize)> {
-        if !self.auto_levels {
-            return Ok((Arc::new(self.blueprint.model_to_run()?), 0));
-        }
-        let enlargements =
-            if let Planning::Follow(plan) = self.planning { plan.enlargements } else { 0 };
-        let mut model = self.blueprint.model()?;
-        for _ in 0..=enlargements {
-            model = self.blueprint.enlarged(&model, |_| true)?;
-        }
-        Ok((Arc::new(model), enlargements))
-    }
-
     fn approximated(&self, laboratory: &Arc<Model>) -> Result<Arc<Model>> {
-        match self.backend.rwa {
-            true => Ok(Arc::new(laboratory.rwa(self.backend.rwa_cutoff)?)),
+        match self.settings.backend.rwa {
+            true => Ok(Arc::new(laboratory.rwa(self.settings.backend.rwa_cutoff)?)),
             false => Ok(laboratory.clone()),
         }
     }
 
-    fn tape(&self, problem: &LindbladProblem) -> (Scope, Tape) {
+    fn scope(&self, problem: &LindbladProblem) -> Scope {
         let shape = vec![problem.model.jumps.len(), problem.initial.matrix.ncols()];
-        let scope = Scope {
-            backend: self.backend,
-            times: self.times.to_vec(),
+        Scope {
+            backend: self.settings.backend,
+            times: problem.times.to_vec(),
             breakpoints: problem.breakpoints.to_vec(),
             sizes: [problem.model.levels(), shape].concat(),
-        };
-        let tape = match self.planning {
-            Planning::Record => Tape::Recording(Vec::new()),
-            Planning::Follow(plan) if plan.scope == scope => {
-                Tape::Following(plan.choices.clone(), 0)
-            }
-            _ => Tape::Off,
-        };
-        (scope, tape)
+        }
     }
 
     /// A larger model, if automatic levels ran out of room in this one and more can be had.
@@ -210,7 +183,7 @@ impl Launch<'_> {
                 || initial.cut[mode] > problem.allowance()
         };
         let mut exhausted = (0..leaks.len()).filter(is_exhausted);
-        if !self.auto_levels || exhausted.clone().next().is_none() {
+        if !self.settings.auto_levels || exhausted.clone().next().is_none() {
             return None;
         }
         let larger = self.blueprint.enlarged(laboratory, |_| true).ok()?;
@@ -224,11 +197,11 @@ impl Launch<'_> {
         laboratory: &Model,
         initial: &Prepared,
     ) -> Result<Vec<Warning>> {
-        let (method, allowance) = (self.backend.method, problem.allowance());
+        let (solver, allowance) = (self.settings.backend.solver, problem.allowance());
         let mut warnings = Vec::new();
-        if self.backend.rwa {
-            let cutoff = laboratory.cutoff(self.backend.rwa_cutoff)?;
-            warnings.extend(rwa::judge(problem, method, solution, laboratory, cutoff));
+        if self.settings.backend.rwa {
+            let cutoff = laboratory.cutoff(self.settings.backend.rwa_cutoff)?;
+            warnings.extend(rwa::judge(problem, solver, solution, laboratory, cutoff));
         }
         warnings.extend(initial.ambiguous.iter().cloned().map(Warning::ambiguous));
         warnings.extend(solution.outcome.warnings.iter().cloned());
@@ -245,19 +218,35 @@ impl Launch<'_> {
             let larger = self.blueprint.enlarged(laboratory, |mode| grows[mode])?;
             Ok(Arc::unwrap_or_clone(self.approximated(&Arc::new(larger))?))
         };
-        warnings.extend(match self.auto_levels {
+        warnings.extend(match self.settings.auto_levels {
             true => leak::estimated(problem, &solution.outcome.leaks),
-            false => truncation::judge(problem, method, solution, enlarged),
+            false => truncation::judge(problem, solver, solution, enlarged),
         });
-        warnings.extend(rank::judge(problem, method, solution));
+        warnings.extend(rank::judge(problem, solver, solution));
         Ok(warnings)
     }
 }
 
+fn first_model(settings: &Settings, blueprint: &Blueprint) -> Result<(Arc<Model>, usize)> {
+    if !settings.auto_levels {
+        return Ok((Arc::new(blueprint.model_to_run()?), 0));
+    }
+    let enlargements =
+        if let Planning::Follow(plan) = settings.planning { plan.enlargements } else { 0 };
+    let mut model = blueprint.model()?;
+    for _ in 0..=enlargements {
+        model = blueprint.enlarged(&model, |_| true)?;
+    }
+    Ok((Arc::new(model), enlargements))
+}
+
 /// Whether a run that left resonances for later has one, or cannot be shown not to.
 fn missed_a_resonance(problem: &LindbladProblem, solution: &Solution) -> bool {
-    solution.outcome.deferred_error > problem.allowance()
-        && classical::finds_resonance(problem, &solution.outcome).unwrap_or(true)
+    let outcome = &solution.outcome;
+    // The search needs the fields of the whole run.
+    let has_fields = outcome.reached.len() == 1;
+    outcome.deferred_error > problem.allowance()
+        && (!has_fields || classical::finds_resonance(problem, outcome).unwrap_or(true))
 }
 
 /// Returns the last time.
@@ -281,7 +270,7 @@ fn check_times(times: &[f64]) -> Result<f64> {
 }
 
 /// The pulses' breakpoints within the run, and a warning for each pulse that shows no feature.
-fn breakpoints(model: &Model, pulses: &Pulses, end: f64) -> Result<(Vec<f64>, Vec<Warning>)> {
+fn breakpoints(model: &Model, pulses: &[Pulse], end: f64) -> Result<(Vec<f64>, Vec<Warning>)> {
     let (mut points, mut unseen) = (Vec::new(), Vec::new());
     for (drive, pulse) in model.drives.iter().zip(pulses) {
         let Some(pulse) = pulse else { continue };

@@ -6,7 +6,7 @@ use crate::model::Model;
 
 /// What one mode's truncation has done to a stretch of the run. See [`Outflow`](crate::dynamics::Outflow) for the rates.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Leak {
+pub(crate) struct Leak {
     /// The highest population of the top levels.
     pub top_population: f64,
     /// The integral of the estimated rate.

@@ -1,19 +1,16 @@
 //! Simulation: the backends, what a run returns, and how far to trust it.
 
-mod adaptive;
 mod backend;
 mod classical;
-mod closed;
-mod columns;
 mod diagnostics;
+mod driver;
 mod fingerprint;
-mod fixed_rank;
 mod fock_dimensions;
-mod full;
+mod integrators;
 mod launch;
 mod leak;
 mod monitor;
-mod plain;
+mod outcome;
 mod plan;
 mod problem;
 mod rank;
@@ -23,13 +20,14 @@ mod run_log;
 mod rwa;
 mod simulation;
 mod solution;
-mod stepper;
-mod tableau;
+mod stationary;
+mod step_log;
 mod truncation;
+mod tuning;
 mod warning;
 
 pub use backend::{Backend, Full, LowRank, Rwa};
-pub use diagnostics::{Diagnostics, ModeReport, Steps};
+pub use diagnostics::{Diagnostics, Method, MethodChange, ModeReport, Steps};
 pub use plan::Plan;
 pub use run::Run;
 pub(crate) use run_log::{Accuracy, RunLog};

@@ -1,12 +1,12 @@
-//! The truncation monitor: how hard the state presses on the levels held, after every short step.
+//! The truncation monitor: how hard the state presses on the levels held, along every step.
 
 use super::leak::Leak;
 use super::problem::LindbladProblem;
-use crate::dynamics::{Dynamics, Outflow, Rates};
+use crate::dynamics::{Equation, Outflow, Rates};
 use crate::error::Result;
 use crate::model::{Layout, Occupancy};
 
-pub(super) struct TruncationMonitor {
+pub(crate) struct TruncationMonitor {
     /// How many top levels count, by mode; zero for a mode that is kept whole.
     edges: Vec<usize>,
     /// Absent from a run that follows a plan, whose choices are made.
@@ -28,7 +28,7 @@ pub(super) struct TruncationMonitor {
 impl TruncationMonitor {
     pub fn new(
         problem: &LindbladProblem,
-        dynamics: &Dynamics,
+        equation: &Equation,
         edges: Vec<usize>,
         is_following: bool,
     ) -> Self {
@@ -36,9 +36,9 @@ impl TruncationMonitor {
         let is_needed = !is_following && problem.end > 0.0 && edges.iter().any(|&edge| edge > 0);
         Self {
             edges,
-            outflow: is_needed.then(|| Outflow::new(dynamics, problem.end)),
+            outflow: is_needed.then(|| Outflow::new(equation, problem.end)),
             rates: vec![Rates::default(); count],
-            layout: dynamics.layout().clone(),
+            layout: equation.layout().clone(),
             peaks: Vec::new(),
             earlier: None,
             leaks: vec![Leak::default(); count],
@@ -48,7 +48,7 @@ impl TruncationMonitor {
         }
     }
 
-    /// The levels held in this stretch.
+    /// The levels held in this step.
     pub fn levels(&self) -> &[usize] {
         self.layout.levels()
     }
@@ -58,26 +58,26 @@ impl TruncationMonitor {
         self.layout.marginal(mode, &self.populations)
     }
 
-    /// Begins a new stretch.
+    /// Begins a new step.
     pub fn restart(&mut self) {
         self.leaks.fill(Leak::default());
         self.elapsed = 0.0;
     }
 
-    /// Takes note of `self.populations`, at the end of a step of length `step`.
-    pub fn update(&mut self, dynamics: &Dynamics, step: f64) -> Result<()> {
-        let layout = dynamics.layout();
+    /// Takes note of `self.populations`, at the end of a further time `step`.
+    pub fn update(&mut self, equation: &Equation, step: f64) -> Result<()> {
+        let layout = equation.layout();
         if self.layout != *layout || self.peaks.is_empty() {
             self.earlier = (!self.peaks.is_empty()).then(|| self.occupancy()).transpose()?;
             (self.layout, self.peaks) = (layout.clone(), vec![0.0; layout.size()]);
-            self.outflow.iter_mut().try_for_each(|outflow| outflow.resize(dynamics))?;
+            self.outflow.iter_mut().try_for_each(|outflow| outflow.resize(equation))?;
         }
         self.peaks.iter_mut().zip(&self.populations).for_each(|(peak, p)| *peak = peak.max(*p));
         if let Some(outflow) = &self.outflow {
-            outflow.measure(dynamics, &self.populations, &mut self.rates);
+            outflow.measure(equation, &self.populations, &mut self.rates);
         }
         self.elapsed += step;
-        for (field, path) in self.fields.iter_mut().zip(&dynamics.paths.modes) {
+        for (field, path) in self.fields.iter_mut().zip(&equation.paths.modes) {
             *field = field.max(path.as_ref().map_or(0.0, |path| path.value().norm_sqr().sqrt()));
         }
         for (mode, &edge) in self.edges.iter().enumerate().filter(|(_, edge)| **edge > 0) {
@@ -93,7 +93,7 @@ impl TruncationMonitor {
         Ok(())
     }
 
-    /// The error per unit time that the truncation of `mode` added in this stretch: at most, or
+    /// The error per unit time that the truncation of `mode` added in this step: at most, or
     /// unless `is_wary` of resonances beyond it, probably.
     pub fn error_rate(&self, mode: usize, is_wary: bool) -> f64 {
         let Leak { estimate, bound, .. } = self.leaks[mode];

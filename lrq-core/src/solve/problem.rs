@@ -4,32 +4,27 @@ use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
-use super::Warning;
+use super::diagnostics::Method;
+use super::tuning::checks::{FINEST_TRUNCATION, HARMONIC_PHASE, MOST_KERR_PHASE, NOTICEABLE};
+use super::warning::Warning;
 use crate::algebra::{Factor, Monomial, Polynomial};
-use crate::dynamics::Pulses;
+use crate::dynamics::Pulse;
 use crate::model::{Model, strength};
 use crate::pulse::{Envelope, Strength};
 use crate::state::Columns;
 
-/// Truncations are not judged more finely than this, which is the accuracy of a mode's matrices.
-const FINEST_TRUNCATION: f64 = 1e-8;
-/// Whatever the tolerance, a population below the first seldom shows and one above the second does.
-const NOTICEABLE: (f64, f64) = (1e-4, 1e-3);
-/// The most that the Kerr term of a nearly linear mode turns in a run, in radians.
-const MOST_KERR_PHASE: f64 = 10.0;
-/// Below this phase, a run is too short to tell one step of a ladder from the next.
-const HARMONIC_PHASE: f64 = 1.0;
-
 /// Hears of a warning while the run is still going, as often as it is looked for.
-pub(super) type Alarm = dyn Fn(&Warning) + Send + Sync;
+pub(crate) type Alarm = dyn Fn(&Warning) + Send + Sync;
 
 /// A checked simulation.
 #[derive(Clone, Copy)]
-pub(super) struct LindbladProblem<'a> {
+pub(crate) struct LindbladProblem<'a> {
     pub model: &'a Model,
-    pub pulses: &'a Pulses,
+    pub pulses: &'a [Pulse],
     /// The factor of the initial state, with orthogonal columns, heaviest first.
     pub initial: &'a Columns,
+    /// If more than 1, each of its columns is a state of its own, in a closed system.
+    pub members: usize,
     /// The output times, not descending; the last is `end`.
     pub times: &'a [f64],
     pub end: f64,
@@ -43,6 +38,8 @@ pub(super) struct LindbladProblem<'a> {
     pub defers_resonances: bool,
     /// Whether doubts are put to the test of a second run. If not, only plain faults are reported.
     pub is_checked: bool,
+    /// The one method to use wherever it serves.
+    pub only: Option<Method>,
     pub alarm: Option<&'a Alarm>,
 }
 
@@ -55,6 +52,21 @@ impl LindbladProblem<'_> {
     /// A population or a lost weight that is worth a warning by itself.
     pub fn noticeable(&self) -> f64 {
         self.tolerance.clamp(NOTICEABLE.0, NOTICEABLE.1)
+    }
+
+    /// The first breakpoint after `time`, or the end.
+    pub fn next_breakpoint(&self, time: f64) -> f64 {
+        let next = self.breakpoints.partition_point(|&point| point <= time);
+        self.breakpoints.get(next).copied().unwrap_or(self.end)
+    }
+
+    /// The highest frequency or strength of a static term between the lowest levels, which no first
+    /// step should leap over.
+    pub fn fastest_rate(&self) -> f64 {
+        let moving = self.model.hamiltonian.terms().filter(|(monomial, _)| !monomial.is_diagonal());
+        let rate =
+            |term: (&Monomial, C64)| self.model.transition_frequency(term.0).abs() + strength(term);
+        moving.map(rate).fold(0.0, f64::max)
     }
 
     /// How many of the top levels of `mode` can feel its truncation: a two-photon term leaves

@@ -1,42 +1,32 @@
 //! Whether what a low-rank run discarded matters.
 
 use super::Warning;
-use super::backend::Method;
+use super::backend::Solver;
 use super::problem::LindbladProblem;
+use super::recorder::Traces;
 use super::solution::{Solution, range};
+use super::tuning::checks::{MOST_REDUCED_LEVELS, OVERSPENT, ROUNDING, SPLITTING_SLACK, STORED};
 use crate::algebra::{Budget, Polynomial};
 use crate::model::strength;
 use crate::state::SolverState;
 
-/// Adaptive rank overspends its allowance by up to a tenth; more than this shows a cap that binds.
-const OVERSPENT: f64 = 1.5;
-/// The estimate of the splitting error is a bound, and about this far above the error.
-const SPLITTING_SLACK: f64 = 5.0;
-/// The most levels of a mode whose own state is formed to see how mixed it is.
-const MOST_REDUCED_LEVELS: usize = 1000;
-/// An observable that starts above this share of its range, and stays within this share of that
-/// value, is being stored and not driven.
-const STORED: f64 = 0.1;
-/// A change or a discarded weight below this is rounding.
-const ROUNDING: f64 = 1e-12;
-
-/// The warnings about the rank and the long steps of `solution`, which `method` made.
+/// The warnings about the rank and the long steps of `solution`, which `solver` made.
 pub(super) fn judge(
     problem: &LindbladProblem,
-    method: Method,
+    solver: Solver,
     solution: &Solution,
 ) -> Vec<Warning> {
-    let splitting = solution.diagnostics.splitting_error;
+    let splitting = solution.outcome.splitting_error;
     let splitting = splitting.filter(|&error| error > SPLITTING_SLACK * problem.tolerance);
-    let lost = too_low(problem, method, solution).or_else(|| unresolved(problem, solution));
+    let lost = too_low(problem, solver, solution).or_else(|| unresolved(problem, solution));
     lost.into_iter().chain(splitting.map(|error| Warning::Splitting { error })).collect()
 }
 
-fn too_low(problem: &LindbladProblem, method: Method, solution: &Solution) -> Option<Warning> {
-    let Solution { diagnostics, outcome, last, .. } = solution;
-    let discarded = diagnostics.discarded_weight.iter().flatten().copied().fold(0.0, f64::max);
-    let allowed = match method {
-        Method::AdaptiveRank(_) => OVERSPENT * problem.tolerance,
+fn too_low(problem: &LindbladProblem, solver: Solver, solution: &Solution) -> Option<Warning> {
+    let (Traces { diagnostics, last, .. }, outcome) = (solution.traces(), &solution.outcome);
+    let discarded = outcome.discarded;
+    let allowed = match solver {
+        Solver::AdaptiveRank(_) => OVERSPENT * problem.tolerance,
         _ => problem.noticeable(),
     };
     // What was cut from the initial state has a warning of its own.
@@ -63,18 +53,18 @@ fn too_low(problem: &LindbladProblem, method: Method, solution: &Solution) -> Op
 /// An observable that jumps act on, and that drifts by less than was discarded. What is discarded
 /// is the rarest events, which are just what would make it decay.
 fn unresolved(problem: &LindbladProblem, solution: &Solution) -> Option<Warning> {
-    let midway = solution.traces.midway.as_ref()?;
-    let total = *solution.diagnostics.discarded_weight.as_ref()?.last()?;
+    let midway = solution.traces().midway.as_ref()?;
+    let total = solution.outcome.discarded;
     let discarded = Some(total - midway.discarded).filter(|&weight| weight > ROUNDING)?;
-    let initial = SolverState::undisplaced(problem.initial.clone(), false);
+    let initial = SolverState::of_factor(problem.initial.clone());
     let is_unresolved = |(k, (_, operator)): &(usize, &(String, Polynomial))| {
-        let (values, first) = (&solution.traces.observables[*k], initial.expect(operator));
+        let (values, first) = (&solution.traces().observables[*k], initial.expect(operator));
         let (scale, last) = (range(operator, values), values[values.len() - 1]);
         let excursion = values.iter().map(|value| (value - first).norm()).fold(0.0, f64::max);
         let is_stored = first.norm() > STORED * scale && excursion < STORED * first.norm();
         let should_move = |jump: &Polynomial| {
-            let change =
-                wear(jump, operator, &solution.last).unwrap_or(f64::INFINITY) * problem.end;
+            let change = wear(jump, operator, &solution.traces().last).unwrap_or(f64::INFINITY)
+                * problem.end;
             // One that starts at nothing is in doubt only if a rare jump should have filled it.
             let is_missed = (2.0 * excursion..problem.tolerance * scale).contains(&change);
             change > ROUNDING * scale && (is_stored || (is_missed && is_rare(jump, problem)))

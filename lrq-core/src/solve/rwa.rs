@@ -9,21 +9,15 @@ use std::sync::Arc;
 use num_complex::Complex64 as C64;
 
 use super::Warning;
-use super::backend::Method;
+use super::backend::Solver;
+use super::outcome::Reached;
 use super::problem::LindbladProblem;
 use super::solution::Solution;
-use crate::dynamics::Pulses;
+use super::tuning::checks::{FINEST_RWA, LEAST_SHARE, MOST_TERMS};
+use crate::dynamics::Pulse;
 use crate::error::Result;
-use crate::model::{DriveSignal, FastTerm, Model};
+use crate::model::{DriveSignal, FastTerm, Model, Reach};
 use crate::pulse::Envelope;
-
-/// The RWA is not judged more finely than this, whatever the solver's tolerance: whoever asks for
-/// it accepts some error, and this is half of what a result at the default tolerance may be off by.
-const FINEST: f64 = 5e-4;
-/// The second run has only the terms whose shift is at least this share of the error allowed, and
-/// no more than this many, since their products go as its square.
-const LEAST_SHARE: f64 = 1e-2;
-const MOST_TERMS: usize = 48;
 
 /// A dropped term with what it did over the run.
 struct Dropped {
@@ -37,7 +31,7 @@ struct Dropped {
 /// The warnings about the RWA that turned `laboratory` into the model of `problem`.
 pub(super) fn judge(
     problem: &LindbladProblem,
-    method: Method,
+    solver: Solver,
     solution: &Solution,
     laboratory: &Model,
     cutoff: f64,
@@ -52,7 +46,7 @@ pub(super) fn judge(
         .collect();
     // Without one of its drives, the run says nothing of the populations that it should have had.
     let mut dropped = dropped(problem, solution, laboratory, cutoff, !emptied.is_empty());
-    let allowed = problem.tolerance.max(FINEST);
+    let allowed = problem.tolerance.max(FINEST_RWA);
     let most_mixing = dropped.iter().max_by(|a, b| a.admixture.total_cmp(&b.admixture));
     let warn = |dropped: &Dropped| Warning::Rwa {
         term: laboratory.spell(&dropped.term.monomial),
@@ -67,7 +61,7 @@ pub(super) fn judge(
         let notable = dropped.iter().take_while(|term| term.phase > LEAST_SHARE * allowed);
         let terms: Vec<_> = notable.take(MOST_TERMS).map(|dropped| dropped.term.clone()).collect();
         // A doubt that cannot be put to the test stands.
-        let error = second_order_error(problem, method, solution, &terms, cutoff, allowed);
+        let error = second_order_error(problem, solver, solution, &terms, cutoff, allowed);
         warning = (error.unwrap_or(f64::INFINITY) > allowed).then(|| warn(&dropped[0]));
     }
     warning.into_iter().chain(emptied).collect()
@@ -81,13 +75,18 @@ fn dropped(
     cutoff: f64,
     lowest: bool,
 ) -> Vec<Dropped> {
-    let (strengths, fields) = (problem.strengths(), &solution.outcome.peak_fields);
+    let strengths = problem.strengths();
     let weigh = |term: FastTerm| {
         let (peak, integral) = match term.signal {
             Some((drive, _)) => strengths[drive].map(|s| (s.peak.powi(2) / 4.0, s.energy / 4.0))?,
             None => (1.0, problem.end),
         };
-        let mut reach = laboratory.reach(&term, &solution.outcome.occupancy, fields);
+        let mut reach = Reach::default();
+        for Reached { occupancy, peak_fields, .. } in &solution.outcome.reached {
+            let Reach { admixture, shift } = laboratory.reach(&term, occupancy, peak_fields);
+            reach =
+                Reach { admixture: reach.admixture.max(admixture), shift: reach.shift.max(shift) };
+        }
         if lowest {
             reach.admixture = reach.admixture.max(laboratory.lowest_reach(&term).admixture);
         }
@@ -103,17 +102,17 @@ fn dropped(
 /// How much the average effect of the fast `terms` changes the result.
 fn second_order_error(
     problem: &LindbladProblem,
-    method: Method,
+    solver: Solver,
     solution: &Solution,
     terms: &[FastTerm],
     cutoff: f64,
     allowed: f64,
 ) -> Result<f64> {
-    let tolerance = problem.tolerance.max(FINEST / 10.0);
+    let tolerance = problem.tolerance.max(FINEST_RWA / 10.0);
     let twin = solution.closed_twin(problem, tolerance)?;
-    let (base, method, solution) = match &twin {
-        Some((model, twin)) => (model, Method::Full, twin),
-        None => (problem.model, method, solution),
+    let (base, solver, solution) = match &twin {
+        Some((model, twin)) => (model, Solver::full(), twin),
+        None => (problem.model, solver, solution),
     };
     let least_rate = LEAST_SHARE * allowed / problem.end;
     let Some((model, products)) = base.with_second_order(terms, cutoff, least_rate)? else {
@@ -124,7 +123,7 @@ fn second_order_error(
     let pulses: Vec<_> = problem.pulses.iter().cloned().chain(envelopes).collect();
     let check = Solution::aside(
         &LindbladProblem { model: &model, pulses: &pulses, tolerance, ..*problem },
-        method,
+        solver,
     )?;
     let difference = solution.difference(&check, problem)?;
     // A phase that no observable shows costs a fidelity only its square.
@@ -132,7 +131,7 @@ fn second_order_error(
 }
 
 /// The product of ½ Ω e^{−iφ}, or its conjugate, over the drives in `signals`.
-fn product(model: &Model, pulses: &Pulses, signals: &[DriveSignal]) -> Arc<dyn Envelope> {
+fn product(model: &Model, pulses: &[Pulse], signals: &[DriveSignal]) -> Arc<dyn Envelope> {
     let factor = |&(drive, is_conjugate): &DriveSignal| {
         Some((
             pulses[drive].clone()?,

@@ -1,14 +1,25 @@
 //! Setting up a run.
 
 use std::sync::Arc;
+use std::time::Instant;
 
+use rayon::prelude::*;
+
+use super::backend::{Backend, Solver};
+use super::launch::{Finished, Launch, Settings};
+use super::plan::{Plan, Planning};
 use super::problem::Alarm;
-use super::{Backend, Plan, Run, RunLog, launch};
+use super::recorder::Traces;
+use super::run::Run;
+use super::run_log::RunLog;
+use super::tuning::checks::SLOW_RUN;
 use crate::error::Result;
 use crate::limits::MAX_SAMPLES;
 use crate::model::{Blueprint, Device, DriveName, ModeName, Model};
 use crate::pulse::Envelope;
-use crate::state::{Snapshot, State};
+use crate::state::{Snapshot, SolverState, State, StateSpec};
+
+type Probe<'a, D> = &'a mut (dyn FnMut(usize, &Snapshot<D>) -> Result<()> + Send);
 
 /// Gives every device its [`simulation`](Self::simulation).
 pub trait Simulate: Device {
@@ -51,13 +62,6 @@ pub struct Simulation<D> {
     log: Option<RunLog>,
     pub(super) is_checked: bool,
     pub(super) alarm: Option<Arc<Alarm>>,
-}
-
-#[derive(Clone)]
-pub(super) enum Planning {
-    Off,
-    Record,
-    Follow(Plan),
 }
 
 impl<D: Device> Simulation<D> {
@@ -193,14 +197,120 @@ impl<D: Device> Simulation<D> {
         mut probe: impl FnMut(&Snapshot<D>) -> Result<T> + Send,
     ) -> Result<(Run<D>, Vec<T>)> {
         let mut probed = Vec::new();
-        let run = launch::run(self, backend.into(), &mut |index, state| {
-            probed.truncate(index);
-            probed.push(probe(state)?);
-            Ok(())
-        })?;
+        let (backend, alarm) = (backend.into(), self.alarm_of_a_slow_run());
+        let launch = self.launch(backend, alarm.as_deref())?;
+        let mut runs =
+            self.finish(&launch, backend, &[&self.initial.spec], &mut |index, state| {
+                probed.truncate(index);
+                probed.push(probe(state)?);
+                Ok(())
+            })?;
+        self.report(&runs);
+        Ok((runs.swap_remove(0), probed))
+    }
+
+    /// A run from each of `states`, instead of from the simulation's own initial state.
+    ///
+    /// The model is built once. Pure states of a closed system evolve as the columns of one matrix,
+    /// so a gate on d levels costs d columns; those runs share their steps, levels and warnings.
+    /// Any other states run in parallel.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// device! {
+    ///     Rabi {
+    ///         modes { q: Qubit(frequency = 0); }
+    ///         couplings { 0.5 * q.sx(); }
+    ///     }
+    /// }
+    /// let states = [0, 1].map(|level| State::bare([(Rabi::Q, level)]));
+    /// let runs = Rabi::default().simulation().times([1.0]).run_from(&states, Full::default())?;
+    /// let flipped = 0.5f64.sin().powi(2);
+    /// assert!((runs[0].mean_level(Rabi::Q)?[0] - flipped).abs() < 1e-7);
+    /// assert!((runs[1].mean_level(Rabi::Q)?[0] - (1.0 - flipped)).abs() < 1e-7);
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// That of the first state whose run fails.
+    pub fn run_from(
+        &self,
+        states: &[State<D>],
+        backend: impl Into<Backend>,
+    ) -> Result<Vec<Run<D>>> {
+        let (backend, alarm) = (backend.into(), self.alarm_of_a_slow_run());
+        let launch = self.launch(backend, alarm.as_deref())?;
+        let states: Vec<&StateSpec> = states.iter().map(|state| &state.spec).collect();
+        let together = if launch.can_share_a_block(&states)? { states.len().max(1) } else { 1 };
+        let finish = |states| self.finish(&launch, backend, states, &mut |_, _| Ok(()));
+        // Collected whole, so that the error reported does not depend on which thread was faster.
+        let blocks: Vec<_> = states.par_chunks(together).with_max_len(1).map(finish).collect();
+        let runs: Vec<_> =
+            blocks.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        self.report(&runs);
+        Ok(runs)
+    }
+
+    fn alarm_of_a_slow_run(&self) -> Option<Box<Alarm>> {
+        let (alarm, began) = (self.alarm.clone()?, Instant::now());
+        Some(Box::new(move |warning| {
+            if began.elapsed() > SLOW_RUN {
+                alarm(warning);
+            }
+        }))
+    }
+
+    fn launch<'a>(&'a self, backend: Backend, alarm: Option<&'a Alarm>) -> Result<Launch<'a>> {
+        let Self { times, pulses, planning, auto_levels, spare_levels, is_checked, .. } = self;
+        let (auto_levels, spare_levels, is_checked) = (*auto_levels, *spare_levels, *is_checked);
+        let settings = Settings {
+            backend,
+            times,
+            pulses,
+            auto_levels,
+            spare_levels,
+            planning,
+            is_checked,
+            alarm,
+        };
+        Launch::new(settings, || Blueprint::of(&self.device, &self.levels))
+    }
+
+    /// The runs from `states`, which share one block. `probe` sees each output, with its index.
+    fn finish(
+        &self,
+        launch: &Launch,
+        backend: Backend,
+        states: &[&StateSpec],
+        probe: Probe<D>,
+    ) -> Result<Vec<Run<D>>> {
+        let snapshot = |model: &Arc<Model>, time: f64, state: &Arc<SolverState>| {
+            let has_factor = model.jumps.is_empty() || !matches!(backend.solver, Solver::Full(_));
+            Snapshot::new(model.clone(), time, state.clone(), has_factor)
+        };
+        let Finished { model, solution, warnings, plan, has_followed } = launch
+            .finish(states, &mut |index, model, state| {
+                probe(index, &snapshot(model, self.times[index], state))
+            })?;
+        let run = |traces: Traces| Run {
+            final_state: snapshot(&model, self.duration(), &traces.last),
+            model: model.clone(),
+            backend,
+            times: self.times.clone(),
+            observables: traces.observables,
+            mean_levels: traces.mean_levels,
+            diagnostics: traces.diagnostics,
+            warnings: warnings.clone(),
+            plan: plan.clone(),
+            has_followed,
+        };
+        Ok(solution.members.into_iter().map(run).collect())
+    }
+
+    fn report(&self, runs: &[Run<D>]) {
         if let Some(log) = self.log.clone().or_else(RunLog::of_this_thread) {
-            log.note(&run);
+            runs.iter().for_each(|run| log.note(run));
         }
-        Ok((run, probed))
     }
 }

@@ -4,34 +4,23 @@
 //! plainly full. In between, if the likely error is too large or a resonance cannot be ruled out,
 //! the run is made again with more levels, and it is in doubt only if the result then changes.
 
-use super::backend::{AdaptiveSettings, Method};
+use super::backend::{AdaptiveSettings, Solver};
+use super::classical;
 use super::leak::{Leak, estimated, overfull, warning};
 use super::problem::LindbladProblem;
 use super::solution::{Difference, Solution};
-use super::{Warning, classical};
+use super::tuning::checks::{
+    LARGE_DIMENSION, LOW_RANK_CHECK, OVERESTIMATE, SEARCH_EFFORT, SHARED_BLAME, SIGNIFICANT,
+};
+use super::warning::Warning;
 use crate::error::Result;
 use crate::model::{Model, ResonanceSearch};
 
-/// A result that more levels change by this many tolerances is in doubt. Each of the two runs may
-/// itself be off by about two.
-const SIGNIFICANT: f64 = 4.0;
-/// The likely error is seldom more than this many times the real one, unless that does not show.
-const OVERESTIMATE: f64 = 30.0;
-/// Of several modes in doubt, those are named whose error is within this factor of the largest.
-const SHARED_BLAME: f64 = 10.0;
-/// Above this dimension, more levels cost the full backend far more than a low-rank check.
-const LARGE_DIMENSION: f64 = 256.0;
-/// The tightest tolerance of such a check, at which it is still cheap.
-const LOW_RANK_CHECK: f64 = 1e-5;
-/// The search for a resonance gets one unit of work for this many basis states in each evaluation
-/// of the run, and at least the second number of units. Giving up costs a whole second run.
-const SEARCH_EFFORT: (usize, usize) = (4, 20_000);
-
-/// The warnings about the fixed levels of `solution`, which `method` made. `enlarged` gives the
+/// The warnings about the fixed levels of `solution`, which `solver` made. `enlarged` gives the
 /// problem's model with room to grow in the modes that are marked.
 pub(super) fn judge(
     problem: &LindbladProblem,
-    method: Method,
+    solver: Solver,
     solution: &Solution,
     enlarged: impl Fn(&[bool]) -> Result<Model>,
 ) -> Vec<Warning> {
@@ -63,11 +52,11 @@ pub(super) fn judge(
                 compare(
                     &LindbladProblem { model: &closed, ..*problem },
                     &larger,
-                    Method::Full,
+                    Solver::full(),
                     &twin,
                 )
             }
-            _ => compare(problem, &larger, method, solution),
+            _ => compare(problem, &larger, solver, solution),
         }
     };
     // A doubt that cannot be put to the test stands.
@@ -98,17 +87,17 @@ fn may_be_resonant(problem: &LindbladProblem, solution: &Solution) -> bool {
 fn compare(
     problem: &LindbladProblem,
     larger: &LindbladProblem,
-    method: Method,
+    solver: Solver,
     solution: &Solution,
 ) -> Result<Vec<Warning>> {
     let leaks = &solution.outcome.leaks;
-    let (method, tightest) = cheapest_check(problem, method, solution);
+    let (solver, tightest) = cheapest_check(problem, solver, solution);
     // A large error shows at a loose tolerance too.
     let likely = leaks.iter().map(Leak::likely_error).fold(0.0, f64::max).min(1.0);
     let loose = Some(likely / OVERESTIMATE).filter(|&loose| loose > OVERESTIMATE * tightest);
     for tolerance in loose.into_iter().chain([tightest]) {
         let larger = LindbladProblem { tolerance, defers_resonances: false, ..*larger };
-        let check = Solution::aside(&larger, method)?;
+        let check = Solution::aside(&larger, solver)?;
         let Difference { observed, coherence } = solution.difference(&check, problem)?;
         if observed.max(coherence) > SIGNIFICANT * larger.allowance() {
             return Ok(blame(problem, &larger, leaks, &check));
@@ -119,20 +108,18 @@ fn compare(
     Ok(if is_cleared { Vec::new() } else { estimated(problem, leaks) })
 }
 
-/// The method to check a run of `method` with, and the tightest tolerance at which to.
-fn cheapest_check(problem: &LindbladProblem, method: Method, solution: &Solution) -> (Method, f64) {
-    let rank = solution.diagnostics.rank.iter().flatten().copied().max();
+/// The solver to check a run of `solver` with, and the tightest tolerance at which to.
+fn cheapest_check(problem: &LindbladProblem, solver: Solver, solution: &Solution) -> (Solver, f64) {
+    let rank = solution.traces().diagnostics.rank.iter().flatten().copied().max();
     let is_large = problem.model.dimension() > LARGE_DIMENSION && !problem.model.jumps.is_empty();
-    match method {
-        Method::Full if is_large => (Method::adaptive(), problem.tolerance.max(LOW_RANK_CHECK)),
-        // The run was handed over, and so would its check be.
-        Method::AdaptiveRank(_) if rank.is_none() => (Method::Full, problem.tolerance),
-        // A cap that did not bind would only keep the check from being handed over.
-        Method::AdaptiveRank(settings) if settings.max_rank > rank => (
-            Method::AdaptiveRank(AdaptiveSettings { max_rank: None, ..settings }),
+    match solver {
+        Solver::Full(_) if is_large => (Solver::adaptive(), problem.tolerance.max(LOW_RANK_CHECK)),
+        // A cap that did not bind would only keep the check from changing its method.
+        Solver::AdaptiveRank(settings) if settings.max_rank > rank => (
+            Solver::AdaptiveRank(AdaptiveSettings { max_rank: None, ..settings }),
             problem.tolerance,
         ),
-        _ => (method, problem.tolerance),
+        _ => (solver, problem.tolerance),
     }
 }
 

@@ -1,11 +1,14 @@
 //! Vectors in a tensor product, and changes of their basis.
 
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
 use crate::algebra::displacement_matrix;
 use crate::error::{Result, require};
 use crate::limits::check_memory;
+use crate::linalg::view;
 use crate::model::Layout;
 
 /// A matrix whose rows are the basis states of `layout`.
@@ -24,6 +27,16 @@ impl Columns {
             "Use fewer levels or a purer state",
         )?;
         Ok(Self { matrix: DMatrix::zeros(layout.size(), count), layout })
+    }
+
+    /// The matrix whose rows `indices` are those of `rows`, and whose other rows are zero.
+    pub fn spread(layout: &Layout, indices: &[usize], rows: &DMatrix<C64>) -> Result<Self> {
+        let mut all = Self::zeros(layout.clone(), rows.ncols())?;
+        indices
+            .iter()
+            .zip(rows.row_iter())
+            .for_each(|(&index, row)| all.matrix.set_row(index, &row));
+        Ok(all)
     }
 
     /// Single `vectors` over `modes` modes, as the columns of one matrix that has room for all.
@@ -72,13 +85,20 @@ impl Columns {
             "Use fewer levels",
         )?;
         let displacement = displacement_matrix(alpha, levels, old);
-        let periods = self.matrix.as_slice().chunks(stride * old);
-        for (from, to) in periods.zip(result.matrix.as_mut_slice().chunks_mut(stride * levels)) {
-            for (run, elements) in from.chunks(stride).zip(displacement.column_iter()) {
-                for (sums, element) in to.chunks_mut(stride).zip(&elements) {
-                    sums.iter_mut().zip(run).for_each(|(sum, z)| *sum += element * z);
-                }
-            }
+        let (displacement, to) = (view(&displacement), result.matrix.as_mut_slice());
+        if stride == 1 {
+            let count = self.matrix.len() / old;
+            let from = MatRef::from_column_major_slice(self.matrix.as_slice(), old, count);
+            let to = MatMut::from_column_major_slice_mut(to, levels, count);
+            matmul(to, Accum::Replace, displacement, from, C64::ONE, Par::Seq);
+            return Ok(result);
+        }
+        for (from, to) in
+            self.matrix.as_slice().chunks(stride * old).zip(to.chunks_mut(stride * levels))
+        {
+            let from = MatRef::from_column_major_slice(from, stride, old);
+            let to = MatMut::from_column_major_slice_mut(to, stride, levels);
+            matmul(to, Accum::Replace, from, displacement.transpose(), C64::ONE, Par::Seq);
         }
         Ok(result)
     }
@@ -93,6 +113,16 @@ impl Columns {
         )
     }
 
+    /// How many of the first columns leave out no more than the weight `negligible`.
+    pub fn rank_without(&self, negligible: f64) -> usize {
+        let mut tail = 0.0;
+        let is_needed = |&column: &usize| {
+            tail += self.matrix.column(column).norm_squared();
+            tail > negligible
+        };
+        (0..self.matrix.ncols()).rfind(is_needed).map_or(1, |column| column + 1)
+    }
+
     /// The diagonal of m m†.
     pub fn populations(&self) -> Vec<f64> {
         let mut populations = vec![0.0; self.layout.size()];
@@ -102,7 +132,7 @@ impl Columns {
         populations
     }
 
-    pub fn view(&self) -> faer::MatRef<'_, C64> {
-        crate::linalg::view(&self.matrix)
+    pub fn view(&self) -> MatRef<'_, C64> {
+        view(&self.matrix)
     }
 }

@@ -30,6 +30,24 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
+    /// One state at t = 0; or several pure ones as the columns of their equal mixture, with the
+    /// largest of their cuts.
+    pub fn side_by_side(states: &[&StateSpec], model: &Model) -> Result<Self> {
+        let mut parts =
+            states.iter().map(|state| state.prepare(model, 0.0)).collect::<Result<Vec<_>>>()?;
+        if parts.len() == 1 {
+            return Ok(parts.swap_remove(0));
+        }
+        let vectors: Vec<_> = parts.iter().map(|part| part.columns.clone()).collect();
+        let mut all = Self::whole(Columns::side_by_side(model.modes.len(), &vectors)?);
+        all.columns.matrix.normalize_mut();
+        for part in parts {
+            all.cut.iter_mut().zip(part.cut).for_each(|(cut, own)| *cut = cut.max(own));
+            all.ambiguous.extend(part.ambiguous);
+        }
+        Ok(all)
+    }
+
     fn whole(columns: Columns) -> Self {
         let cut = vec![0.0; columns.layout.levels().len()];
         Self { columns, weight: 1.0, cut, ambiguous: Vec::new() }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
-use super::solver_state::check_square;
-use super::{Columns, SolverState, State};
+use super::density::check_square;
+use super::{Columns, Form, Handover, SolverState, State};
 use crate::algebra::{Factor, Polynomial, displacement_matrix};
 use crate::error::{Result, finite, require};
 use crate::limits::check_samples;
@@ -22,19 +22,26 @@ use crate::model::{DressedState, Layout, ModeName, Model, Observable};
 pub struct Snapshot<D> {
     model: Arc<Model>,
     time: f64,
-    pub(crate) state: Arc<SolverState>,
+    state: Arc<SolverState>,
+    /// Whether the backend promises a factor, whatever its method holds at this time.
+    has_factor: bool,
     device: PhantomData<fn() -> D>,
 }
 
 impl<D> Clone for Snapshot<D> {
     fn clone(&self) -> Self {
-        Self::new(self.model.clone(), self.time, self.state.clone())
+        Self::new(self.model.clone(), self.time, self.state.clone(), self.has_factor)
     }
 }
 
 impl<D> Snapshot<D> {
-    pub(crate) fn new(model: Arc<Model>, time: f64, state: Arc<SolverState>) -> Self {
-        Self { model, time, state, device: PhantomData }
+    pub(crate) fn new(
+        model: Arc<Model>,
+        time: f64,
+        state: Arc<SolverState>,
+        has_factor: bool,
+    ) -> Self {
+        Self { model, time, state, has_factor, device: PhantomData }
     }
 
     /// The time, in ns.
@@ -119,13 +126,16 @@ impl<D> Snapshot<D> {
         }))
     }
 
-    /// The matrix m with ρ = m m†, if the backend holds one. The first mode is the slowest index.
+    /// A matrix m with ρ = m m†, on a low-rank backend or of a closed system. The first mode is the
+    /// slowest index.
     pub fn factor(&self) -> Result<Option<DMatrix<C64>>> {
-        if self.state.is_density {
-            return Ok(None);
-        }
+        let m = match &self.state.form {
+            Form::Factor(m) => m.clone(),
+            Form::Density(_) if self.has_factor => Handover::of(&self.state)?.into_factor()?,
+            Form::Density(_) => return Ok(None),
+        };
         let modes: Vec<usize> = (0..self.model.modes.len()).collect();
-        Ok(Some(self.in_plain_basis(self.state.columns.clone(), &modes)?.matrix))
+        Ok(Some(self.in_plain_basis(m, &modes)?.matrix))
     }
 
     /// ρ in the whole space. The first mode is the slowest index.

@@ -3,8 +3,9 @@
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
-use super::Columns;
-use crate::algebra::{Monomial, Polynomial, displacement_matrix};
+use super::columns::Columns;
+use super::density::{Density, check_square};
+use crate::algebra::{Factor, Monomial, Polynomial, displacement_matrix};
 use crate::error::Result;
 use crate::limits::check_memory;
 use crate::linalg::{eigh, to_nalgebra, view};
@@ -13,20 +14,47 @@ use crate::model::Layout;
 /// The state D(α) ρ D(α)† in the frame, with trace 1.
 #[derive(Clone, Debug)]
 pub(crate) struct SolverState {
-    /// ρ itself, or m with ρ = m m†.
-    pub columns: Columns,
-    pub is_density: bool,
-    /// α by mode; zero throughout for a density matrix.
+    pub form: Form,
+    /// α by mode.
     pub displacement: Vec<C64>,
 }
 
+#[derive(Clone, Debug)]
+pub(crate) enum Form {
+    /// m, with ρ = m m†.
+    Factor(Columns),
+    Density(Density),
+}
+
 impl SolverState {
-    pub fn undisplaced(columns: Columns, is_density: bool) -> Self {
-        Self { displacement: vec![C64::ZERO; columns.layout.levels().len()], columns, is_density }
+    /// The state m m†, not displaced.
+    pub fn of_factor(m: Columns) -> Self {
+        Self { displacement: vec![C64::ZERO; m.layout.levels().len()], form: Form::Factor(m) }
     }
 
     pub fn layout(&self) -> &Layout {
-        &self.columns.layout
+        match &self.form {
+            Form::Factor(m) => &m.layout,
+            Form::Density(rho) => &rho.basis.layout,
+        }
+    }
+
+    /// The columns of m, if it is held.
+    pub fn rank(&self) -> Option<usize> {
+        if let Form::Factor(m) = &self.form { Some(m.matrix.ncols()) } else { None }
+    }
+
+    /// The population of each basis state that is held.
+    pub fn populations(&self) -> Vec<f64> {
+        match &self.form {
+            Form::Factor(m) => m.populations(),
+            Form::Density(rho) => rho.populations(),
+        }
+    }
+
+    /// ⟨a⟩ of `mode`, with its displacement.
+    pub fn mean_field(&self, mode: usize) -> C64 {
+        self.expect(&Polynomial::single(mode, Factor::LOWER))
     }
 
     /// tr(ρ · `operator`).
@@ -60,14 +88,13 @@ impl SolverState {
         }
         let (row, column) = if offset >= 0 { (shift, 0) } else { (0, shift) };
         let elements = &self.layout().elements(monomial, C64::ONE)[row..row + size - shift];
-        let matrix = &self.columns.matrix;
-        if self.is_density {
-            return elements
-                .iter()
-                .enumerate()
-                .map(|(k, z)| z * matrix[(column + k, row + k)])
-                .sum();
-        }
+        let matrix = match &self.form {
+            Form::Factor(m) => &m.matrix,
+            Form::Density(rho) => {
+                let elements = elements.iter().enumerate().filter(|(_, z)| **z != C64::ZERO);
+                return elements.map(|(k, z)| z * rho.element(column + k, row + k)).sum();
+            }
+        };
         let mean = |m: &[C64]| -> C64 {
             elements
                 .iter()
@@ -81,10 +108,10 @@ impl SolverState {
 
     /// tr ρ², and for a factor its smallest eigenvalue over its largest.
     pub fn mixedness(&self) -> Result<(f64, Option<f64>)> {
-        if self.is_density {
-            return Ok((self.columns.matrix.norm_squared(), None));
-        }
-        let m = self.columns.view();
+        let m = match &self.form {
+            Form::Factor(m) => m.view(),
+            Form::Density(rho) => return Ok((rho.purity(), None)),
+        };
         let (weights, _) = eigh(&to_nalgebra((m.adjoint() * m).as_ref()))?;
         Ok((
             weights.iter().map(|p| p * p).sum(),
@@ -104,13 +131,15 @@ impl SolverState {
         let offsets = kept.fold(0, |k, level| place(modes[k], level), |a, b| a + b);
         let moved = layout.fold(0, place, |a, b| a + b);
         let bases: Vec<usize> = (0..layout.size()).filter(|&index| moved[index] == 0).collect();
-        let matrix = &self.columns.matrix;
-        if self.is_density {
-            let element = |r: usize, c: usize| {
-                bases.iter().map(|base| matrix[(base + offsets[r], base + offsets[c])]).sum()
-            };
-            return Ok(DMatrix::from_fn(kept.size(), kept.size(), element));
-        }
+        let matrix = match &self.form {
+            Form::Factor(m) => &m.matrix,
+            Form::Density(rho) => {
+                let element = |r: usize, c: usize| {
+                    bases.iter().map(|base| rho.element(base + offsets[r], base + offsets[c])).sum()
+                };
+                return Ok(DMatrix::from_fn(kept.size(), kept.size(), element));
+            }
+        };
         let mut unfolded = faer::Mat::zeros(kept.size(), bases.len() * matrix.ncols());
         let sources = matrix
             .as_slice()
@@ -150,10 +179,8 @@ impl SolverState {
             let population =
                 |n: usize| (0..held).map(|k| (half[(n, k)] * displacement[(n, k)].conj()).re).sum();
             (0..rows).map(population).collect()
-        } else if self.is_density {
-            self.layout().marginal(mode, self.columns.matrix.map_diagonal(|z| z.re).as_slice())
         } else {
-            self.layout().marginal(mode, &self.columns.populations())
+            self.layout().marginal(mode, &self.populations())
         };
         marginal.resize(levels, 0.0);
         Ok(marginal)
@@ -173,8 +200,18 @@ impl SolverState {
             target = target.displaced(mode, -alpha, self.layout().levels()[mode])?;
         }
         let target = target.moved_to(self.layout())?;
-        let left = target.view().adjoint() * self.columns.view();
-        let product = if self.is_density { &left * target.view() } else { &left * left.adjoint() };
+        let product = match &self.form {
+            Form::Factor(m) => {
+                let left = target.view().adjoint() * m.view();
+                &left * left.adjoint()
+            }
+            Form::Density(rho) => {
+                let mut rows = rho.basis.indices().to_vec();
+                rows.retain(|&row| target.matrix.row(row).iter().any(|z| *z != C64::ZERO));
+                let target = target.matrix.select_rows(&rows);
+                view(&target).adjoint() * view(&rho.among(&rows)?) * view(&target)
+            }
+        };
         Ok(to_nalgebra(product.as_ref()))
     }
 }
@@ -186,14 +223,4 @@ pub(crate) fn reach(levels: usize, distance: f64) -> usize {
     } else {
         (distance + (levels as f64).sqrt() + 4.0).powi(2) as usize
     }
-}
-
-/// Refuses a square matrix that does not fit, with the copies made on the way to it.
-pub(super) fn check_square(size: usize) -> Result<()> {
-    let what = format_args!("a density matrix of dimension {size}");
-    check_memory(
-        what,
-        48.0 * (size as f64).powi(2),
-        "Ask for populations, the factor or fewer modes instead",
-    )
 }

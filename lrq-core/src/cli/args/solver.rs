@@ -34,7 +34,7 @@ pub struct SolverArgs {
     /// The error aimed at in the state, over the whole run.
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
     tolerance: Option<f64>,
-    /// Do not follow driven oscillators in displaced frames, as the adaptive solver otherwise does.
+    /// Do not follow driven oscillators in displaced frames, as the adaptive and full solvers otherwise do.
     #[arg(long)]
     no_displacement: bool,
     /// The seed of everything that is random.
@@ -57,7 +57,7 @@ impl SolverArgs {
                     "`--backend full` has no rank; give only one of the two",
                 ));
             }
-            Full::default().into()
+            Full::default().displacement(!self.no_displacement).into()
         } else {
             let mut low_rank = self.rank.map_or(default, LowRank::fixed).seed(self.seed);
             if let Some(cap) = self.max_rank {

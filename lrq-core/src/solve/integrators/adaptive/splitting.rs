@@ -10,16 +10,14 @@ use num_complex::Complex64 as C64;
 
 use super::jumps::{Kick, Projection};
 use crate::solve::problem::LindbladProblem;
+use crate::solve::tuning::long_steps::{ADVANCE, SPLITTING_ROUNDING, STAKE};
+use crate::solve::tuning::short_steps::SHARE;
 
-/// The share of the unused tolerance that one step may risk.
-const STAKE: f64 = 0.1;
-/// The share of the tolerance that is available from the start.
-const ADVANCE: f64 = 0.3;
-
-#[derive(Default)]
 pub(super) struct Splitting {
     /// The jumps at the end of the last step.
-    last: Option<Projection>,
+    last: Projection,
+    /// The error of the long steps that were taken before the run last changed its method.
+    earlier: f64,
     total: Option<Estimate>,
     worst: f64,
 }
@@ -35,15 +33,15 @@ pub(super) struct Estimate {
 }
 
 impl Splitting {
-    pub fn start(&mut self, first: Projection) {
-        self.last = Some(first);
+    pub fn new(first: Projection, earlier: f64) -> Self {
+        Self { last: first, earlier, total: None, worst: 0.0 }
     }
 
     /// Adds the error of a step of `length` that ended with the jumps `last` and a trace off by `defect`.
     pub fn estimate(&self, kick: &Kick, last: &Projection, defect: f64, length: f64) -> Estimate {
         let transfer = &kick.transfer;
         let carry = |matrix: &Mat<C64>| transfer * matrix * transfer.adjoint();
-        let first_half = &kick.before.inside - &self.last.as_ref().unwrap_or(&kick.before).inside;
+        let first_half = &kick.before.inside - &self.last.inside;
         let second_half = &last.inside - &kick.after.as_ref().unwrap_or(last).inside;
         let local = (second_half - carry(&first_half)) * (length / 6.0);
         let (matrix, trace) = match &self.total {
@@ -60,7 +58,7 @@ impl Splitting {
     }
 
     /// The step's error as a share of its allowance.
-    pub fn load(
+    pub fn error_ratio(
         &self,
         estimate: &Estimate,
         problem: &LindbladProblem,
@@ -68,24 +66,24 @@ impl Splitting {
         end: f64,
     ) -> f64 {
         let budget = problem.tolerance * (ADVANCE + (1.0 - ADVANCE) * end / problem.end);
-        let unused = budget - self.total.as_ref().map_or(0.0, |total| total.size);
-        let own_share = problem.tolerance * ((end - start) / problem.end).max(1e-5);
-        estimate.local / (own_share.max(STAKE * unused) + 1e-14)
+        let unused = budget - self.earlier - self.total.as_ref().map_or(0.0, |total| total.size);
+        let own_share = problem.tolerance * ((end - start) / problem.end).max(SHARE.0);
+        estimate.local / (own_share.max(STAKE * unused) + SPLITTING_ROUNDING)
     }
 
     pub fn commit(&mut self, estimate: Option<Estimate>, last: Projection) {
         self.worst = self.worst.max(estimate.as_ref().map_or(0.0, |estimate| estimate.size));
-        (self.total, self.last) = (estimate, Some(last));
+        (self.total, self.last) = (estimate, last);
     }
 
-    /// The rate of jumps at the end of the last step.
-    pub fn jump_rate(&self) -> f64 {
-        self.last.as_ref().map_or(0.0, |last| last.rate)
+    /// The jumps at the end of the last step.
+    pub fn last(&self) -> &Projection {
+        &self.last
     }
 
     /// The largest total error at any time.
     pub fn worst(&self) -> f64 {
-        self.worst
+        self.earlier + self.worst
     }
 }
 

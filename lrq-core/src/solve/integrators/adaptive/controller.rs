@@ -3,20 +3,20 @@
 use crate::error::{Error, Result};
 use crate::pulse::{GOLDEN, landmarks};
 use crate::solve::problem::LindbladProblem;
-
-/// A step is taken again if its error is this many times its allowance.
-const OVERLOAD: f64 = 3.0;
-/// Lengths scatter by this share, so that the jumps keep time with no frequency of the system.
-const JITTER: f64 = 0.3;
+use crate::solve::tuning::long_steps::{
+    CHANGE, FEWEST_SHORT_STEPS, FINE_JITTER, FIRST_ANGLE, FIRST_SHARE, FORESEEN_GROWTH, JITTER,
+    LANDING, LEAST_BY_STRAY, OVERLOAD, RECENCY, SAFETY, STRETCH,
+};
 
 pub(super) struct LongStepController {
     /// The length that the error control would like.
     preferred: f64,
+    /// The length that the last step would allow, if steps could grow at once.
+    ideal: Option<f64>,
     /// A running average of the lengths taken.
     usual: f64,
     /// Where a pulse changes much; no long step crosses one.
     landmarks: Vec<f64>,
-    has_jumps: bool,
     scatter: f64,
 }
 
@@ -46,56 +46,79 @@ impl LongStepController {
         }
         marks.sort_by(f64::total_cmp);
         Self {
-            preferred: problem.end * 2e-3,
+            preferred: (FIRST_SHARE * problem.end).min(FIRST_ANGLE / problem.fastest_rate()),
+            ideal: None,
             usual: 0.0,
             landmarks: marks,
-            has_jumps: !problem.model.jumps.is_empty(),
             scatter: 0.0,
         }
     }
 
-    /// Where the step from `time` ends, on the way from the output at `from` to that at `output`.
-    pub fn next_end(&mut self, time: f64, from: f64, output: f64, short_step: f64) -> f64 {
+    /// Where the step from `time` ends, on the way through `outputs` to `until`. The short steps
+    /// are of length `short`, and so many of them are `enough` to dwarf the work of the jumps.
+    pub fn next_end(
+        &mut self,
+        time: f64,
+        outputs: &[f64],
+        until: f64,
+        (short, enough): (f64, f64),
+    ) -> f64 {
+        let preferred = self.preferred.min(enough * short);
         let landmark = self.landmarks.get(self.landmarks.partition_point(|&mark| mark <= time));
-        let stop = landmark.map_or(output, |mark| mark.min(output));
-        let mut count = ((stop - time) / self.preferred - 0.1).ceil();
-        // One step for each output would sample the jumps on the output grid, which is regular.
-        if self.has_jumps && time == from && stop == output && stop - time > 2.0 * short_step {
-            count = count.max(2.0);
+        let mut stop = landmark.map_or(until, |mark| mark.min(until));
+        // Where outputs are sparse, ending a step on one costs less than interpolating.
+        if let [next, after, ..] = *outputs
+            && after - next > LANDING * preferred
+        {
+            stop = stop.min(next);
         }
+        let count = ((stop - time) / preferred - STRETCH).ceil();
         if count <= 1.0 {
             return stop;
         }
         self.scatter = (self.scatter + GOLDEN).fract();
-        (time + (stop - time) / count * (1.0 + JITTER * (self.scatter - 0.5))).max(time.next_up())
+        let mut length = (stop - time) / count * (1.0 + JITTER * (self.scatter - 0.5));
+        // Each half takes a whole number of short steps, and they may as well be full ones.
+        let pairs = (length / (2.0 * short)).round();
+        if count > 2.0 && pairs >= FEWEST_SHORT_STEPS / 2.0 {
+            length = (2.0 * pairs * short * (1.0 - FINE_JITTER * self.scatter))
+                .min(length * (1.0 + STRETCH));
+        }
+        (time + length).max(time.next_up())
     }
 
-    /// Whether a step may stand, given its error (`load`) and how far a mean has strayed from its
+    /// Whether a step may stand, given its error and how far a mean has strayed from its
     /// path, each as a share of what is allowed. Sets the length of the next.
-    pub fn judge(
+    pub fn accept(
         &mut self,
         time: f64,
         length: f64,
-        load: f64,
+        error_ratio: f64,
         stray: f64,
         short_step: f64,
     ) -> Result<bool> {
-        let by_error = if load.is_nan() { 0.2 } else { (0.9 / load.cbrt()).clamp(0.2, 1.6) };
+        let by_error = (SAFETY / error_ratio.cbrt()).max(CHANGE.0);
         // Straying costs levels but no accuracy, so it is not chased below a few short steps.
-        let by_stray = (1.0 / stray.sqrt()).max(0.3).max(4.0 * short_step / length);
-        let factor = by_error.min(by_stray);
+        let by_stray =
+            (1.0 / stray.sqrt()).max(LEAST_BY_STRAY).max(FEWEST_SHORT_STEPS * short_step / length);
+        let factor = by_error.min(by_stray).min(CHANGE.1);
         self.preferred =
             if factor < 1.0 { length * factor } else { self.preferred.max(length * factor) };
+        self.ideal = Some(self.preferred.max(length * by_error.min(by_stray).min(FORESEEN_GROWTH)));
         if factor < 1.0 && self.preferred <= 64.0 * f64::EPSILON * time + 1e-200 {
             let cause = "the jumps change too fast for a long step; check the rates, or use the full backend";
             return Err(Error::StepCollapsed { time, cause: cause.into() });
         }
-        Ok(load <= OVERLOAD)
+        Ok(error_ratio <= OVERLOAD)
     }
 
     /// Takes note of a step that stands.
     pub fn note(&mut self, length: f64) {
-        self.usual += 0.3 * (length - self.usual);
+        self.usual += RECENCY * (length - self.usual);
+    }
+
+    pub fn ideal(&self) -> Option<f64> {
+        self.ideal
     }
 
     pub fn usual(&self) -> f64 {

@@ -1,19 +1,17 @@
 //! The jump map Jρ = Σ_k L_k ρ L_k† on a factor.
 
 use faer::linalg::solvers::Solve;
-use faer::{Accum, Mat, MatRef, Side};
+use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
+use faer::{Accum, Mat, MatRef, Par, Side};
 use num_complex::Complex64 as C64;
 
 use super::compress::{Limits, compress};
 use crate::dynamics::Dynamics;
 use crate::error::{Error, Result};
-use crate::kernels::{Block, Dense, Finish, Shape, Sum};
-use crate::solve::plan::Tape;
-
-/// Jump operators are taken in groups of about this many columns, which bounds the Gram matrix.
-const GROUP_COLUMNS: usize = 48;
-/// Keeps m†m positive under rounding, relative to its diagonal.
-const RIDGE: f64 = 1e-13;
+use crate::kernels::{Block, Dense, Finish, Sum};
+use crate::limits::check_memory;
+use crate::solve::step_log::Truncation;
+use crate::solve::tuning::long_steps::{GROUP_COLUMNS, RIDGES};
 
 /// What the jumps do within the span of a factor m.
 #[derive(Clone, Debug)]
@@ -29,7 +27,6 @@ pub(super) struct Projection {
 /// One application of the jumps.
 pub(super) struct Kick {
     pub before: Projection,
-    /// Left out when following a plan, which needs no error estimate.
     pub after: Option<Projection>,
     /// T, with the old m ≈ the new m · T.
     pub transfer: Mat<C64>,
@@ -56,22 +53,22 @@ impl Jumps {
         }
         dynamics.set_jumps(time);
         self.factor.reshape(m.rows(), m.columns());
-        Sum::of(m).write(0..m.columns(), Shape::Columns, dynamics.phases(), self.factor.all_mut());
+        Sum::of(m).write(0..m.columns(), Some(dynamics.phases()), self.factor.all_mut());
         project(dynamics, &self.factor, &mut self.wide, &mut self.dense)
     }
 
     /// Replaces ρ = m m† by ρ + ΔJ(ρ + ½ΔJρ), compressed, for a step Δ = `length`.
     ///
     /// The inner Jρ is taken within the span of m, which holds what earlier steps' jumps made.
+    /// Unless the kick `is_measured`, what only an estimate or an output needs is left out.
     pub fn kick(
         &mut self,
         dynamics: &mut Dynamics,
         m: &mut Block,
-        time: f64,
-        length: f64,
+        (time, length): (f64, f64),
         limits: Limits,
-        tape: &mut Tape,
-    ) -> Result<Kick> {
+        (recorded, is_measured): (Option<&[Truncation]>, bool),
+    ) -> Result<(Kick, Vec<Truncation>)> {
         let before = self.project(dynamics, m, time)?;
         let Self { factor, source, kept, wide, dense } = self;
         let (rows, rank, plane) = (m.rows(), m.columns(), m.plane());
@@ -89,19 +86,20 @@ impl Jumps {
         kept.copy_from(factor);
         let jumps: Vec<_> = dynamics.jumps().collect();
         let (mut weights, mut discarded, mut taken) = (Vec::new(), 0.0, 0);
+        let mut truncations = Vec::new();
         for group in jumps.chunks((GROUP_COLUMNS / rank).max(1)) {
             let held = kept.columns();
             wide.reshape(rows, held + group.len() * rank);
             wide.span_mut(0..held).copy_from_slice(kept.all());
             for (jump, first) in group.iter().zip((held..).step_by(rank)) {
-                jump.apply(source, 0..rank, 0, Finish::Store, wide.span_mut(first..first + rank));
+                jump.apply(source, 0..rank, Finish::Store, wide.span_mut(first..first + rank));
             }
             taken += group.len();
             let weight = limits.weight * taken as f64 / jumps.len() as f64 - discarded;
             let compression = compress(
                 dense.overlap(wide.all(), wide.all(), plane).as_ref(),
                 Limits { weight, ..limits },
-                tape,
+                recorded.and_then(|recorded| recorded.get(truncations.len())),
             )?;
             kept.reshape(rows, compression.weights.len());
             dense.mix(
@@ -113,17 +111,75 @@ impl Jumps {
             );
             discarded += compression.discarded;
             weights = compression.weights;
+            truncations.push(compression.record);
         }
         let (mut after, mut transfer) = (None, Mat::new());
-        if !tape.is_following() {
+        if is_measured {
             let overlap = dense.overlap(kept.all(), factor.all(), plane);
             transfer = Mat::from_fn(weights.len(), rank, |r, c| overlap[(r, c)] / weights[r]);
             after = Some(project(dynamics, kept, wide, dense)?);
         }
-        dynamics.set_return(time);
+        dynamics.equation.set_return(time);
         m.reshape(rows, kept.columns());
-        Sum::of(kept).write(0..kept.columns(), Shape::Columns, dynamics.phases(), m.all_mut());
-        Ok(Kick { before, after, transfer, weights, discarded })
+        Sum::of(kept).write(0..kept.columns(), Some(dynamics.phases()), m.all_mut());
+        Ok((Kick { before, after, transfer, weights, discarded }, truncations))
+    }
+
+    /// The state at `time`, cut to `rank`, from the factor `m` that has had no jumps for the time
+    /// τ = `lag`. If that is negative, it has had too many.
+    ///
+    /// With X = `anchor` + τ · `slope` the jumps within the span of m, the state is, to second order,
+    /// m (1 − ½τ²Ẋ) m† + τ J[m (1 + ½τX) m†].
+    pub fn complete(
+        &mut self,
+        dynamics: &mut Dynamics,
+        m: &Block,
+        (time, lag): (f64, f64),
+        (anchor, slope): (&Mat<C64>, &Mat<C64>),
+        rank: usize,
+    ) -> Result<Block> {
+        // 1. The state is W D W†, with W = [m, L₁m, L₂m, …] and D block diagonal.
+        let Self { factor, wide, kept, dense, .. } = self;
+        let (rows, columns, plane) = (m.rows(), m.columns(), m.plane());
+        let width = columns * (1 + dynamics.jumps().len());
+        let bytes = 16.0 * width as f64 * (plane + 8 * width) as f64;
+        check_memory("the state between two long steps", bytes, "Use fewer output times")?;
+        dynamics.set_jumps(time);
+        factor.reshape(rows, columns);
+        Sum::of(m).write(0..columns, Some(dynamics.phases()), factor.all_mut());
+        wide.reshape(rows, width);
+        wide.span_mut(0..columns).copy_from_slice(factor.all());
+        for (jump, first) in dynamics.jumps().zip((columns..).step_by(columns)) {
+            jump.apply(factor, 0..columns, Finish::Store, wide.span_mut(first..first + columns));
+        }
+        let identity = Mat::<C64>::identity(columns, columns);
+        let stayed = &identity - slope * (lag * lag / 2.0);
+        let jumped = (identity + (anchor + slope * lag) * (lag / 2.0)) * lag;
+
+        // 2. With W†W = F F†, the columns of W F⁻† are orthonormal, and in them the state is F† D F.
+        let gram = cholesky(dense.overlap(wide.all(), wide.all(), plane).as_ref())?;
+        let mut weighted = Mat::zeros(width, width);
+        for first in (0..width).step_by(columns) {
+            let block = if first == 0 { &stayed } else { &jumped };
+            weighted
+                .subrows_mut(first, columns)
+                .copy_from(block * gram.L().subrows(first, columns));
+        }
+        let eigen = (gram.L().adjoint() * weighted).self_adjoint_eigen(Side::Lower);
+        let eigen = eigen
+            .map_err(|_| Error::Numerical("the state's eigenvalues did not converge".into()))?;
+
+        // 3. Its heaviest eigenvectors are the factor. A negative weight is within the step's error.
+        let mut mixing = Mat::from_fn(width, rank.min(width), |r, c| {
+            eigen.U()[(r, width - 1 - c)] * eigen.S()[width - 1 - c].re.max(0.0).sqrt()
+        });
+        solve_upper_triangular_in_place(gram.L().adjoint(), mixing.as_mut(), Par::Seq);
+        kept.reshape(rows, mixing.ncols());
+        dense.mix(wide.all(), plane, mixing.as_ref(), Accum::Replace, kept.all_mut());
+        dynamics.equation.set_return(time);
+        let mut result = Block::zeros(rows, kept.columns());
+        Sum::of(kept).write(0..kept.columns(), Some(dynamics.phases()), result.all_mut());
+        Ok(result)
     }
 }
 
@@ -139,8 +195,8 @@ fn project(
     let mut overlaps = Mat::zeros(rank, rank * dynamics.jumps().len());
     images.reshape(m.rows(), rank);
     let (mut means, mut rate) = (Vec::new(), 0.0);
-    for (k, (jump, offset)) in dynamics.jumps().zip(dynamics.jump_offsets()).enumerate() {
-        jump.apply(m, 0..rank, 0, Finish::Store, images.all_mut());
+    for (k, (jump, offset)) in dynamics.jumps().zip(dynamics.equation.jump_offsets()).enumerate() {
+        jump.apply(m, 0..rank, Finish::Store, images.all_mut());
         dense.overlap_into(m.all(), images.all(), plane, overlaps.subcols_mut(k * rank, rank));
         let mean = trace(overlaps.subcols(k * rank, rank)) / trace(gram.as_ref());
         let variance = images.norm_sqr() / trace(gram.as_ref()).re - mean.norm_sqr();
@@ -151,11 +207,16 @@ fn project(
     Ok(Projection { inside: &overlaps * overlaps.adjoint(), means, rate })
 }
 
+/// The factorisation of a positive `matrix`, with the least ridge that rounding allows.
 fn cholesky(matrix: MatRef<'_, C64>) -> Result<faer::linalg::solvers::Llt<C64>> {
-    let mut ridged = matrix.to_owned();
-    (0..matrix.nrows())
-        .for_each(|k| ridged[(k, k)] = (matrix[(k, k)].re * (1.0 + RIDGE) + 1e-200).into());
-    ridged.llt(Side::Lower).map_err(|_| {
+    let factorise = |ridge: f64| {
+        let mut ridged = matrix.to_owned();
+        for k in 0..matrix.nrows() {
+            ridged[(k, k)] = (matrix[(k, k)].re * (1.0 + ridge) + 1e-200).into();
+        }
+        ridged.llt(Side::Lower).ok()
+    };
+    RIDGES.into_iter().find_map(factorise).ok_or_else(|| {
         Error::Numerical("the factor of the state lost its rank; use the full backend".into())
     })
 }

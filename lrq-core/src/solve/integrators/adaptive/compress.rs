@@ -4,14 +4,8 @@ use faer::{Mat, MatRef, Side};
 use num_complex::Complex64 as C64;
 
 use crate::error::{Error, Result};
-use crate::solve::plan::Tape;
-
-/// The share of the allowance that the pivoted Cholesky factorisation may leave out.
-const PIVOT_SHARE: f64 = 0.05;
-/// Weights below this are rounding, next to a trace of 1.
-const ROUNDING: f64 = 1e-15;
-/// Up to this rank, which the kernels take in one panel, keeping rare jumps costs little.
-const RARE_RANK: usize = 4;
+use crate::solve::step_log::Truncation;
+use crate::solve::tuning::long_steps::{PIVOT_SHARE, RARE_RANK, ROUNDING};
 
 /// How much may be discarded, and how many columns may be kept.
 #[derive(Clone, Copy)]
@@ -35,17 +29,19 @@ pub(super) struct Compression {
     /// The squared norms of the columns of WV, descending.
     pub weights: Vec<f64>,
     pub discarded: f64,
+    pub record: Truncation,
 }
 
-/// Compresses the W with W†W = `gram`.
+/// Compresses the W with W†W = `gram`, within the `limits` or as `recorded`.
 pub(super) fn compress(
     gram: MatRef<'_, C64>,
     limits: Limits,
-    tape: &mut Tape,
+    recorded: Option<&Truncation>,
 ) -> Result<Compression> {
     let trace: f64 = (0..gram.nrows()).map(|k| gram[(k, k)].re).sum();
     // W†W ≈ F F† with few columns, so the eigenproblem is of the rank and not of the width.
-    let factor = pivoted_cholesky(gram, limits, tape);
+    let (factor, pivots) =
+        pivoted_cholesky(gram, limits, recorded.map(|record| &record.pivots[..]));
     let eigen = (factor.adjoint() * &factor).self_adjoint_eigen(Side::Lower);
     let eigen =
         eigen.map_err(|_| Error::Numerical("the state's eigenvalues did not converge".into()))?;
@@ -59,29 +55,44 @@ pub(super) fn compress(
         discarded -= weights[rank];
         rank += 1;
     }
-    weights.truncate(tape.choose_count(rank));
+    let rank = recorded.map_or(rank, |record| record.rank);
+    weights.truncate(rank);
     let scaled = Mat::from_fn(count, weights.len(), |r, c| {
         eigen.U()[(r, count - 1 - c)] / weights[c].sqrt()
     });
     let discarded = (trace - weights.iter().sum::<f64>()).max(0.0);
-    Ok(Compression { mixing: factor * scaled, weights, discarded })
+    Ok(Compression {
+        mixing: factor * scaled,
+        weights,
+        discarded,
+        record: Truncation { pivots, rank },
+    })
 }
 
-/// F with `gram` − F F† positive and of a trace well within the `limits`.
-fn pivoted_cholesky(gram: MatRef<'_, C64>, limits: Limits, tape: &mut Tape) -> Mat<C64> {
+/// F with `gram` − F F† positive and of a trace well within the `limits`, and its pivots.
+fn pivoted_cholesky(
+    gram: MatRef<'_, C64>,
+    limits: Limits,
+    recorded: Option<&[usize]>,
+) -> (Mat<C64>, Vec<usize>) {
     let size = gram.nrows();
     let mut residual: Vec<f64> = (0..size).map(|k| gram[(k, k)].re).collect();
     let mut factor: Vec<C64> = Vec::with_capacity(size * size);
+    let mut pivots = Vec::new();
     loop {
         let largest = (0..size).max_by(|&a, &b| residual[a].total_cmp(&residual[b])).unwrap_or(0);
-        let negligible = PIVOT_SHARE * limits.allowance(factor.len() / size);
+        let negligible = PIVOT_SHARE * limits.allowance(pivots.len());
         let done = !factor.is_empty()
             && (residual.iter().sum::<f64>() <= negligible || residual[largest] <= ROUNDING);
-        let pivot =
-            tape.choose_count(if done || factor.len() == size * size { size } else { largest });
-        if pivot >= size {
-            return MatRef::from_column_major_slice(&factor, size, factor.len() / size).to_owned();
-        }
+        let own = (!done && pivots.len() < size).then_some(largest);
+        let Some(pivot) = recorded.map_or(own, |recorded| recorded.get(pivots.len()).copied())
+        else {
+            return (
+                MatRef::from_column_major_slice(&factor, size, pivots.len()).to_owned(),
+                pivots,
+            );
+        };
+        pivots.push(pivot);
         let start = factor.len();
         factor.extend(gram.col(pivot).iter());
         let (earlier, column) = factor.split_at_mut(start);

@@ -11,77 +11,19 @@ use num_complex::Complex64 as C64;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::backend::FixedSettings;
 use super::columns::ColumnFlow;
-use super::fock_dimensions::FockDimensions;
-use super::monitor::TruncationMonitor;
-use super::plain::{self, Losses, PlainFlow};
-use super::plan::Tape;
-use super::problem::LindbladProblem;
-use super::recorder::{Outcome, Recorder, hold_factor};
-use super::stepper::{Flow, Stepper};
-use super::{Warning, closed};
-use crate::dynamics::{Clock, Dynamics, Paths};
+use super::interface::{Step, StepContext};
+use super::runge_kutta::StateFlow;
+use super::stepper::{Flow, check_factor_memory};
+use crate::dynamics::{Clock, Equation};
 use crate::error::Result;
-use crate::kernels::{Bands, Block, Dense, Diagonal, Finish, Shape, Sum};
+use crate::kernels::{Bands, Block, Dense, Diagonal, Finish, Sum};
 use crate::linalg::{eigh, to_nalgebra};
 use crate::model::Layout;
+use crate::solve::backend::FixedSettings;
+use crate::solve::step_log::StepRecord;
+use crate::solve::tuning::fixed_rank::{FADED, FAINTEST, INDEPENDENCE, REPAID};
 use crate::state::{Columns, SolverState};
-
-/// The columns are made orthogonal again once one has less than this share outside the others' span.
-const INDEPENDENCE: f64 = 1e-3;
-/// The space starts with room for this many times the rank.
-const ROOM: f64 = 4.0;
-
-pub(super) fn solve(
-    problem: &LindbladProblem,
-    settings: FixedSettings,
-    recorder: &mut Recorder,
-    tape: &mut Tape,
-) -> Result<Outcome> {
-    let dimension = problem.model.dimension() as usize;
-    let rank = settings.rank.min(dimension);
-    let mut warnings = Vec::new();
-    if settings.rank > dimension {
-        warnings.push(Warning::RankAboveDimension { rank: settings.rank, dimension });
-    }
-    let (initial, cut) = problem.initial.heaviest(rank);
-    if cut > problem.tolerance {
-        warnings.push(Warning::InitialStateCut { rank, discarded: cut });
-    }
-    let outcome = if problem.model.jumps.is_empty() {
-        closed::solve(problem, &initial, Some(cut), recorder, tape)?
-    } else {
-        solve_open(problem, FixedSettings { rank, ..settings }, (&initial, cut), recorder, tape)?
-    };
-    Ok(Outcome { warnings, ..outcome })
-}
-
-/// `initial` comes with the weight that was cut from it.
-fn solve_open(
-    problem: &LindbladProblem,
-    settings: FixedSettings,
-    (initial, cut): (&Columns, f64),
-    recorder: &mut Recorder,
-    tape: &mut Tape,
-) -> Result<Outcome> {
-    let FixedSettings { rank, padding, seed, levels_on_demand } = settings;
-    let mut windows = FockDimensions::plain(problem, levels_on_demand, initial);
-    windows.make_room(ROOM * rank as f64);
-    let layout = plain::first_layout(problem, &windows, tape)?;
-    check_memory(layout.size(), rank, problem.model.jumps.len())?;
-    let m = padded(&initial.moved_to(&layout)?, rank, padding, seed);
-    let dynamics = Dynamics::new(problem.model, problem.pulses, layout, Paths::default())?;
-    let columns = ColumnFlow::new(problem, dynamics, &windows, tape);
-    plain::solve(
-        problem,
-        &mut FixedRankFlow::new(columns, settings, cut),
-        m,
-        windows,
-        recorder,
-        tape,
-    )
-}
 
 /// `initial` filled up to `rank` with random orthogonal columns of the given `norm`.
 fn padded(initial: &Columns, rank: usize, norm: f64, seed: u64) -> Block {
@@ -96,7 +38,7 @@ fn padded(initial: &Columns, rank: usize, norm: f64, seed: u64) -> Block {
     }))
 }
 
-struct FixedRankFlow<'a> {
+pub(crate) struct FixedRankFlow<'a> {
     columns: ColumnFlow<'a>,
     /// [m, L_1 m, L_2 m, …].
     images: Block,
@@ -111,7 +53,9 @@ struct FixedRankFlow<'a> {
     is_degenerate: bool,
     /// The rate of jumps out of the span of m at the start of the step.
     leak_rate: f64,
-    losses: Losses,
+    /// Up to the present, and up to the end of the step tried.
+    trace_drift: (f64, f64),
+    has_default_tolerance: bool,
 }
 
 fn identity(size: usize) -> Bands {
@@ -123,7 +67,7 @@ fn identity(size: usize) -> Bands {
 
 fn check_memory(size: usize, rank: usize, jumps: usize) -> Result<()> {
     let what = format_args!("a factor of dimension {size} and rank {rank}");
-    Stepper::check_memory(
+    check_factor_memory(
         what,
         size,
         rank as f64 * (1.3 + jumps as f64 / 4.0),
@@ -132,12 +76,18 @@ fn check_memory(size: usize, rank: usize, jumps: usize) -> Result<()> {
 }
 
 impl<'a> FixedRankFlow<'a> {
-    /// `cut` is the weight that the initial state lost to the rank.
-    fn new(columns: ColumnFlow<'a>, settings: FixedSettings, cut: f64) -> Self {
-        let FixedSettings { rank, padding, .. } = settings;
-        let (size, jumps) = (columns.dynamics.layout().size(), columns.dynamics.jumps().len());
-        Self {
-            columns,
+    /// The flow, and its state: `initial` filled up to the rank.
+    pub fn new(
+        equation: Equation<'a>,
+        initial: &Columns,
+        settings: FixedSettings,
+    ) -> Result<(Self, Block)> {
+        let FixedSettings { rank, padding, seed, .. } = settings;
+        let (size, jumps) = (equation.layout().size(), equation.jump_offsets().count());
+        check_memory(size, rank, jumps)?;
+        let mut m = padded(&initial.moved_to(equation.layout())?, rank, padding, seed);
+        let mut flow = Self {
+            columns: ColumnFlow::new(equation)?,
             images: Block::zeros(size, (1 + jumps) * rank),
             identity: identity(size),
             small: Mat::zeros(rank, (1 + jumps) * rank),
@@ -151,8 +101,19 @@ impl<'a> FixedRankFlow<'a> {
             padding,
             is_degenerate: true,
             leak_rate: 0.0,
-            losses: Losses { discarded: Some(cut), trace_drift: 0.0 },
+            trace_drift: (0.0, 0.0),
+            has_default_tolerance: settings.has_default_tolerance,
+        };
+        flow.renormalise(&mut m)?;
+        Ok((flow, m))
+    }
+
+    fn renormalise(&mut self, m: &mut Block) -> Result<()> {
+        if std::mem::take(&mut self.is_degenerate) {
+            self.recondition(m)?;
         }
+        m.scale(m.norm_sqr().sqrt().recip());
+        Ok(())
     }
 
     /// Turns `small` into the blocks of `mixing`, ½ (m⁺ L_k m)†. Returns the rate of jumps within
@@ -172,7 +133,7 @@ impl<'a> FixedRankFlow<'a> {
             Default::default(),
         )
         .ok()?;
-        let faintest = 0.01 * self.padding.powi(2);
+        let faintest = FAINTEST * self.padding.powi(2);
         self.is_degenerate = (0..rank)
             .any(|k| gram[(k, k)].norm_sqr() < faintest.max(INDEPENDENCE * self.mixing[(k, 0)].re));
         solve_lower_triangular_in_place(gram.as_ref(), overlaps.as_mut(), Par::Seq);
@@ -202,8 +163,8 @@ impl<'a> FixedRankFlow<'a> {
             m.all_mut(),
         );
         for column in 0..rank {
-            let norm = Sum::of(m).norm_sqr(column..column + 1, Shape::Columns).sqrt();
-            if norm < 0.5 * self.padding && norm > 0.0 {
+            let norm = Sum::of(m).norm_sqr(column..column + 1).sqrt();
+            if norm < FADED * self.padding && norm > 0.0 {
                 m.span_mut(column..column + 1)
                     .iter_mut()
                     .for_each(|value| *value *= self.padding / norm);
@@ -214,78 +175,80 @@ impl<'a> FixedRankFlow<'a> {
 }
 
 impl Flow for FixedRankFlow<'_> {
-    fn rhs(&mut self, clock: Clock, input: &Sum, slope: &mut Block) -> Result<bool> {
-        let (rank, plane) = (slope.columns(), slope.plane());
+    fn rhs(&mut self, clock: Clock, input: &Sum, output: &mut Block) -> Result<bool> {
+        let (rank, plane) = (output.columns(), output.plane());
         let Self { columns, images, identity, dense, small, .. } = self;
-        columns.rhs_by_panels(clock, input, slope, |dynamics, stage, panel| {
-            // Overlaps are the same in any picture, so the images are taken to that of the slope.
+        columns.rhs_by_panels(clock, input, output, |dynamics, stage, panel| {
+            // Overlaps are the same in any picture, so the images are taken to that of K m.
             for (k, operator) in std::iter::once(&*identity).chain(dynamics.jumps()).enumerate() {
                 let image = images.span_mut(k * rank + panel.start..k * rank + panel.end);
-                operator.apply(stage, 0..panel.len(), 0, Finish::Unphase(dynamics.phases()), image);
+                operator.apply(stage, 0..panel.len(), Finish::Unphase(dynamics.phases()), image);
             }
         })?;
         dense.overlap_into(images.span(0..rank), images.all(), plane, small.as_mut());
         let Some(inside) = self.solve_mixing() else { return Ok(false) };
         if clock.elapsed == 0.0 {
-            let all = Sum::of(&self.images).norm_sqr(rank..self.images.columns(), Shape::Columns);
+            let all = Sum::of(&self.images).norm_sqr(rank..self.images.columns());
             self.leak_rate = (all - inside).max(0.0);
         }
         let jumped = self.images.span(rank..self.images.columns());
-        self.dense.mix(jumped, plane, self.mixing.as_ref(), Accum::Add, slope.all_mut());
+        self.dense.mix(jumped, plane, self.mixing.as_ref(), Accum::Add, output.all_mut());
         Ok(true)
     }
 
-    fn conclude(&mut self, step: f64, solution: &Sum, state: &mut Block) {
-        self.columns.conclude(step, solution, state);
+    fn conclude(&mut self, elapsed: f64, solution: &Sum, state: &mut Block) {
+        self.columns.conclude(elapsed, solution, state);
     }
 
     fn error_size(&mut self, error: &Sum, state: &Block) -> f64 {
         self.columns.error_size(error, state)
     }
-
-    fn accept(&mut self, state: &mut Block, step: f64) -> Result<()> {
-        let lost = -(-step * self.leak_rate).exp_m1();
-        self.losses.discarded = self.losses.discarded.map(|before| before + (1.0 - before) * lost);
-        if step > 0.0 {
-            self.losses.trace_drift += state.norm_sqr() + lost - 1.0;
-        }
-        if std::mem::take(&mut self.is_degenerate) {
-            self.recondition(state)?;
-        }
-        state.scale(state.norm_sqr().sqrt().recip());
-        let ColumnFlow { monitor, dynamics, .. } = &mut self.columns;
-        state.row_norms(&mut monitor.populations);
-        // The padding is spread over every level, and is no reason to doubt a truncation.
-        monitor.populations.iter_mut().for_each(|p| *p = (*p - self.padding.powi(2)).max(0.0));
-        monitor.update(dynamics, step)
-    }
-
-    fn multiply_adds(&self) -> u64 {
-        self.columns.multiply_adds()
-    }
 }
 
-impl PlainFlow for FixedRankFlow<'_> {
-    fn dynamics(&self) -> &Dynamics<'_> {
-        &self.columns.dynamics
+impl StateFlow for FixedRankFlow<'_> {
+    fn equation(&self) -> &Equation<'_> {
+        self.columns.equation()
     }
 
-    fn monitor(&mut self) -> &mut TruncationMonitor {
-        &mut self.columns.monitor
+    fn observe(&mut self, m: &mut Block, end: f64, context: &mut StepContext) -> Result<Step> {
+        let step = end - context.time;
+        let lost = -(-step * self.leak_rate).exp_m1();
+        self.trace_drift.1 = self.trace_drift.0 + m.norm_sqr() + lost - 1.0;
+        self.renormalise(m)?;
+        let monitor = &mut *context.monitor;
+        m.row_norms(&mut monitor.populations);
+        // The padding is spread over every level, and is no reason to doubt a truncation.
+        monitor.populations.iter_mut().for_each(|p| *p = (*p - self.padding.powi(2)).max(0.0));
+        monitor.update(self.columns.equation(), step)?;
+        let discarded = (1.0 - context.discarded) * lost;
+        Ok(Step { record: StepRecord::Short { end }, discarded, trace_drift: self.trace_drift.1 })
     }
 
-    fn losses(&mut self) -> &mut Losses {
-        &mut self.losses
+    fn commit(&mut self, _: &Block, _: f64) {
+        self.trace_drift.0 = self.trace_drift.1;
     }
 
-    fn resize(&mut self, m: &mut Block, layout: Layout) -> Result<()> {
+    fn hold(&self, m: &Block, time: f64) -> SolverState {
+        self.columns.hold(m, time)
+    }
+
+    fn resize(&mut self, m: &mut Block, layout: &Layout) -> Result<bool> {
         check_memory(layout.size(), m.columns(), self.columns.dynamics.jumps().len())?;
         self.images.reshape(layout.size(), self.images.columns());
         self.identity = identity(layout.size());
-        self.columns.resize(m, layout)
+        self.columns.move_to(m, layout).map(|()| true)
     }
 
-    fn hold(&mut self, m: &Block) -> SolverState {
-        hold_factor(m, self.dynamics().layout())
+    /// Its dense products are left out, since no other method competes with a fixed rank.
+    fn evaluation(&self, m: &Block) -> (f64, usize) {
+        self.columns.evaluation(m)
+    }
+
+    fn tolerance(&self, asked: f64, discarded: f64, left: f64) -> f64 {
+        if self.has_default_tolerance {
+            asked.max(REPAID * (discarded + self.leak_rate * left).min(1.0))
+        } else {
+            asked
+        }
     }
 }

@@ -1,0 +1,9 @@
+//! Adaptive rank; docs/method.md has its equations.
+
+mod compress;
+mod controller;
+mod jumps;
+mod long_step;
+mod splitting;
+
+pub(crate) use long_step::AdaptiveRank;

@@ -1,0 +1,144 @@
+//! The linear flow ṁ = K m.
+
+use std::ops::Range;
+
+use super::interface::{Step, StepContext};
+use super::runge_kutta::StateFlow;
+use super::stepper::{Flow, check_factor_memory};
+use crate::dynamics::{Clock, Dynamics, Equation};
+use crate::error::Result;
+use crate::kernels::{Block, Finish, Sum, panels};
+use crate::model::Layout;
+use crate::solve::monitor::TruncationMonitor;
+use crate::solve::step_log::StepRecord;
+use crate::solve::tuning::short_steps::LIGHTEST_WEIGHT;
+use crate::solve::tuning::work;
+use crate::state::{Columns, Form, SolverState};
+
+/// The Schrödinger equation, or the no-jump evolution, of each column.
+pub(crate) struct ColumnFlow<'a> {
+    pub dynamics: Dynamics<'a>,
+    /// How many states share the trace equally, each of which must be as accurate as if alone.
+    members: f64,
+    /// A panel of the stage, in the laboratory.
+    stage: Block,
+}
+
+impl<'a> ColumnFlow<'a> {
+    pub(super) fn new(equation: Equation<'a>) -> Result<Self> {
+        Ok(Self { dynamics: Dynamics::new(equation)?, members: 1.0, stage: Block::default() })
+    }
+
+    /// That of a closed system, and its state: `m`, which is one state or so many `members`.
+    pub fn closed(equation: Equation<'a>, m: &Columns, members: usize) -> Result<(Self, Block)> {
+        check_memory(equation.layout().size(), m.matrix.ncols())?;
+        let m = Block::from_matrix(&m.moved_to(equation.layout())?.matrix.normalize());
+        Ok((Self { members: members as f64, ..Self::new(equation)? }, m))
+    }
+
+    /// Moves the flow and `m` to `layout`, which pads `m` with zeros or cuts it off.
+    pub(super) fn move_to(&mut self, m: &mut Block, layout: &Layout) -> Result<()> {
+        let columns = Columns { layout: self.dynamics.layout().clone(), matrix: m.to_matrix() };
+        *m = Block::from_matrix(&columns.moved_to(layout)?.matrix);
+        self.dynamics.resize(layout.clone())
+    }
+
+    /// Shows `monitor` the factor `m`, after a step of length `step`.
+    pub(super) fn show(&self, m: &Block, step: f64, monitor: &mut TruncationMonitor) -> Result<()> {
+        m.row_norms(&mut monitor.populations);
+        if self.members > 1.0 {
+            monitor.populations.iter_mut().for_each(|population| *population *= self.members);
+        }
+        monitor.update(&self.dynamics.equation, step)
+    }
+
+    /// Writes K m one panel of columns at a time, so that each is multiplied while it is in the
+    /// cache. `also` sees each panel of the stage in the laboratory, with the columns that it holds.
+    pub(super) fn rhs_by_panels(
+        &mut self,
+        clock: Clock,
+        input: &Sum,
+        output: &mut Block,
+        mut also: impl FnMut(&Dynamics, &Block, Range<usize>),
+    ) -> Result<()> {
+        self.dynamics.set_stage(clock)?;
+        let (phases, generator) = (self.dynamics.phases(), self.dynamics.generator());
+        for columns in panels(0..output.columns()) {
+            self.stage.reshape(output.rows(), columns.len());
+            input.write(columns.clone(), Some(phases), self.stage.all_mut());
+            let target = output.span_mut(columns.clone());
+            generator.apply(&self.stage, 0..columns.len(), Finish::Unphase(phases), target);
+            also(&self.dynamics, &self.stage, columns);
+        }
+        Ok(())
+    }
+}
+
+fn check_memory(size: usize, rank: usize) -> Result<()> {
+    let what = format_args!("a state of dimension {size}");
+    check_factor_memory(what, size, rank as f64, "Use fewer levels")
+}
+
+impl Flow for ColumnFlow<'_> {
+    fn rhs(&mut self, clock: Clock, input: &Sum, output: &mut Block) -> Result<bool> {
+        self.rhs_by_panels(clock, input, output, |_, _, _| {}).map(|()| true)
+    }
+
+    fn conclude(&mut self, elapsed: f64, solution: &Sum, state: &mut Block) {
+        self.dynamics.equation.set_conclusion(elapsed);
+        solution.write(0..state.columns(), Some(self.dynamics.phases()), state.all_mut());
+    }
+
+    /// A column's error enters ρ = m m† times the column itself, so light columns may err more.
+    fn error_size(&mut self, error: &Sum, state: &Block) -> f64 {
+        let (mut change, mut trace) = (0.0, 0.0);
+        for column in 0..state.columns() {
+            let norm_sqr = |sum: &Sum| sum.norm_sqr(column..column + 1);
+            let (off, weight) = (norm_sqr(error), norm_sqr(&Sum::of(state)));
+            change += off * (weight + LIGHTEST_WEIGHT);
+            trace += weight;
+        }
+        self.members * change.sqrt() / trace
+    }
+}
+
+impl StateFlow for ColumnFlow<'_> {
+    fn equation(&self) -> &Equation<'_> {
+        &self.dynamics.equation
+    }
+
+    fn observe(&mut self, m: &mut Block, end: f64, context: &mut StepContext) -> Result<Step> {
+        self.show(m, end - context.time, context.monitor)?;
+        Ok(Step {
+            record: StepRecord::Short { end },
+            discarded: 0.0,
+            trace_drift: m.norm_sqr() - 1.0,
+        })
+    }
+
+    fn hold(&self, m: &Block, time: f64) -> SolverState {
+        let mut matrix = m.to_matrix();
+        matrix.unscale_mut(m.norm_sqr().sqrt());
+        let form = Form::Factor(Columns { layout: self.dynamics.layout().clone(), matrix });
+        SolverState { form, displacement: self.dynamics.equation.paths.displacement(time) }
+    }
+
+    fn resize(&mut self, m: &mut Block, layout: &Layout) -> Result<bool> {
+        check_memory(layout.size(), m.columns())?;
+        self.move_to(m, layout).map(|()| true)
+    }
+
+    fn evaluation(&self, m: &Block) -> (f64, usize) {
+        let generator = self.dynamics.generator();
+        let multiply_adds = generator.multiply_adds() * m.columns();
+        (
+            work::factor_evaluation(
+                m.plane(),
+                m.columns(),
+                multiply_adds,
+                generator.varying_parts(),
+            ),
+            multiply_adds,
+        )
+    }
+}

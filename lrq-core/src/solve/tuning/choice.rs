@@ -1,0 +1,26 @@
+//! The choice of method.
+
+/// The choice is looked at again once the work has grown by this share, and after this many steps.
+/// A method that is worse is then kept for no more than that share of the run.
+pub const REVIEW_GROWTH: f64 = 0.25;
+pub const REVIEW_STEPS: usize = 2;
+/// Trials, and changes that are undone, may take this share of the work that the run is heading for.
+pub const TRIAL_SHARE: f64 = 0.2;
+/// A rival must promise to take no more than this share of the work: forecasts err by about as much.
+pub const MARGIN: f64 = 0.8;
+/// A method that lost is tried again once the work has grown this many times, since the state will
+/// have changed; or sooner, once the present method has become dearer than it was.
+pub const RETRIAL_GROWTH: f64 = 4.0;
+/// Steps that are still lengthening cost more than they soon will. So the measured rate of work
+/// counts for at most this many times the forecast.
+pub const MOST_OVER_FORECAST: f64 = 2.0;
+/// A falling rate of work is taken to fall as much again, but to no less than this share.
+pub const STEEPEST_TREND: f64 = 0.5;
+/// Conserved quantities may leave as little as this share of ρ to hold. It decides only whether a
+/// trial is worth making.
+pub const SPARSEST: f64 = 0.25;
+/// Low rank changes to a density matrix of no more basis states than this (1 GB), or than the second
+/// number times its rank, where the factor takes a good part of that memory already.
+pub const MOST_STATES: (usize, usize) = (2048, 16);
+/// A density matrix changes to a factor only if that has fewer columns than this share of its rows.
+pub const WIDEST_FACTOR: f64 = 0.25;

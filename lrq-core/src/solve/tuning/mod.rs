@@ -1,0 +1,10 @@
+//! Every constant that tunes a solver, with its reason. docs/method.md shows where each enters.
+
+pub(super) mod checks;
+pub(super) mod choice;
+pub(super) mod exponentials;
+pub(super) mod fixed_rank;
+pub(super) mod levels;
+pub(super) mod long_steps;
+pub(super) mod short_steps;
+pub(super) mod work;
