@@ -1,7 +1,8 @@
-//! The adaptive backend against the full one: its error, in trace norm at every output time, must
+//! Every method against a far tighter run: its error, in trace norm at every output time, must
 //! fall with the tolerance and stay within what the manual says.
 
 use lrq_core::prelude::*;
+use lrq_core::solve::Method;
 use lrq_models::spin_chain::SpinChain;
 
 use crate::common::*;
@@ -10,7 +11,8 @@ use crate::common::*;
 const MOST_TOLERANCES: f64 = 1.95;
 
 fn check_convergence<D: Device>(simulation: Simulation<D>) {
-    let (_, exact) = history(&simulation, Full::default().tolerance(1e-10));
+    let tight = Backend::from(Full::default().tolerance(1e-10)).only(Method::FullMatrix);
+    let (_, exact) = history(&simulation, tight);
     let mut errors = Vec::new();
     for tolerance in [1e-2, 1e-3, 1e-4, 1e-5, 1e-6] {
         let (run, states) = history(&simulation, never_full().tolerance(tolerance));
@@ -32,6 +34,15 @@ fn check_convergence<D: Device>(simulation: Simulation<D>) {
             run.warnings()
         );
         errors.push(error);
+        let chosen = Backend::default().tolerance(tolerance);
+        let alone = [Method::FullMatrix, Method::Krylov, Method::Propagator]
+            .map(|method| chosen.only(method));
+        let errors = [chosen].into_iter().chain(alone).map(|backend| {
+            largest_trace_norm(&history(&simulation, backend).1, &exact) / tolerance
+        });
+        let errors: Vec<f64> = errors.collect();
+        println!("{} at {tolerance:e}: the default, then each other method, {errors:.2?}", D::NAME);
+        assert!(errors.iter().all(|&error| error <= MOST_TOLERANCES), "{}: {errors:?}", D::NAME);
     }
     assert!(errors.windows(2).all(|pair| pair[1] < pair[0]), "{}: {errors:?}", D::NAME);
 }
@@ -114,7 +125,7 @@ fn displaced_readout_of_a_superposition() {
         .initial(start)
         .pulse(Dispersive::PROBE, pulse)
         .times(linspace(0.0, 10.0, 6));
-    assert!(simulation.run(LowRank::adaptive()).unwrap().diagnostics().modes[1].displaced);
+    assert!(simulation.run(never_full()).unwrap().diagnostics().modes[1].displaced);
     check_convergence(simulation);
 }
 
@@ -153,7 +164,7 @@ fn the_rank_falls_as_the_state_purifies() {
         .simulation()
         .initial(State::thermal(Cavity::A, 0.7))
         .times(linspace(0.0, 150.0, 4));
-    let ranks = simulation.run(LowRank::adaptive()).unwrap().diagnostics().rank.clone().unwrap();
+    let ranks = simulation.run(never_full()).unwrap().diagnostics().rank.clone().unwrap();
     assert!(ranks[0] > 10 && ranks[3] == 1, "{ranks:?}");
 }
 
@@ -211,7 +222,7 @@ fn following_a_plan_repeats_a_run_and_makes_it_smooth() {
 }
 
 #[test]
-fn a_wide_or_crawling_run_is_handed_to_the_full_backend() {
+fn a_wide_or_crawling_run_changes_to_the_density_matrix() {
     for n in [6, 2] {
         let simulation = SpinChain { n, gamma: 0.2, ..Default::default() }.domain_wall(if n == 6 {
             2.0
@@ -225,7 +236,7 @@ fn a_wide_or_crawling_run_is_handed_to_the_full_backend() {
 }
 
 #[test]
-fn automatic_levels_leave_a_mixed_run_to_the_full_backend() {
+fn automatic_levels_leave_a_mixed_run_to_the_density_matrix() {
     let chain = SpinChain { n: 6, gamma: 0.2, ..Default::default() }.domain_wall(2.0);
     let run = chain.enlarged().run(LowRank::adaptive()).unwrap();
     assert!(run.diagnostics().rank.is_none());

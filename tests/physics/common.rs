@@ -4,7 +4,7 @@ use std::path::Path;
 use lrq_core::prelude::*;
 use serde_json::Value;
 
-/// A cap on the rank, however high, keeps a run from being handed to the full backend.
+/// A cap on the rank, however high, keeps a run at adaptive rank.
 pub fn never_full() -> LowRank {
     LowRank::adaptive().max_rank(1000)
 }

@@ -5,6 +5,7 @@ mod checkpoints;
 mod closed_forms;
 mod common;
 mod jobs;
+mod methods;
 mod optimisation;
 mod pitfalls;
 mod properties;

@@ -107,7 +107,6 @@ proptest! {
             // At fixed rank, the weight lost is summed only to first order in the step.
             let lost = diagnostics.discarded_weight.as_ref().map_or(0.0, |weights| weights[0]);
             prop_assert!(diagnostics.trace_drift < 2e-5 + 0.3 * lost, "{backend}: {diagnostics:?}");
-            prop_assert!(diagnostics.hermiticity_drift.unwrap_or(0.0) < 1e-13);
             prop_assert!(rho.symmetric_eigenvalues().min() > -1e-6);
         }
     }

@@ -30,11 +30,10 @@ use clap::{CommandFactory, FromArgMatches, Parser};
 pub use args::{DeviceArgs, InitialArgs, JobArgs, PulseArgs, SearchArgs, SolverArgs, TimeArgs};
 pub use describe::Describe;
 pub use optimize::{optimize, save_pulses};
-pub use output::{Output, OutputArgs};
+pub use output::{Output, OutputArgs, exit_code};
 pub use record::Record;
 pub use sweep::SweepArgs;
 
-use crate::error::Result;
 use crate::model::Device;
 
 #[derive(Parser)]
@@ -56,15 +55,4 @@ pub fn run<D: Device>() -> ExitCode {
         Command::Simulate(command) => command.run::<D>(),
         Command::Sweep(command) => command.run::<D>(),
     })
-}
-
-/// Success, or failure once the error has been printed on standard error.
-pub fn exit_code(outcome: Result<()>) -> ExitCode {
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            output::note(format_args!("error: {error}"));
-            ExitCode::FAILURE
-        }
-    }
 }

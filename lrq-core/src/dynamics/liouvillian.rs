@@ -18,6 +18,9 @@ use crate::state::{Density, DensityBasis, Occupied};
 
 /// An element this far below the terms that sum to it is what rounding leaves of a cancellation.
 const CANCELLED: f64 = 4.0 * f64::EPSILON;
+/// What a run holds for each basis state, reached or not: its place, phase, energy and populations.
+const BYTES_PER_STATE: f64 = 128.0;
+const REMEDY: &str = "Use the low-rank backend with a cap on its rank, or fewer levels";
 
 pub(crate) struct Liouvillian<'a> {
     pub equation: Equation<'a>,
@@ -64,6 +67,8 @@ impl<'a> Liouvillian<'a> {
     ) -> Result<Option<(Self, Block)>> {
         // 1. Follow the operators from the occupied states to all that can be reached.
         let layout = equation.layout();
+        let what = format_args!("a full density matrix of dimension {}", layout.size());
+        check_memory(what, BYTES_PER_STATE * layout.size() as f64, REMEDY)?;
         let generator = equation.terms.generator(layout.levels());
         let all = [&generator].into_iter().chain(&equation.terms.jumps);
         let merged = all.map(|terms: &Vec<Term>| Coefficients::merge(layout, terms));
@@ -112,11 +117,11 @@ impl<'a> Liouvillian<'a> {
     }
 
     /// Refuses a density matrix of dimension `size` of which `held` values are integrated.
-    pub fn check_memory(size: usize, held: f64) -> Result<()> {
+    fn check_memory(size: usize, held: f64) -> Result<()> {
         let what = format_args!("a full density matrix of dimension {size}");
         // Two real copies of all of it, and the rest of the copies of what is held.
         let bytes = 16.0 * ((size as f64).powi(2) + (STATE_COPIES - 1.0) * held);
-        check_memory(what, bytes, "Use the low-rank backend, or fewer levels")
+        check_memory(what, bytes, REMEDY)
     }
 
     /// Prepares the kernel for a stage in the interaction picture. The phases go into the
@@ -231,8 +236,8 @@ impl Reached {
                 return Ok(None);
             }
             // A space that is too large is refused long before all of it has been walked.
-            if column.is_power_of_two() {
-                Liouvillian::check_memory(indices.len(), 0.0)?;
+            if column.is_power_of_two() && Liouvillian::check_memory(indices.len(), 0.0).is_err() {
+                Liouvillian::check_memory(layout.size(), (layout.size() as f64).powi(2))?;
             }
             levels
                 .iter_mut()

@@ -6,6 +6,8 @@ use super::picture::turn;
 
 /// The share of a prediction's miss that goes into the velocity; less than 1 damps fast wiggles.
 const VELOCITY_GAIN: f64 = 0.7;
+/// A velocity is trusted for this many of the usual steps, which covers their ordinary growth.
+const FORESIGHT: f64 = 8.0;
 /// The weight of the newest step in the running averages.
 const RECENCY: f64 = 0.3;
 
@@ -139,7 +141,9 @@ impl Path {
     /// Aims at where the mean will be after `horizon`, or at zero if not to `follow` it.
     pub fn steer(&mut self, horizon: f64, follow: bool) {
         self.slope = if follow {
-            self.velocity + (self.mean - self.value) / horizon
+            // A velocity that was seen over a kick says nothing of the long wait after it.
+            self.velocity * (FORESIGHT * self.usual_step / horizon).min(1.0)
+                + (self.mean - self.value) / horizon
         } else {
             -self.value / horizon
         };

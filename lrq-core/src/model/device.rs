@@ -52,8 +52,16 @@ pub trait Device: Clone + fmt::Debug + Default + Send + Sync + 'static {
 
     /// The model at the declared truncations.
     fn model(&self) -> Result<Model> {
-        Blueprint::of(self, &[])?.model()
+        blueprint(self, &[])?.model()
     }
+}
+
+/// That of `device`, with some modes' `levels` replaced.
+pub(crate) fn blueprint<D: Device>(device: &D, levels: &[(String, usize)]) -> Result<Blueprint> {
+    for (parameter, value) in D::PARAMETERS.iter().zip(device.values()) {
+        finite(format_args!("the parameter `{}`", parameter.name), value)?;
+    }
+    Blueprint::new(device.declare()?, levels)
 }
 
 fn parameter_index<D: Device>(name: &str) -> Result<usize> {

@@ -24,6 +24,7 @@ mod sparse;
 pub use declaration::{Declaration, member, range};
 pub use describe::Description;
 pub(crate) use describe::STATE_COPIES;
+pub(crate) use device::blueprint;
 pub use device::{
     Device, Drive, DriveArray, DriveName, Mode, ModeArray, ModeName, Observable, ObservableArray,
     Parameter,

@@ -2,9 +2,9 @@
 
 use super::declared_mode::DeclaredMode;
 use super::expand::Room;
-use super::{Declaration, Device, Model};
+use super::{Declaration, Model};
 use crate::algebra::Workspace;
-use crate::error::{Result, finite};
+use crate::error::Result;
 use crate::limits::{MAX_DENSE_LEVELS, MAX_DIMENSION};
 
 /// How many levels beyond its truncation a run knows a matrix. The nearest few of each parity
@@ -25,12 +25,8 @@ pub(crate) struct Blueprint {
 }
 
 impl Blueprint {
-    /// That of `device`, with some modes' `levels` replaced.
-    pub fn of<D: Device>(device: &D, levels: &[(String, usize)]) -> Result<Self> {
-        for (parameter, value) in D::PARAMETERS.iter().zip(device.values()) {
-            finite(format_args!("the parameter `{}`", parameter.name), value)?;
-        }
-        let declaration = device.declare()?;
+    /// That of `declaration`, with some modes' `levels` replaced.
+    pub fn new(declaration: Declaration, levels: &[(String, usize)]) -> Result<Self> {
         let modes = declaration.final_modes(levels)?;
         let levels = modes.iter().map(DeclaredMode::checked_levels).collect::<Result<_>>()?;
         Ok(Self { declaration, modes, levels })

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64 as C64;
 
-use super::parameter::quote;
+use super::quote::quote;
 use crate::error::{Result, require};
 use crate::input::Units;
 use crate::pulse::{Envelope, PulseShape};

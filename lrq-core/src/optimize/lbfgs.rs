@@ -9,9 +9,10 @@ use argmin::core::{CostFunction, Error, Executor, Gradient};
 use argmin::solver::quasinewton::LBFGS;
 
 use super::cache::Point;
-use super::derivatives::{Derivatives, forward_slopes};
+use super::derivatives::{Derivatives, FIRST_STEP};
+use super::differences::forward_slopes;
 use super::line_search::Parabolic;
-use super::stage::{End, FIRST_STEP, Stage, norm, shifted};
+use super::stage::{End, Stage, norm, shifted};
 use crate::model::Device;
 use crate::sync::lock;
 

@@ -3,8 +3,9 @@
 use argmin::core::{CostFunction, Error, IterState, KV, Problem, Solver, State, TerminationReason};
 use argmin::solver::linesearch::LineSearch;
 
+use super::derivatives::FIRST_STEP;
 use super::progress::ROUNDING;
-use super::stage::{End, FIRST_STEP, Stage, norm};
+use super::stage::{End, Stage, norm};
 use crate::model::Device;
 
 /// Armijo's condition: a step must gain this share of what its slope promises.

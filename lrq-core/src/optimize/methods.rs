@@ -12,9 +12,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Serialize;
 
 use super::Spsa;
+use super::derivatives::FIRST_STEP;
 use super::lbfgs::lbfgs;
 use super::progress::ROUNDING;
-use super::stage::{End, FIRST_STEP, Stage};
+use super::stage::{End, Stage};
 use crate::model::Device;
 use crate::sync::lock;
 

@@ -6,6 +6,7 @@
 mod cache;
 mod control;
 mod derivatives;
+mod differences;
 mod goals;
 mod lbfgs;
 mod line_search;
@@ -16,6 +17,7 @@ mod optimum;
 mod parameter;
 mod problem;
 mod progress;
+mod quote;
 mod replay;
 mod resume;
 mod search;
@@ -32,9 +34,9 @@ pub use optimizer::Optimizer;
 #[cfg(feature = "cli")]
 pub(crate) use optimum::format_figure;
 pub use optimum::{Optimum, Stop};
-#[cfg(feature = "cli")]
-pub(crate) use parameter::quote;
 pub use problem::Problem;
+#[cfg(feature = "cli")]
+pub(crate) use quote::quote;
 pub use spsa::Spsa;
 #[cfg(feature = "cli")]
 pub(crate) use sweep::Label;

@@ -4,11 +4,12 @@ use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
 use super::control::{MARGIN, SIZES_PER_UNIT};
+use super::quote::quote;
 use crate::error::{Result, require};
-use crate::input::{Units, format_quantity};
+use crate::input::Units;
 use crate::model::{Device, position};
 use crate::solve::Simulation;
-use crate::units::{Dimension, hz};
+use crate::units::Dimension;
 
 /// A parameter that is low + (high − low)(1 + sin x)/2 of a free x.
 #[derive(Clone)]
@@ -82,17 +83,4 @@ impl Varied {
 pub(super) fn half_turn<D: Device>(simulation: &Simulation<D>) -> f64 {
     let frequency = PI / simulation.duration();
     if frequency.is_normal() { frequency.abs() } else { 1.0 }
-}
-
-/// `value` (rad/ns and ns) to ten digits in a customary unit, for a message. [`format_quantity`]
-/// alone falls back on rad/ns wherever rounding would lose a bit.
-pub(crate) fn quote(value: f64, dimension: Dimension, units: Units) -> String {
-    let rounded = |number: f64| format!("{number:.9e}").parse().unwrap_or(number);
-    if units == Units::Dimensionless || dimension != Dimension::Frequency {
-        return format_quantity(rounded(value), dimension, units);
-    }
-    let larger = [(1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")];
-    let fitting = larger.into_iter().find(|(size, _)| rounded(value / hz(*size)).abs() >= 1.0);
-    let (size, unit) = fitting.unwrap_or((1.0, "Hz"));
-    format!("{} {unit}", format_quantity(rounded(value / hz(size)), Dimension::Number, units))
 }

@@ -13,8 +13,6 @@ use super::progress::Progress;
 use crate::model::Device;
 use crate::sync::lock;
 
-/// The length of a first step, in a stage's units.
-pub(super) const FIRST_STEP: f64 = 0.25;
 /// A stage ends once the best point calls for units this many times its own.
 const GROWTH: f64 = 4.0;
 /// How many times running a solver may ask for what it already knows.

@@ -113,7 +113,7 @@ pub struct ModeReport {
     pub mode: String,
     /// The most levels that the solver held.
     pub levels: usize,
-    /// Whether those were levels of a displaced frame, which count fluctuations and not photons.
+    /// Whether the run ended in a displaced frame, whose levels count fluctuations and not photons.
     pub displaced: bool,
     /// The highest population of the top level held, after any step; of the top k levels if a term
     /// moves the mode by k. Zero for a finite mode that is kept whole.

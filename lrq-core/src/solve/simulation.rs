@@ -15,7 +15,7 @@ use super::run_log::RunLog;
 use super::tuning::checks::SLOW_RUN;
 use crate::error::Result;
 use crate::limits::MAX_SAMPLES;
-use crate::model::{Blueprint, Device, DriveName, ModeName, Model};
+use crate::model::{Device, DriveName, ModeName, Model, blueprint};
 use crate::pulse::Envelope;
 use crate::state::{Snapshot, SolverState, State, StateSpec};
 
@@ -156,7 +156,7 @@ impl<D: Device> Simulation<D> {
 
     /// The model, at the declared levels and those set here.
     pub fn model(&self) -> Result<Model> {
-        Blueprint::of(&self.device, &self.levels)?.model()
+        blueprint(&self.device, &self.levels)?.model()
     }
 
     /// Makes its runs, and those of any simulation made from it, report to `log`.
@@ -274,7 +274,7 @@ impl<D: Device> Simulation<D> {
             is_checked,
             alarm,
         };
-        Launch::new(settings, || Blueprint::of(&self.device, &self.levels))
+        Launch::new(settings, || blueprint(&self.device, &self.levels))
     }
 
     /// The runs from `states`, which share one block. `probe` sees each output, with its index.

@@ -6,8 +6,7 @@ use std::rc::Rc;
 
 use proc_macro2::Ident;
 
-use super::names::{Meaning, Origin};
-use super::types::{Nature, Type};
+use super::symbols::{Meaning, Nature, Origin, Type};
 use super::{Checker, unknown};
 use crate::checked::{Id, Labelled, Root, Value};
 use crate::diagnostic::{list, nearest, spelling, suggest_or_list};

@@ -2,8 +2,7 @@
 //! of dependence and not as written.
 
 use super::Checker;
-use super::names::{Meaning, Mode, Origin};
-use super::types::{Nature, Type};
+use super::symbols::{Meaning, Mode, Nature, Origin, Type};
 use crate::checked::{Definition, Id};
 use crate::syntax::{Expr, Item, ItemKind};
 

@@ -5,7 +5,8 @@ use proc_macro2::Ident;
 
 use super::Checker;
 use super::arguments::Signature;
-use super::types::{Nature, Type, describe_dimension};
+use super::symbols::{Nature, Type};
+use super::types::describe_dimension;
 use crate::checked::{Labelled, Step, Value};
 use crate::syntax::{Argument, Expr};
 use crate::vocabulary::Quantity::{Frequency, Number};

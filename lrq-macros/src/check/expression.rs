@@ -2,8 +2,8 @@
 
 use proc_macro2::Ident;
 
-use super::names::{Meaning, Mode};
-use super::types::{Nature, Type, describe_dimension};
+use super::symbols::{Meaning, Mode, Nature, Type};
+use super::types::describe_dimension;
 use super::{Checker, unknown};
 use crate::checked::{self, Id, Labelled, Name, Value};
 use crate::diagnostic::spelling;

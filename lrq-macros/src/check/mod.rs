@@ -1,4 +1,4 @@
-//! Syntax tree to checked: resolves names, and checks kinds, operators and dimensions.
+//! Syntax tree to checked device: resolves names, and checks kinds, operators and dimensions.
 
 mod arguments;
 mod calls;
@@ -9,6 +9,7 @@ mod interface;
 mod modes;
 mod names;
 mod sections;
+mod symbols;
 mod types;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,8 +19,7 @@ use syn::Error;
 use crate::checked::{CheckedDevice, Id, Step, Value};
 use crate::diagnostic::{Place, error};
 use crate::syntax::{Device, Item, ItemKind};
-use names::{Local, Symbol};
-use types::Type;
+use symbols::{Local, Symbol, Type};
 
 #[derive(Default)]
 struct Checker<'a> {

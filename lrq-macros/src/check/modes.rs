@@ -4,7 +4,7 @@ use proc_macro2::{Ident, Span};
 
 use super::Checker;
 use super::arguments::{Signature, argument_name};
-use super::names::{Meaning, Mode, Origin};
+use super::symbols::{Meaning, Mode, Origin};
 use crate::checked::{FieldValue, Id, KindType, Labelled, Step, UserKind, Value};
 use crate::diagnostic::{nearest, spelling};
 use crate::syntax::{Declared, Expr, ExprKind, Item, ItemKind, ModeKind, NormalMode};

@@ -3,68 +3,10 @@
 use proc_macro2::Ident;
 
 use super::Checker;
-use super::types::Type;
-use crate::checked::{Id, Value};
+use super::symbols::{Local, Meaning, Symbol, Type};
+use crate::checked::Id;
 use crate::diagnostic::{nearest, spelling};
-use crate::syntax::{Array, Expr, ItemKind};
-use crate::vocabulary::Kind;
-
-pub struct Symbol<'a> {
-    pub name: &'a Ident,
-    pub meaning: Meaning<'a>,
-    /// The index of the item that declares it.
-    pub position: usize,
-    /// Set once its definition is checked.
-    pub checked: Option<Type>,
-    /// Declared twice or under a reserved name, so that its uses cannot be judged.
-    pub ambiguous: bool,
-}
-
-#[derive(Clone, Copy)]
-pub enum Meaning<'a> {
-    Parameter(&'a Expr),
-    Let { value: &'a Expr, global: bool },
-    Mode(Mode<'a>),
-}
-
-#[derive(Clone, Copy)]
-pub struct Mode<'a> {
-    pub origin: Origin<'a>,
-    pub array: Option<&'a Array>,
-}
-
-#[derive(Clone, Copy)]
-pub enum Origin<'a> {
-    BuiltIn(&'static Kind),
-    Normal,
-    User(&'a Ident),
-    /// Follows an error.
-    Unknown,
-}
-
-/// An index, or a `let` inside a `for`.
-pub struct Local {
-    pub name: String,
-    pub id: Id,
-    pub is_index: bool,
-    pub found: Type,
-}
-
-impl Local {
-    pub fn value(&self) -> Value {
-        if self.is_index { Value::Index(self.id) } else { Value::Variable(self.id) }
-    }
-}
-
-impl Meaning<'_> {
-    pub fn noun(&self) -> &'static str {
-        match self {
-            Meaning::Parameter(_) => "a parameter",
-            Meaning::Let { .. } => "a `let`",
-            Meaning::Mode(_) => "a mode",
-        }
-    }
-}
+use crate::syntax::ItemKind;
 
 impl<'a> Checker<'a> {
     /// Enters the symbol whatever its name, but only the first of a name can be found.

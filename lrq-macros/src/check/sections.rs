@@ -4,8 +4,7 @@ use proc_macro2::Ident;
 
 use super::Checker;
 use super::arguments::Signature;
-use super::names::{Meaning, Mode};
-use super::types::Type;
+use super::symbols::{Meaning, Mode, Type};
 use crate::checked::{Definition, Family, Id, Name, Step};
 use crate::diagnostic::spelling;
 use crate::syntax::{Argument, Declared, Expr, ExprKind, Item, ItemKind};

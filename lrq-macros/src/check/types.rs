@@ -1,60 +1,13 @@
-//! What is known of an expression before it runs, and the places that demand something of it.
+//! The places that demand something of an expression.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::rc::Rc;
+use std::collections::BTreeSet;
 
 use super::Checker;
-use super::names::Meaning;
-use crate::checked::{Id, Labelled, Root, Value};
+use super::symbols::{Meaning, Nature, Type};
+use crate::checked::{Id, Labelled, Value};
 use crate::diagnostic::{Place, list, spelling};
 use crate::syntax::{Expr, ExprKind};
 use crate::vocabulary::Quantity;
-
-/// Ordered so that a combination has the greater nature of its parts.
-#[derive(Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
-pub enum Nature {
-    Real,
-    Complex,
-    Operator,
-    /// Follows an error, and fits anywhere.
-    Unknown,
-}
-
-#[derive(Clone)]
-pub struct Type {
-    pub nature: Nature,
-    /// `None` fits any dimension: a literal zero, or the result of an error.
-    pub power_of_time: Option<f64>,
-    /// The parameters, `let`s and modes it is made of, looking through `let`s.
-    pub sources: BTreeSet<Id>,
-    /// The roots in it that may be of rates, likewise.
-    pub roots: BTreeMap<Id, Rc<Root>>,
-}
-
-impl Type {
-    pub const UNKNOWN: Type = Type::new(Nature::Unknown, None);
-    pub const NUMBER: Type = Type::new(Nature::Real, Some(0.0));
-
-    pub const fn new(nature: Nature, power_of_time: Option<f64>) -> Type {
-        Type { nature, power_of_time, sources: BTreeSet::new(), roots: BTreeMap::new() }
-    }
-
-    pub fn with_source(mut self, source: Id) -> Type {
-        self.sources.insert(source);
-        self
-    }
-
-    /// Takes in another part of the same expression, leaving the dimension to the caller.
-    pub fn absorb(&mut self, other: Type) {
-        self.nature = self.nature.max(other.nature);
-        self.sources.extend(other.sources);
-        self.roots.extend(other.roots);
-    }
-
-    pub fn raise(&mut self, exponent: f64) {
-        self.power_of_time = self.power_of_time.map(|power| power * exponent);
-    }
-}
 
 pub fn describe_dimension(power_of_time: f64) -> String {
     match power_of_time {

@@ -3,8 +3,8 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
+use super::tokens::{dimension, local, read_as_float, units, variable};
 use super::value::{Target, count, name, range, real};
-use super::{dimension, local, read_as_float, units, variable};
 use crate::checked::{
     CheckedDevice, Definition, Family, FieldValue, Id, KindType, Labelled, Step, UserKind, Value,
 };

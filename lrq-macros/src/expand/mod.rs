@@ -1,17 +1,19 @@
-//! CheckedDevice to Rust. This file writes the struct, its handles and its trait implementations.
+//! Checked device to Rust. This file writes the struct, its handles and its trait implementations.
 //!
 //! Every path is absolute and every variable is numbered, so the user's scope changes nothing.
 
 mod attributes;
 mod declare;
+mod tokens;
 mod value;
 
-use proc_macro2::{Ident, Span, TokenStream};
+use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
-use crate::checked::{CheckedDevice, Definition, Handle, Id, Parameter, Role};
+use crate::checked::{CheckedDevice, Definition, Handle, Parameter, Role};
 use crate::diagnostic::spelling;
 use crate::syntax::Header;
+use tokens::{dimension, local, read_as_float, variable};
 use value::Target;
 
 /// Without `is_sound`, a stub: the same interface, with bodies that an error keeps from running.
@@ -50,15 +52,6 @@ pub fn device(header: &Header, checked: &CheckedDevice, is_sound: bool) -> Token
             fn declare(&self) -> ::lrq_core::Result<::lrq_core::model::Declaration> { #declare }
         }
     }
-}
-
-/// Hygiene hides a variable from the user's tokens, and the prefix from the user's constants.
-fn local(name: &str) -> Ident {
-    Ident::new(&format!("__lrq_{name}"), Span::mixed_site())
-}
-
-fn variable(id: Id) -> Ident {
-    local(&id.0.to_string())
 }
 
 fn field(parameter: &Parameter) -> TokenStream {
@@ -106,12 +99,6 @@ fn cast_to_field(parameter: &Parameter) -> Option<TokenStream> {
     parameter.is_count.then(|| quote!(as ::core::primitive::usize))
 }
 
-fn read_as_float(parameter: &Parameter) -> TokenStream {
-    let name = &parameter.name;
-    let cast = parameter.is_count.then(|| quote!(as ::core::primitive::f64));
-    quote!(self.#name #cast)
-}
-
 /// Everything of `Device` but `declare`.
 fn description(header: &Header, checked: &CheckedDevice) -> TokenStream {
     let (name, doc, dimensionless) = (spelling(&header.name), &header.doc, checked.dimensionless);
@@ -145,19 +132,4 @@ fn description(header: &Header, checked: &CheckedDevice) -> TokenStream {
             Self { #(#fields),* }
         }
     }
-}
-
-fn dimension(power_of_time: f64) -> TokenStream {
-    let variant = match power_of_time {
-        0.0 => quote!(Number),
-        -1.0 => quote!(Frequency),
-        1.0 => quote!(Time),
-        power => quote!(Other(#power)),
-    };
-    quote!(::lrq_core::units::Dimension::#variant)
-}
-
-/// The `Units` of the device, inside its `impl Device`.
-fn units() -> TokenStream {
-    quote!(::lrq_core::input::Units::of::<Self>())
 }

@@ -6,7 +6,7 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
-use super::{dimension, local, units, variable};
+use super::tokens::{dimension, local, units, variable};
 use crate::checked::{Labelled, Name, Range, Value};
 use crate::syntax::{ProductOperator, Sign, Term};
 

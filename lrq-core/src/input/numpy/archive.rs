@@ -4,8 +4,7 @@ use std::io::{Cursor, Read};
 
 use zip::ZipArchive;
 
-use super::array::Array;
-use super::in_array;
+use super::array::{Array, in_array};
 use crate::input::text::{MAX_FILE_BYTES, plain};
 use crate::input::unit::{AMPLITUDE_UNIT, TIME_UNIT, Unit};
 use crate::input::{Cause, Units};

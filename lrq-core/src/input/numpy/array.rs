@@ -167,3 +167,7 @@ fn decoder(dtype: &DType) -> Result<Decoder, Cause> {
         )
     })
 }
+
+pub(super) fn in_array(name: &str, cause: Cause) -> Cause {
+    format!("the array {}: {cause}", crate::input::quoted(name))
+}

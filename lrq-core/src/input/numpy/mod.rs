@@ -4,11 +4,11 @@ mod archive;
 mod array;
 mod header;
 
+use super::Fault;
 use super::options::{Direction, Given};
 use super::table::{Columns, MAX_UNNAMED, is_meaningful, read_series};
-use super::{Cause, Fault};
 use crate::pulse::PulseShape;
-use array::{Array, Lane};
+use array::{Array, Lane, in_array};
 
 const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
@@ -85,8 +85,4 @@ fn in_either_direction(
         }
         _ => along(array.usual_direction()),
     }
-}
-
-fn in_array(name: &str, cause: Cause) -> Cause {
-    format!("the array {}: {cause}", super::quoted(name))
 }

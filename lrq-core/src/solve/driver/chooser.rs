@@ -11,8 +11,8 @@ use crate::solve::diagnostics::Method;
 use crate::solve::integrators::Step;
 use crate::solve::stationary::Stationary;
 use crate::solve::tuning::choice::{
-    MARGIN, MOST_OVER_FORECAST, MOST_STATES, RETRIAL_GROWTH, REVIEW_GROWTH, REVIEW_STEPS, SPARSEST,
-    STEEPEST_TREND, TRIAL_SHARE,
+    GROWTH_RISK, MARGIN, MOST_OVER_FORECAST, MOST_STATES, RETRIAL_GROWTH, REVIEW_GROWTH,
+    REVIEW_STEPS, SPARSEST, STEEPEST_TREND, TRIAL_SHARE,
 };
 use crate::solve::tuning::exponentials::{KRYLOV_DIMENSION, MOST_UNKNOWNS};
 use crate::solve::tuning::work;
@@ -94,14 +94,12 @@ impl Chooser {
         incumbent: &mut Stage<'a>,
         run: &Review<'_, 'a>,
     ) -> Result<Option<Rival<'a>>> {
-        let (problem, Position { time, outputs, .. }) = (run.setup.problem, run.position);
+        let (problem, time) = (run.setup.problem, run.position.time);
         let (last, left) = (self.last, problem.end - time);
         self.restart(time, run.work, run.evaluations);
         let measured = (run.work - last.work) / (time - last.time);
-        let forecast = incumbent
-            .integrator
-            .forecast(left, outputs.len())
-            .map_or(f64::INFINITY, |work| work / left);
+        let forecast =
+            incumbent.integrator.forecast(left).map_or(f64::INFINITY, |work| work / left);
         let mut rate = measured.min(MOST_OVER_FORECAST * forecast);
         // Krylov steps go on lengthening as fast motions die away.
         let earlier = self.krylov_rate.take();
@@ -119,7 +117,11 @@ impl Chooser {
         let origin = Origin { position: run.position, state: &state, previous: Some(incumbent) };
         let plain = vec![false; run.displaceable.len()];
         let (mut best, mut krylov_levels) = (None::<Rival>, None::<Vec<usize>>);
-        for (index, method) in RIVALS.into_iter().enumerate() {
+        let mut rivals: Vec<_> = RIVALS.into_iter().enumerate().collect();
+        // In displaced frames the full matrix is small, and its trial the cheapest.
+        let is_displaced = incumbent.start.displaced.contains(&true);
+        rivals.sort_by_key(|(_, method)| !(is_displaced && *method == Method::FullMatrix));
+        for (index, method) in rivals {
             let to_beat = best.as_ref().map_or(MARGIN * rate, |best| best.rate);
             let is_stale =
                 |loss: Loss| loss.rate < to_beat || run.work > RETRIAL_GROWTH * loss.work;
@@ -242,18 +244,18 @@ impl Chooser {
         request: Request,
         (start, to_beat): (f64, f64),
     ) -> Result<Option<Rival<'a>>> {
-        let Position { time, outputs, .. } = run.position;
+        let time = run.position.time;
         self.overhead += start;
         let Some(mut stage) = run.setup.begin(origin, request)? else { return Ok(None) };
-        let (span, count) =
-            (stage.until - time, outputs.partition_point(|&output| output <= stage.until));
+        let span = stage.until - time;
         // One that serves only a stretch must pay for the change at its end too.
         let extra = if stage.until < run.setup.problem.end { start } else { 0.0 };
         let rate = |stage: &Stage, from: f64| {
-            Some((stage.integrator.forecast(stage.until - from, count)? + extra) / span)
+            Some((stage.integrator.forecast(stage.until - from)? + extra) / span)
         };
         if let Some(rate) = rate(&stage, time) {
-            return Ok(Some(Rival { stage, step: None, rate }));
+            let risk = if stage.dimensions.can_grow() { GROWTH_RISK } else { 1.0 };
+            return Ok(Some(Rival { stage, step: None, rate: risk * rate }));
         }
         loop {
             let before = stage.integrator.effort().work;

@@ -4,7 +4,7 @@ use num_complex::Complex64 as C64;
 
 use super::stage::Stage;
 use crate::error::Result;
-use crate::solve::diagnostics::{MethodChange, ModeReport, Steps};
+use crate::solve::diagnostics::{MethodChange, ModeReport};
 use crate::solve::integrators::{Effort, Step};
 use crate::solve::outcome::{Outcome, Reached};
 use crate::solve::problem::LindbladProblem;
@@ -27,10 +27,15 @@ pub(super) struct History {
 }
 
 impl History {
-    /// The steps and the work of the whole run, whose present stage is `stage`.
-    pub fn effort(&self, stage: &Stage) -> (Steps, f64) {
-        let own = stage.integrator.effort();
-        (self.effort.steps.plus(own.steps), self.effort.work + own.work)
+    /// That of the whole run, whose present stage is `stage`.
+    pub fn effort(&self, stage: &Stage) -> Effort {
+        let Effort { steps, work, evaluations } = stage.integrator.effort();
+        let earlier = self.effort;
+        Effort {
+            steps: earlier.steps.plus(steps),
+            work: earlier.work + work,
+            evaluations: earlier.evaluations + evaluations,
+        }
     }
 
     pub fn splitting_error(&self, stage: &Stage) -> Option<f64> {
@@ -64,7 +69,7 @@ impl History {
 
     /// Adds a `stage` that ends at `time`.
     pub fn close(&mut self, stage: &Stage, time: f64) -> Result<()> {
-        (self.effort.steps, self.effort.work) = self.effort(stage);
+        self.effort = self.effort(stage);
         self.splitting_error = self.splitting_error(stage);
         self.trace_drift += std::mem::take(&mut self.latest_drift);
         let mut reached = Reached {
@@ -96,7 +101,7 @@ impl History {
         let report = |(mode, (levels, top_population)): (usize, _)| ModeReport {
             mode: problem.model.modes[mode].name.clone(),
             levels,
-            displaced: self.reached.iter().all(|reached| reached.displaced[mode]),
+            displaced: stage.start.displaced[mode],
             top_population,
         };
         Ok(Outcome {

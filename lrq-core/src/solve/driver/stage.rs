@@ -35,6 +35,9 @@ pub(super) struct Stage<'a> {
     pub filled: Option<f64>,
 }
 
+/// An integrator, and the share of ρ that it holds.
+type Started<'a> = (Box<dyn Integrator + 'a>, Option<f64>);
+
 /// Where a run stands between two steps.
 #[derive(Clone, Copy)]
 pub(super) struct Position<'p> {
@@ -214,14 +217,13 @@ impl<'a> Setup<'a> {
         }
     }
 
-    /// The integrator, and the share of ρ that it holds.
     fn integrator(
         &self,
         origin: &Origin,
         request: Request,
         state: Handover,
         (layout, modes): (Layout, Vec<Option<Path>>),
-    ) -> Result<Option<(Box<dyn Integrator + 'a>, Option<f64>)>> {
+    ) -> Result<Option<Started<'a>>> {
         let (problem, time) = (self.problem, origin.position.time);
         let step = origin.previous.and_then(|stage| stage.integrator.short_step());
         if request.method.holds_factor() {

@@ -7,7 +7,7 @@ use super::stage::{Origin, Position, Request, Setup, Stage};
 use crate::error::{Error, Result};
 use crate::solve::backend::Solver;
 use crate::solve::diagnostics::Method;
-use crate::solve::integrators::Step;
+use crate::solve::integrators::{Effort, Step};
 use crate::solve::outcome::Outcome;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::recorder::Recorder;
@@ -217,8 +217,16 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
         while let [time, later @ ..] = self.outputs
             && *time <= end
         {
-            let discarded =
-                self.history.discarded + step.discarded * (time - self.time) / (end - self.time);
+            let (before, share) = (self.history.discarded, (time - self.time) / (end - self.time));
+            // A fixed rank loses a share of what is left, and adaptive rank a sum.
+            let discarded = match self.stage.start.method {
+                Method::FixedRank if step.discarded > 0.0 => {
+                    before
+                        - (1.0 - before)
+                            * (share * (-step.discarded / (1.0 - before)).ln_1p()).exp_m1()
+                }
+                _ => before + share * step.discarded,
+            };
             self.recorder.record(integrator.state_at(*time)?, discarded)?;
             self.outputs = later;
         }
@@ -234,12 +242,12 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
 
     /// Changes to a cheaper method, if a review is due and finds one. Returns the step that it tried.
     fn review(&mut self) -> Result<Option<Step>> {
-        let (steps, work) = self.history.effort(&self.stage);
+        let Effort { work, evaluations, .. } = self.history.effort(&self.stage);
         if !self.chooser.is_due(work) {
             return Ok(None);
         }
         let (setup, position, displaceable) = (self.setup, self.position(), &self.displaceable);
-        let review = Review { setup, position, displaceable, work, evaluations: steps.evaluations };
+        let review = Review { setup, position, displaceable, work, evaluations };
         let Some(rival) = self.chooser.review(&mut self.stage, &review)? else { return Ok(None) };
         self.replace(rival.stage)?;
         Ok(rival.step)
@@ -272,8 +280,8 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
         }
         let stage = begin(self.setup, &origin, (method, &displaced), recorded)?;
         if stage.start.method != self.stage.start.method {
-            let (steps, work) = self.history.effort(&self.stage);
-            self.chooser.restart(self.time, work, steps.evaluations);
+            let Effort { work, evaluations, .. } = self.history.effort(&self.stage);
+            self.chooser.restart(self.time, work, evaluations);
         }
         self.replace(stage)
     }

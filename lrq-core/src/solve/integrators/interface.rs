@@ -41,8 +41,8 @@ pub(crate) trait Integrator: Send {
 
     fn effort(&self) -> Effort;
 
-    /// The work that it would take for `duration` more with so many `outputs`, if it can tell yet.
-    fn forecast(&self, duration: f64, outputs: usize) -> Option<f64>;
+    /// The work that it would take for `duration` more, if it can tell yet.
+    fn forecast(&self, duration: f64) -> Option<f64>;
 
     /// How many threads share its work.
     fn threads(&self) -> usize {
@@ -86,8 +86,10 @@ pub(crate) struct Step {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Effort {
     pub steps: Steps,
-    /// Counted operations, in the units of [`work`](crate::solve::tuning::work).
+    /// Counted operations, in the units of [`work`](crate::solve::tuning::work), and the evaluations
+    /// among them. Both leave outputs out, so that those have no say in the choice of method.
     pub work: f64,
+    pub evaluations: usize,
 }
 
 /// The error for a recorded step that cannot be taken at `time`.

@@ -147,6 +147,7 @@ impl<'a> Krylov<'a> {
             rows.zip(column).for_each(|(element, value)| *element = *value);
             bound = bound.max(column.iter().map(|value| value.abs()).sum());
         }
+        self.effort.evaluations += size;
         self.effort.steps.evaluations += size;
         self.effort.steps.multiply_adds += (size * self.product.1) as u64;
         (h, bound, self.norms.pop().unwrap_or(0.0))
@@ -216,7 +217,6 @@ impl<'a> Krylov<'a> {
         if let Some(exponential) = &mut self.projected {
             exponential.apply(time - self.span.start, &mut coordinates);
         }
-        self.effort.work += self.output_work();
         coordinates.iter().zip(&self.norms).map(|(y, norm)| y / norm).collect()
     }
 
@@ -242,10 +242,6 @@ impl<'a> Krylov<'a> {
         let weights = MatRef::from_column_major_slice(&weights, self.norms.len(), count);
         matmul(states, Accum::Replace, basis, weights, 1.0, Par::Seq);
         self.batch.0 = first..first + count;
-    }
-
-    fn output_work(&self) -> f64 {
-        work::krylov_output(self.state.all().len(), KRYLOV_DIMENSION.0)
     }
 }
 
@@ -308,9 +304,9 @@ impl Integrator for Krylov<'_> {
         self.liouvillian.kernel.threads()
     }
 
-    fn forecast(&self, duration: f64, outputs: usize) -> Option<f64> {
+    fn forecast(&self, duration: f64) -> Option<f64> {
         self.projected.as_ref()?;
         let steps = duration / (self.span.end - self.span.start);
-        Some(steps * self.last_work + (steps + outputs as f64) * self.output_work())
+        Some(steps * self.last_work)
     }
 }

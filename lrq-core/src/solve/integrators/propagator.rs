@@ -133,26 +133,17 @@ impl<'a> Propagator<'a> {
         products as f64 * work::dense_product(size) + evaluations as f64 * self.evaluation
     }
 
-    /// The work of reaching an arbitrary time within a leap.
-    fn sample_work(&self) -> f64 {
+    /// The work of a leap, with the monitor's look at it.
+    fn leap_work(&self) -> f64 {
         let vector = work::dense_vector_product(self.places.len());
-        let rest = match &self.map {
-            Map::Constant(_) => work::SERIES_TERMS * vector,
+        let look = match &self.map {
+            Map::Constant(_) => f64::from(FIRST_LEAP.ilog2()) * vector,
             Map::Periodic { substeps, .. } => {
-                (substeps * SOLUTION_STAGES) as f64 * self.evaluation / 2.0
+                let half_period = (substeps * SOLUTION_STAGES) as f64 * self.evaluation / 2.0;
+                f64::from(self.longest().ilog2() / 2 + 1) * vector + half_period
             }
         };
-        f64::from(self.longest().ilog2() / 2 + 1) * vector + rest
-    }
-
-    /// That of a leap, with the monitor's look at it.
-    fn look_work(&self) -> f64 {
-        match self.map {
-            Map::Constant(_) => {
-                f64::from(FIRST_LEAP.ilog2()) * work::dense_vector_product(self.places.len())
-            }
-            Map::Periodic { .. } => self.sample_work(),
-        }
+        look + work::DRIVER_STEP
     }
 
     fn is_ready(&self) -> bool {
@@ -232,7 +223,6 @@ impl<'a> Propagator<'a> {
         self.latest = (count, self.leap(count - from, unknowns));
         let rest = (elapsed - count as f64 * self.base).max(0.0);
         self.within_base(rest, self.latest.1.clone())?;
-        self.effort.work += self.sample_work();
         Ok(())
     }
 }
@@ -288,7 +278,6 @@ impl Integrator for Propagator<'_> {
             let part = (share * FIRST_LEAP as f64) as u64 * leap / FIRST_LEAP;
             let unknowns = self.leap(part, self.present.1.clone());
             self.spread(&unknowns);
-            self.effort.work += self.look_work();
         }
         let Liouvillian { basis, equation, .. } = &self.flow.liouvillian;
         let (values, noise) = (self.rho.all(), NOISE * f64::EPSILON);
@@ -297,7 +286,7 @@ impl Integrator for Propagator<'_> {
         basis.spread(populations, &mut context.monitor.populations);
         context.monitor.update(equation, end - context.time)?;
         self.effort.steps.accepted += 1;
-        self.effort.work += work::DRIVER_STEP;
+        self.effort.work += self.leap_work();
         let trace_drift = basis.trace(values) - 1.0;
         Ok(Some(Step { record: StepRecord::Exact { end }, discarded: 0.0, trace_drift }))
     }
@@ -325,15 +314,11 @@ impl Integrator for Propagator<'_> {
         self.effort
     }
 
-    fn forecast(&self, duration: f64, outputs: usize) -> Option<f64> {
+    fn forecast(&self, duration: f64) -> Option<f64> {
         let octaves = f64::from((self.longest() / FIRST_LEAP).max(1).ilog2() + 1);
         let early = if self.is_ready() { 0.0 } else { OCTAVE_SAMPLES as f64 * octaves };
         let leaps = early + duration / self.base / self.longest() as f64;
         let setup = if self.is_ready() { 0.0 } else { self.setup_work() };
-        Some(
-            setup
-                + outputs as f64 * self.sample_work()
-                + leaps * (self.look_work() + work::DRIVER_STEP),
-        )
+        Some(setup + leaps * self.leap_work())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::interface::{Effort, Integrator, Step, StepContext};
 use super::stepper::{Flow, Stepper};
-use super::tableau::{INTERPOLATION_STAGES, STAGES};
+use super::tableau::STAGES;
 use crate::dynamics::Equation;
 use crate::error::Result;
 use crate::kernels::Block;
@@ -97,7 +97,8 @@ impl<'a, F: StateFlow> RungeKutta<'a, F> {
         let new = self.stepper.steps.evaluations - self.effort.steps.evaluations;
         let multiply_adds = self.effort.steps.multiply_adds + (new * multiply_adds) as u64;
         self.effort.steps = Steps { multiply_adds, ..self.stepper.steps };
-        self.effort.work += new as f64 * work;
+        self.effort.work += (self.stepper.evaluations() - self.effort.evaluations) as f64 * work;
+        self.effort.evaluations = self.stepper.evaluations();
     }
 }
 
@@ -148,11 +149,9 @@ impl<F: StateFlow> Integrator for RungeKutta<'_, F> {
         self.effort
     }
 
-    fn forecast(&self, duration: f64, outputs: usize) -> Option<f64> {
+    fn forecast(&self, duration: f64) -> Option<f64> {
         let steps = (duration / self.stepper.ideal().min(self.flow.stable_step())).ceil();
-        let interpolated = steps.min(outputs as f64) * INTERPOLATION_STAGES.len() as f64;
-        let evaluations = steps * STAGES as f64 + interpolated + work::OUTPUT * outputs as f64;
-        Some(evaluations * self.evaluation?.0 + steps * work::DRIVER_STEP)
+        Some(steps * (STAGES as f64 * self.evaluation?.0 + work::DRIVER_STEP))
     }
 
     fn threads(&self) -> usize {

@@ -56,6 +56,8 @@ pub(crate) struct Stepper<'a> {
     /// The estimated error of all the steps that passed.
     pub error: f64,
     pub steps: Steps,
+    /// How many of the evaluations served outputs.
+    for_outputs: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -83,11 +85,17 @@ impl<'a> Stepper<'a> {
             checked: 0.0,
             error: 0.0,
             steps: Steps::default(),
+            for_outputs: 0,
         }
     }
 
     pub fn preferred(&self) -> f64 {
         self.preferred
+    }
+
+    /// The evaluations that served the steps themselves.
+    pub fn evaluations(&self) -> usize {
+        self.steps.evaluations - self.for_outputs
     }
 
     pub fn ideal(&self) -> f64 {
@@ -191,6 +199,7 @@ impl<'a> Stepper<'a> {
             return Ok(());
         }
         output.reshape(state.rows(), state.columns());
+        let before = self.steps.evaluations;
         if self.interpolant == Interpolant::NotYet {
             self.interpolant = Interpolant::Ready;
             for (place, node, couplings) in &INTERPOLATION_STAGES {
@@ -212,6 +221,7 @@ impl<'a> Stepper<'a> {
             let cause = "the factor of the state is singular there; use adaptive rank".into();
             return Err(Error::StepCollapsed { time, cause });
         };
+        self.for_outputs += self.steps.evaluations - before;
         flow.conclude(time - start, &sum, output);
         Ok(())
     }

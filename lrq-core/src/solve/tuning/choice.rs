@@ -8,6 +8,8 @@ pub const REVIEW_STEPS: usize = 2;
 pub const TRIAL_SHARE: f64 = 0.2;
 /// A rival must promise to take no more than this share of the work: forecasts err by about as much.
 pub const MARGIN: f64 = 0.8;
+/// A propagator whose levels may yet grow counts this many times over, since it would be made anew.
+pub const GROWTH_RISK: f64 = 2.0;
 /// A method that lost is tried again once the work has grown this many times, since the state will
 /// have changed; or sooner, once the present method has become dearer than it was.
 pub const RETRIAL_GROWTH: f64 = 4.0;

@@ -51,6 +51,9 @@ pub const MOST_OUTPUTS: (usize, usize) = (4, 2048);
 
 /// The share of the unused tolerance that a state may lose on becoming a factor.
 pub const START_SHARE: f64 = 0.1;
+/// The share of the tolerance that a run may discard. That errs twice over in trace norm, once the
+/// rest is normalised, and the steps need some room under two tolerances.
+pub const DISCARD_SHARE: f64 = 0.95;
 /// The least and the most that a step may discard, in even shares of the tolerance. The least keeps
 /// the rank finite once the budget is spent.
 pub const LEAST_SHARE: f64 = 0.1;

@@ -5,15 +5,9 @@
 
 /// The driver's bookkeeping for one step.
 pub const DRIVER_STEP: f64 = 600.0;
-/// Writing an output from a Runge–Kutta step, in evaluations.
-pub const OUTPUT: f64 = 1.0;
-/// Setting an output's jumps right, in long steps.
-pub const INTERPOLATED_JUMPS: f64 = 0.7;
-/// Making a Krylov vector orthogonal, for each value; and following the projected exponential.
-pub const KRYLOV_VALUE: f64 = 0.7;
+/// Making a Krylov vector orthogonal and adding it up, for each value; and following the projected exponential.
+pub const KRYLOV_VALUE: f64 = 1.0;
 pub const KRYLOV_STEP: f64 = 50e3;
-/// The terms of a Taylor series over less than a base time.
-pub const SERIES_TERMS: f64 = 10.0;
 
 /// One Runge–Kutta stage on a factor: phases, bands that vary, sums and the product.
 pub fn factor_evaluation(rows: usize, columns: usize, multiply_adds: usize, varying: usize) -> f64 {
@@ -44,11 +38,6 @@ pub fn density_product(values: usize, multiply_adds: usize, operator_elements: u
 /// What a Runge–Kutta stage adds to that: sums, and the operators' phases.
 pub fn density_stage(values: usize, operator_elements: usize) -> f64 {
     200.0 + 0.7 * values as f64 + 4.0 * operator_elements as f64
-}
-
-/// Summing Krylov vectors for an output.
-pub fn krylov_output(values: usize, dimension: usize) -> f64 {
-    6000.0 + values as f64 * (1.5 + 0.12 * dimension as f64)
 }
 
 /// The product of two real matrices, and of one with a vector.

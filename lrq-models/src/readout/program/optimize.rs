@@ -16,8 +16,8 @@ use lrq_core::units::Dimension;
 use lrq_core::{Error, Result};
 use serde_json::json;
 
+use super::flags::{DURATION, ProtocolArgs};
 use super::present::{Outcome, best_point, caveat};
-use super::{DURATION, ProtocolArgs};
 use crate::readout::pulses::SQUARE_AMPLITUDE;
 use crate::readout::{PurcellReadout, Readout, ReadoutRuns, pulse_window, stepwise_control};
 

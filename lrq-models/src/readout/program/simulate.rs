@@ -5,8 +5,8 @@ use lrq_core::cli::{DeviceArgs, OutputArgs, PulseArgs, Record, SolverArgs, TimeA
 use lrq_core::input::Units;
 use lrq_core::prelude::{Simulate as _, *};
 
+use super::flags::{DURATION, ProtocolArgs, TOLERANCE, with_default_pulse};
 use super::present::{Outcome, summary};
-use super::{DURATION, ProtocolArgs, TOLERANCE, with_default_pulse};
 use crate::readout::PurcellReadout;
 
 #[derive(clap::Args)]

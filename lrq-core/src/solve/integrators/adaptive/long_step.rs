@@ -19,8 +19,9 @@ use crate::solve::integrators::tableau::STAGES;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::step_log::{LongStep, StepRecord};
 use crate::solve::tuning::long_steps::{
-    ENOUGH_SHORT_STEPS, FAINT_SHIFT, FEWEST_SHORT_STEPS, JUMP_SHARE, LEAST_SHARE, MOST_OUTPUTS,
-    MOST_SHARES, OUTPUT_ELEMENTS, RARE_SHARE, ROUNDING, STEPPING_SLACK, STRAY, TIGHTEST_TOLERANCE,
+    DISCARD_SHARE, ENOUGH_SHORT_STEPS, FAINT_SHIFT, FEWEST_SHORT_STEPS, JUMP_SHARE, LEAST_SHARE,
+    MOST_OUTPUTS, MOST_SHARES, OUTPUT_ELEMENTS, RARE_SHARE, ROUNDING, STEPPING_SLACK, STRAY,
+    TIGHTEST_TOLERANCE,
 };
 use crate::solve::tuning::work;
 use crate::state::{Columns, SolverState};
@@ -163,6 +164,8 @@ impl<'a> AdaptiveRank<'a> {
         let tried = Tried { start, end, kick, last, estimate, offsets, trace_drift };
         // One that the driver never committed was refused for its levels.
         self.effort.steps.long_rejected += usize::from(self.tried.replace(tried).is_some());
+        // As the integral of a rate, the sum does not depend on the lengths of the steps.
+        let discarded = -(-discarded.min(1.0 - f64::EPSILON)).ln_1p();
         Ok(Some(Step { record: StepRecord::Long(Box::new(record)), discarded, trace_drift }))
     }
 
@@ -196,11 +199,13 @@ impl<'a> AdaptiveRank<'a> {
             time = end;
         }
         let (work, multiply_adds) = self.flow.evaluation(&self.next);
-        let evaluations = self.stepper.steps.evaluations - before;
+        self.effort.steps.multiply_adds +=
+            ((self.stepper.steps.evaluations - before) * multiply_adds) as u64;
+        let evaluations = self.stepper.evaluations() - self.effort.evaluations;
+        self.effort.evaluations += evaluations;
         let is_several = ends.len() as f64 >= FEWEST_SHORT_STEPS;
         self.evaluation_rate = is_several.then(|| evaluations as f64 / (span.end - span.start));
         self.effort.work += evaluations as f64 * work;
-        self.effort.steps.multiply_adds += (evaluations * multiply_adds) as u64;
         Ok(ends)
     }
 
@@ -212,7 +217,7 @@ impl<'a> AdaptiveRank<'a> {
     /// What is left of the tolerance is spread over what is left of the run.
     fn limits(&self, length: f64, context: &StepContext) -> Limits {
         let LindbladProblem { tolerance, end, .. } = *self.problem;
-        let rate = (tolerance - context.discarded) / (end - context.time);
+        let rate = (DISCARD_SHARE * tolerance - context.discarded) / (end - context.time);
         let jump_rate = self.splitting.last().rate.max(self.jumped / end);
         Limits {
             weight: length
@@ -301,7 +306,6 @@ impl Integrator for AdaptiveRank<'_> {
         let inside = (&at_anchor.inside, &slope);
         let m =
             self.jumps.complete(&mut self.flow.dynamics, m, (time, time - anchor), inside, rank)?;
-        self.effort.work += work::INTERPOLATED_JUMPS * self.jump_work();
         Ok(self.flow.hold(&m, time))
     }
 
@@ -348,7 +352,7 @@ impl Integrator for AdaptiveRank<'_> {
         }
     }
 
-    fn forecast(&self, duration: f64, outputs: usize) -> Option<f64> {
+    fn forecast(&self, duration: f64) -> Option<f64> {
         let long = duration / self.controller.ideal()?;
         // Where stability limits the short steps, their error says nothing of their length.
         let evaluations = self
@@ -357,7 +361,7 @@ impl Integrator for AdaptiveRank<'_> {
                 rate * duration
             });
         let evaluations = evaluations.max(2.0 * STAGES as f64 * long);
-        let jumps = (long + work::INTERPOLATED_JUMPS * outputs as f64) * self.jump_work();
+        let jumps = long * self.jump_work();
         Some(evaluations * self.flow.evaluation(&self.m).0 + jumps)
     }
 
