@@ -1,7 +1,10 @@
 //! A state on its way from one method to another, whose basis can be changed.
 
+use faer::Mat;
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::columns::Columns;
 use super::density::{Occupied, check_square};
@@ -12,6 +15,8 @@ use crate::model::Layout;
 
 /// An eigenvalue of ρ below this is rounding, or an integrator's noise if it is negative.
 const LIGHTEST: f64 = 1e-15;
+/// Eigenvalues of a state of low rank fall off steeply, so few iterations part them from the rest.
+const ITERATIONS: usize = 2;
 
 pub(crate) enum Handover {
     Factor(Columns),
@@ -97,19 +102,33 @@ impl Handover {
         Ok(Occupied { indices, matrix })
     }
 
-    /// As a factor; of a density matrix, with all its eigenvectors of any weight, heaviest first.
-    pub fn into_factor(self) -> Result<Columns> {
+    /// As a factor. Of a density matrix it has the eigenvectors of any weight, heaviest first, but
+    /// no more than `most`; its norm then shows what they leave out.
+    pub fn into_factor(self, most: usize) -> Result<Columns> {
         let (layout, Occupied { indices, matrix }) = match self {
             Self::Factor(m) => return Ok(m),
             Self::Density(layout, rho) => (layout, rho),
         };
-        let (weights, vectors) = eigh(&matrix)?;
+        let (weights, vectors) = if most < indices.len() {
+            heaviest_eigenvectors(&matrix, most)
+        } else {
+            eigh(&matrix)
+        }?;
         let kept: Vec<_> = (0..weights.len()).rev().filter(|&k| weights[k] > LIGHTEST).collect();
         let column = |r: usize, c: usize| vectors[(r, kept[c])] * weights[kept[c]].sqrt();
-        Columns::spread(
-            &layout,
-            &indices,
-            &DMatrix::from_fn(indices.len(), kept.len(), column).normalize(),
-        )
+        Columns::spread(&layout, &indices, &DMatrix::from_fn(indices.len(), kept.len(), column))
     }
+}
+
+/// About the `count` largest eigenvalues of `rho`, ascending, with their vectors: by subspace
+/// iteration, whose work goes only as the square of the dimension.
+fn heaviest_eigenvectors(rho: &DMatrix<C64>, count: usize) -> Result<(Vec<f64>, DMatrix<C64>)> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let mut basis =
+        Mat::from_fn(rho.nrows(), count, |_, _| C64::from(random.random_range(-1.0..1.0)));
+    for _ in 0..ITERATIONS {
+        basis = (view(rho) * basis).qr().compute_thin_Q();
+    }
+    let (weights, vectors) = eigh(&to_nalgebra((basis.adjoint() * (view(rho) * &basis)).as_ref()))?;
+    Ok((weights, to_nalgebra((basis * view(&vectors)).as_ref())))
 }

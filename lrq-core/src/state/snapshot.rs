@@ -131,7 +131,9 @@ impl<D> Snapshot<D> {
     pub fn factor(&self) -> Result<Option<DMatrix<C64>>> {
         let m = match &self.state.form {
             Form::Factor(m) => m.clone(),
-            Form::Density(_) if self.has_factor => Handover::of(&self.state)?.into_factor()?,
+            Form::Density(_) if self.has_factor => {
+                Handover::of(&self.state)?.into_factor(usize::MAX)?
+            }
             Form::Density(_) => return Ok(None),
         };
         let modes: Vec<usize> = (0..self.model.modes.len()).collect();

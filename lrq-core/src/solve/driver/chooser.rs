@@ -5,7 +5,7 @@
 //! whichever then forecasts the least work, and keeps that step.
 
 use super::stage::{Origin, Position, Request, Setup, Stage};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::solve::backend::Solver;
 use crate::solve::diagnostics::Method;
 use crate::solve::integrators::Step;
@@ -123,12 +123,13 @@ impl Chooser {
         rivals.sort_by_key(|(_, method)| !(is_displaced && *method == Method::FullMatrix));
         for (index, method) in rivals {
             let to_beat = best.as_ref().map_or(MARGIN * rate, |best| best.rate);
-            let is_stale =
-                |loss: Loss| loss.rate < to_beat || run.work > RETRIAL_GROWTH * loss.work;
+            let wait = |loss: Loss| RETRIAL_GROWTH * (loss.rate / to_beat).min(RETRIAL_GROWTH);
+            let is_stale = |loss: Loss| loss.rate < to_beat || run.work > wait(loss) * loss.work;
             let stationary = self.stretch.as_ref().and_then(|stretch| stretch.1.clone());
             let displaced = if method.is_exponential() { &plain } else { run.displaceable };
-            let most_states =
-                MOST_STATES.0.max(state.rank().map_or(usize::MAX, |rank| MOST_STATES.1 * rank));
+            let most_states = MOST_STATES
+                .0
+                .max(state.rank().map_or(state.layout().size(), |rank| MOST_STATES.1 * rank));
             // A Krylov step reaches far enough to show what levels the state is about to need.
             let levels =
                 krylov_levels.as_deref().filter(|_| !method.holds_factor() && displaced == plain);
@@ -159,7 +160,11 @@ impl Chooser {
             {
                 continue;
             }
-            let rival = self.try_out(run, &origin, request, (start, to_beat))?;
+            let rival = match self.try_out(run, &origin, request, (start, to_beat)) {
+                // A method that fails on this state has lost, and the run has no need of it.
+                Err(Error::StepCollapsed { .. } | Error::Numerical(_)) => None,
+                tried => tried?,
+            };
             if let Some(stage) = rival.as_ref().map(|rival| &rival.stage) {
                 self.filled = stage.filled.or(self.filled);
                 if method == Method::Krylov {

@@ -9,13 +9,13 @@ use crate::solve::diagnostics::Method;
 use crate::solve::fock_dimensions::FockDimensions;
 use crate::solve::integrators::{
     AdaptiveRank, ColumnFlow, DensityFlow, FixedRankFlow, Integrator, Krylov, Propagator,
-    RungeKutta, Step, StepContext,
+    RungeKutta, Step, StepContext, unsuited_plan,
 };
 use crate::solve::monitor::TruncationMonitor;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::stationary::Stationary;
 use crate::solve::step_log::{Start, StepRecord};
-use crate::solve::tuning::choice::WIDEST_FACTOR;
+use crate::solve::tuning::choice::widest_factor;
 use crate::solve::tuning::fixed_rank::ROOM;
 use crate::solve::tuning::levels::NEGLIGIBLE_COHERENCE;
 use crate::solve::tuning::long_steps::START_SHARE;
@@ -139,6 +139,12 @@ impl<'a> Setup<'a> {
         dimensions.want(&levels);
         let layout = Layout::for_kernels(problem.model, levels.clone())?;
         let positions = state.layout().positions_in(&layout);
+        let beyond = positions.iter().zip(&populations).filter(|(position, _)| position.is_none());
+        if request.recorded.is_some()
+            && beyond.map(|(_, weight)| weight).sum::<f64>() > problem.noticeable()
+        {
+            return Err(unsuited_plan(time));
+        }
 
         // 3. Start the integrator there, and show the monitor where it starts.
         let Some((integrator, filled)) =
@@ -177,24 +183,26 @@ impl<'a> Setup<'a> {
         if !request.method.holds_factor() || (!is_first && origin.state.rank().is_some()) {
             return Ok(Some((state, None, 0.0)));
         }
-        let m = state.into_factor()?;
+        let m = state.into_factor(widest_factor(origin.state.layout().size()))?;
+        let left_out = if is_first { 0.0 } else { (1.0 - m.matrix.norm_squared()).max(0.0) };
         let rank = match (request.recorded.and_then(|start| start.rank), self.solver) {
             (Some(rank), _) => rank,
             (None, Solver::FixedRank(settings)) if self.problem.members == 1 => settings.rank,
             (None, Solver::AdaptiveRank(settings)) if self.problem.members == 1 => {
                 let unused = (self.problem.tolerance - origin.position.discarded).max(0.0);
-                m.rank_without(START_SHARE * unused).min(settings.max_rank.unwrap_or(usize::MAX))
+                let allowed = START_SHARE * unused - left_out;
+                if allowed < 0.0 {
+                    return Ok(None);
+                }
+                m.rank_without(allowed).min(settings.max_rank.unwrap_or(usize::MAX))
             }
             (None, _) => m.matrix.ncols(),
         };
-        if !is_first
-            && request.recorded.is_none()
-            && rank as f64 > WIDEST_FACTOR * m.layout.size() as f64
-        {
-            return Ok(None);
+        if !is_first && rank > m.matrix.ncols() {
+            return Err(unsuited_plan(origin.position.time));
         }
         let (m, cut) = m.heaviest(rank);
-        Ok(Some((Handover::Factor(m), Some(rank), cut)))
+        Ok(Some((Handover::Factor(m), Some(rank), left_out + cut)))
     }
 
     fn dimensions(
@@ -227,7 +235,7 @@ impl<'a> Setup<'a> {
         let (problem, time) = (self.problem, origin.position.time);
         let step = origin.previous.and_then(|stage| stage.integrator.short_step());
         if request.method.holds_factor() {
-            let m = state.into_factor()?;
+            let m = state.into_factor(usize::MAX)?;
             let is_shifted = request.method == Method::AdaptiveRank;
             let jumps = if is_shifted { shifts(problem, &m, time) } else { Vec::new() };
             let equation =

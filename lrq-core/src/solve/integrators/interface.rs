@@ -93,6 +93,6 @@ pub(crate) struct Effort {
 }
 
 /// The error for a recorded step that cannot be taken at `time`.
-pub(super) fn unsuited_plan(time: f64) -> Error {
+pub(crate) fn unsuited_plan(time: f64) -> Error {
     Error::StepCollapsed { time, cause: "the plan that it follows does not suit this run".into() }
 }

@@ -17,7 +17,7 @@ pub(super) use adaptive::AdaptiveRank;
 pub(super) use columns::ColumnFlow;
 pub(super) use density::DensityFlow;
 pub(super) use fixed_rank::FixedRankFlow;
-pub(super) use interface::{Effort, Integrator, Step, StepContext};
+pub(super) use interface::{Effort, Integrator, Step, StepContext, unsuited_plan};
 pub(super) use krylov::Krylov;
 pub(super) use propagator::Propagator;
 pub(super) use runge_kutta::RungeKutta;

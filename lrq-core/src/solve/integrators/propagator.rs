@@ -45,6 +45,8 @@ pub(crate) struct Propagator<'a> {
     overshoots: bool,
     /// The last time asked for within that step, which the next output is likely to be near.
     latest: (u64, Vec<f64>),
+    /// How many base times, and how much more, the state in `rho` is after.
+    reached: Option<(u64, f64)>,
     /// The work of one evaluation of the generator.
     evaluation: f64,
     effort: Effort,
@@ -112,6 +114,7 @@ impl<'a> Propagator<'a> {
             map,
             next: present.clone(),
             overshoots: false,
+            reached: None,
             latest: present.clone(),
             present,
             effort: Effort::default(),
@@ -175,6 +178,7 @@ impl<'a> Propagator<'a> {
             Map::Constant(exponential) => *exponential = Some(Exponential::new(&matrix, self.base)),
             Map::Periodic { powers, .. } => *powers = Some(Powers::new(matrix)),
         }
+        self.reached = None;
         self.effort.work += self.setup_work();
         Ok(())
     }
@@ -201,9 +205,15 @@ impl<'a> Propagator<'a> {
             exponential.series(duration, &mut unknowns);
         }
         self.spread(&unknowns);
+        self.within_period(0.0..duration)
+    }
+
+    /// Takes `self.rho` through this `part` of a period, if the generator has one.
+    fn within_period(&mut self, part: std::ops::Range<f64>) -> Result<()> {
         if let Map::Periodic { stepper, substeps, .. } = &mut self.map {
+            let (start, duration) = (self.origin % self.base + part.start, part.end - part.start);
             let count = (duration / self.base * *substeps as f64).ceil();
-            let time = |k: usize| self.origin % self.base + duration * k as f64 / count;
+            let time = |k: usize| start + duration * k as f64 / count;
             for k in 0..count as usize {
                 stepper.fixed_step(&mut self.flow, &self.rho, time(k)..time(k + 1))?;
                 std::mem::swap(&mut self.rho, &mut stepper.next);
@@ -217,13 +227,21 @@ impl<'a> Propagator<'a> {
     fn reach(&mut self, time: f64) -> Result<()> {
         let elapsed = time - self.origin;
         let count = ((elapsed / self.base) as u64).max(self.present.0);
+        let rest = (elapsed - count as f64 * self.base).max(0.0);
+        let is_periodic = matches!(self.map, Map::Periodic { .. });
+        // Outputs that share a period go on from each other.
+        if let Some((period, phase)) = self.reached.replace((count, rest))
+            && is_periodic
+            && period == count
+            && phase <= rest
+        {
+            return self.within_period(phase..rest);
+        }
         let known =
             [&self.next, &self.latest, &self.present].into_iter().filter(|known| known.0 <= count);
         let (from, unknowns) = known.max_by_key(|known| known.0).unwrap_or(&self.present).clone();
         self.latest = (count, self.leap(count - from, unknowns));
-        let rest = (elapsed - count as f64 * self.base).max(0.0);
-        self.within_base(rest, self.latest.1.clone())?;
-        Ok(())
+        self.within_base(rest, self.latest.1.clone())
     }
 }
 

@@ -11,7 +11,8 @@ pub const MARGIN: f64 = 0.8;
 /// A propagator whose levels may yet grow counts this many times over, since it would be made anew.
 pub const GROWTH_RISK: f64 = 2.0;
 /// A method that lost is tried again once the work has grown this many times, since the state will
-/// have changed; or sooner, once the present method has become dearer than it was.
+/// have changed, or up to as many times later if it lost by far; or sooner, once the present method
+/// has become dearer than it was.
 pub const RETRIAL_GROWTH: f64 = 4.0;
 /// Steps that are still lengthening cost more than they soon will. So the measured rate of work
 /// counts for at most this many times the forecast.
@@ -21,8 +22,12 @@ pub const STEEPEST_TREND: f64 = 0.5;
 /// Conserved quantities may leave as little as this share of ρ to hold. It decides only whether a
 /// trial is worth making.
 pub const SPARSEST: f64 = 0.25;
-/// Low rank changes to a density matrix of no more basis states than this (1 GB), or than the second
-/// number times its rank, where the factor takes a good part of that memory already.
+/// A run changes to a density matrix of no more basis states than this (1 GB), than the one that it
+/// holds, or than the second number times its rank, where a factor takes a good part of that memory.
 pub const MOST_STATES: (usize, usize) = (2048, 16);
-/// A density matrix changes to a factor only if that has fewer columns than this share of its rows.
-pub const WIDEST_FACTOR: f64 = 0.25;
+
+/// The most columns of a factor that a density matrix of so many `states` changes to. Beyond a
+/// quarter of them low rank is never cheaper, and up to 32 finding them costs a few evaluations.
+pub fn widest_factor(states: usize) -> usize {
+    (states / 4).clamp(1, 32).max(states / 16)
+}

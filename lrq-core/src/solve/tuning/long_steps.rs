@@ -14,6 +14,11 @@ pub const RIDGES: [f64; 3] = [1e-13, 1e-11, 1e-9];
 /// first jumps lead out of the span of m, where no estimate sees them.
 pub const FIRST_SHARE: f64 = 2e-3;
 pub const FIRST_ANGLE: f64 = 10.0;
+/// On trial it is also at most so many short steps, which bounds what the trial costs.
+pub const FIRST_SHORT_STEPS: f64 = 32.0;
+/// A step is given up once the no-jump evolution leaves this little of the trace. Its error would be
+/// of order 1, and its short steps would shrink with the state.
+pub const FADED: f64 = 1e-2;
 /// A step is aimed at this share of the longest allowed, which leaves its error at 0.7 of the limit.
 pub const SAFETY: f64 = 0.9;
 /// The least and the most that one estimate may multiply the step by. An estimate that oscillates

@@ -59,7 +59,8 @@ pub fn density_start(states: f64) -> f64 {
     25.0 * states * states
 }
 
-/// Diagonalising one, to make a factor of it.
+/// Finding its heaviest eigenvectors, to make a factor of it.
 pub fn eigenvectors(states: f64) -> f64 {
-    states * states * (120.0 + 0.8 * states)
+    let columns = super::choice::widest_factor(states as usize) as f64;
+    20e3 + states * columns * (0.7 * states + 8.0 * columns)
 }

@@ -4,8 +4,8 @@ use crate::error::{Error, Result};
 use crate::pulse::{GOLDEN, landmarks};
 use crate::solve::problem::LindbladProblem;
 use crate::solve::tuning::long_steps::{
-    CHANGE, FEWEST_SHORT_STEPS, FINE_JITTER, FIRST_ANGLE, FIRST_SHARE, FORESEEN_GROWTH, JITTER,
-    LANDING, LEAST_BY_STRAY, OVERLOAD, RECENCY, SAFETY, STRETCH,
+    CHANGE, FEWEST_SHORT_STEPS, FINE_JITTER, FIRST_ANGLE, FIRST_SHARE, FIRST_SHORT_STEPS,
+    FORESEEN_GROWTH, JITTER, LANDING, LEAST_BY_STRAY, OVERLOAD, RECENCY, SAFETY, STRETCH,
 };
 
 pub(super) struct LongStepController {
@@ -21,7 +21,9 @@ pub(super) struct LongStepController {
 }
 
 impl LongStepController {
-    pub fn new(problem: &LindbladProblem) -> Self {
+    /// Under way, the `short_step` that suits the state is known.
+    pub fn new(problem: &LindbladProblem, short_step: Option<f64>) -> Self {
+        let by_short = short_step.map_or(f64::INFINITY, |step| FIRST_SHORT_STEPS * step);
         let mut marks = Vec::new();
         if !problem.model.jumps.is_empty() {
             // Between breakpoints too, since an envelope may have the same value at all of them.
@@ -46,7 +48,9 @@ impl LongStepController {
         }
         marks.sort_by(f64::total_cmp);
         Self {
-            preferred: (FIRST_SHARE * problem.end).min(FIRST_ANGLE / problem.fastest_rate()),
+            preferred: (FIRST_SHARE * problem.end)
+                .min(FIRST_ANGLE / problem.fastest_rate())
+                .min(by_short),
             ideal: None,
             usual: 0.0,
             landmarks: marks,
@@ -110,6 +114,11 @@ impl LongStepController {
             return Err(Error::StepCollapsed { time, cause: cause.into() });
         }
         Ok(error_ratio <= OVERLOAD)
+    }
+
+    /// Makes the next step far shorter than `length`, which was given up.
+    pub fn shorten(&mut self, length: f64) {
+        self.preferred = CHANGE.0 * length;
     }
 
     /// Takes note of a step that stands.

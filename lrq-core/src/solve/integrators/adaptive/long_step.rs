@@ -19,9 +19,9 @@ use crate::solve::integrators::tableau::STAGES;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::step_log::{LongStep, StepRecord};
 use crate::solve::tuning::long_steps::{
-    DISCARD_SHARE, ENOUGH_SHORT_STEPS, FAINT_SHIFT, FEWEST_SHORT_STEPS, JUMP_SHARE, LEAST_SHARE,
-    MOST_OUTPUTS, MOST_SHARES, OUTPUT_ELEMENTS, RARE_SHARE, ROUNDING, STEPPING_SLACK, STRAY,
-    TIGHTEST_TOLERANCE,
+    DISCARD_SHARE, ENOUGH_SHORT_STEPS, FADED, FAINT_SHIFT, FEWEST_SHORT_STEPS, JUMP_SHARE,
+    LEAST_SHARE, MOST_OUTPUTS, MOST_SHARES, OUTPUT_ELEMENTS, RARE_SHARE, ROUNDING, STEPPING_SLACK,
+    STRAY, TIGHTEST_TOLERANCE,
 };
 use crate::solve::tuning::work;
 use crate::state::{Columns, SolverState};
@@ -80,7 +80,7 @@ impl<'a> AdaptiveRank<'a> {
             stepper: Stepper::new(problem, short_step),
             jumps,
             splitting: Splitting::new(first, splitting_error),
-            controller: LongStepController::new(problem),
+            controller: LongStepController::new(problem, short_step),
             next: Block::default(),
             within: Vec::new(),
             tried: None,
@@ -113,6 +113,9 @@ impl<'a> AdaptiveRank<'a> {
         } else {
             let middle = start + length / 2.0;
             record.halves[0] = self.advance(start..middle, end, half(0), &mut context)?;
+            if self.gives_up(start, &record.halves[0], recorded) {
+                return Ok(None);
+            }
             let limits = self.limits(length, &context);
             let truncations = recorded.map(|step| step.truncations.as_slice());
             let is_measured =
@@ -129,6 +132,9 @@ impl<'a> AdaptiveRank<'a> {
             }
             (kick, record.truncations) = (Some(made), truncations);
             record.halves[1] = self.advance(middle..end, end, half(1), &mut context)?;
+            if self.gives_up(start, &record.halves[1], recorded) {
+                return Ok(None);
+            }
         }
         self.effort.work += self.jump_work();
 
@@ -197,6 +203,9 @@ impl<'a> AdaptiveRank<'a> {
             std::mem::swap(&mut self.next, &mut self.stepper.next);
             ends.push(end);
             time = end;
+            if recorded.is_none() && self.has_faded() {
+                break;
+            }
         }
         let (work, multiply_adds) = self.flow.evaluation(&self.next);
         self.effort.steps.multiply_adds +=
@@ -204,9 +213,25 @@ impl<'a> AdaptiveRank<'a> {
         let evaluations = self.stepper.evaluations() - self.effort.evaluations;
         self.effort.evaluations += evaluations;
         let is_several = ends.len() as f64 >= FEWEST_SHORT_STEPS;
-        self.evaluation_rate = is_several.then(|| evaluations as f64 / (span.end - span.start));
+        self.evaluation_rate = is_several.then(|| evaluations as f64 / (time - span.start));
         self.effort.work += evaluations as f64 * work;
         Ok(ends)
+    }
+
+    /// Whether so much of the state has jumped that no one application of the jumps could do.
+    fn has_faded(&self) -> bool {
+        self.next.norm_sqr() < FADED
+    }
+
+    /// Whether the step from `start`, whose short steps have come to `ends`, is far too long. If so,
+    /// leaves a shorter one for the next try.
+    fn gives_up(&mut self, start: f64, ends: &[f64], recorded: Option<&LongStep>) -> bool {
+        let Some(reached) = ends.last().filter(|_| recorded.is_none() && self.has_faded()) else {
+            return false;
+        };
+        self.controller.shorten(reached - start);
+        self.effort.steps.long_rejected += 1;
+        true
     }
 
     /// The work of a long step besides its short ones.
