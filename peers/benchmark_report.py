@@ -1,5 +1,6 @@
 """The benchmark's results as a table and as a plot."""
 
+from itertools import groupby
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -50,9 +51,8 @@ def line(result: Record) -> str:
 
 def settings(result: Record) -> str:
     """With the methods that lrq chose, where it names them."""
-    methods = result["methods"]
-    if isinstance(methods, list):
-        methods = ", ".join(map(str, methods))
+    taken = groupby(change["method"] for change in result["methods"] or [])
+    methods = ", ".join(method for method, _ in taken)
     return f"{result['settings']} ({methods})" if methods else str(result["settings"])
 
 

@@ -45,8 +45,10 @@ ROWS = [
     Row("fixed", "dynamiqs", "--rank 20 --rtol 1e-4"),
     Row("fixed", "lrq", "--backend fixed --rank 20 --tolerance 0.1", "lrq, fixed rank"),
     Row("fixed", "lrq", "--backend fixed --rank 20 --tolerance 0.1 --all-levels"),
+    Row("fixed", "lrq", "--backend fixed --rank 20"),
     Row("full", "qutip", ""),
     Row("full", "lrq", "--backend full --window --tolerance 1e-4"),
+    Row("full", "lrq", "--backend full --window --tolerance 1e-4 --all-levels --no-displacement"),
     Row("adaptive", "dynamiqs", f"--rank 10 --rtol 1e-4 {FAST}", "dynamiqs"),
     *(
         Row("adaptive", "lrq", f"--backend adaptive --tolerance {tolerance} {flag}", series)
@@ -54,7 +56,7 @@ ROWS = [
             ("--no-displacement", "lrq, adaptive"),
             ("", "lrq, adaptive and displaced"),
         ]
-        for tolerance in ["6e-2", "3e-2", "1e-2", "1e-3"]
+        for tolerance in ["1e-1", "6.5e-2", "3e-2", "1e-2", "1e-3"]
     ),
     Row("adaptive", "lrq", "--backend adaptive --tolerance 3e-2 --auto-levels", converged=True),
     Row("curve", "dynamiqs", f"--rank 8 --rtol 1e-4 {FAST}", "dynamiqs"),

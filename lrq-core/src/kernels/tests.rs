@@ -159,6 +159,22 @@ fn the_lindblad_generator_and_rotations() {
 }
 
 #[test]
+fn real_vectors() {
+    for_each_case(|random, chunks, columns| {
+        let rows = 24 * chunks;
+        let [matrix, weights, start] = [(rows, columns), (columns, 1), (rows, 1)]
+            .map(|(rows, columns)| random.matrix(rows, columns).map(|z| z.re));
+        let (mut sum, expected) = (start.clone(), &start * 0.5 + &matrix * &weights);
+        let real = RealColumns { values: matrix.as_slice(), stride: rows };
+        let norm = real.shared_combine(weights.as_slice(), 0.5, sum.as_mut_slice(), 1);
+        assert_close(&sum.map(C64::from), &expected.map(C64::from));
+        assert!((norm / expected.norm_squared() - 1.0).abs() < 1e-13);
+        let overlap = shared_dot(&sum.as_slice()[1..], &start.as_slice()[1..], 1);
+        assert!((overlap + sum[0] * start[0] - sum.dot(&start)).abs() < 1e-13 * rows as f64);
+    });
+}
+
+#[test]
 fn dense_products() {
     for_each_case(|random, rows, columns| {
         let (a, b) = (random.matrix(rows, columns), random.matrix(rows, 3));

@@ -11,8 +11,8 @@ use super::monitor::TruncationMonitor;
 use super::problem::LindbladProblem;
 use super::tuning::levels::{
     CLASSICAL_FIELD, COHERENT_SPREAD, GROW_SQUARE_THRESHOLD, GROW_THRESHOLD, GROWTH,
-    HIGHEST_THRESHOLD, LADDER_SHARE, LOWEST_THRESHOLD, OVERFLOW, PATIENCE, SHORT_LADDER,
-    SHRINK_MARGIN, STRAY_BRANCH, TURNING_MARGIN,
+    HANDOVER_MARGIN, HIGHEST_THRESHOLD, LADDER_SHARE, LOWEST_THRESHOLD, OVERFLOW, PATIENCE,
+    SHORT_LADDER, SHRINK_MARGIN, STRAY_BRANCH, TURNING_MARGIN,
 };
 use crate::error::Result;
 use crate::model::Layout;
@@ -65,8 +65,10 @@ impl FockDimensions {
         is_wanted: bool,
         displaced: &[bool],
         (layout, populations): (&Layout, &[f64]),
+        is_under_way: bool,
     ) -> Self {
         let threshold = grow_threshold(problem.tolerance);
+        let margin = if is_under_way { HANDOVER_MARGIN } else { SHRINK_MARGIN };
         let (mut windows, mut wanted) = (Vec::new(), Vec::new());
         for (mode, info) in problem.model.modes.iter().enumerate() {
             let edge = problem.edge(mode, displaced[mode]);
@@ -80,7 +82,7 @@ impl FockDimensions {
                 info.declared_levels + problem.spare_levels
             };
             let least = least.min(info.levels);
-            let occupied = occupied(&layout.marginal(mode, populations), threshold / SHRINK_MARGIN);
+            let occupied = occupied(&layout.marginal(mode, populations), threshold / margin);
             wanted.push((occupied + 2 * edge).clamp(least, info.levels));
             let share = if is_linear && !displaced[mode] { LADDER_SHARE } else { 1.0 };
             windows.push(Window {

@@ -19,7 +19,7 @@ enum Method {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "Solver")]
 pub struct SolverArgs {
-    /// The whole density matrix, or (the default) a low-rank factor of it.
+    /// The density matrix, or (the default) a low-rank factor of it while that is cheaper.
     #[arg(long, value_enum)]
     backend: Option<Method>,
     /// Fix the rank. Without this it adapts to the tolerance.

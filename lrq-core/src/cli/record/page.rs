@@ -133,6 +133,10 @@ impl<D: Device> Record<'_, D> {
             }));
             let count = diagnostics.steps;
             let mut row = |name, value| steps.push((labelled(name, label), value));
+            let mut changes: Vec<_> =
+                diagnostics.methods.iter().map(|change| change.method.to_string()).collect();
+            changes.dedup();
+            row("methods", changes.join(", then "));
             row("steps", format!("{}, and {} rejected", count.accepted, count.rejected));
             row("evaluations", count.evaluations.to_string());
             if let Some(error) = diagnostics.splitting_error {

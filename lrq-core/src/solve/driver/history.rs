@@ -4,7 +4,7 @@ use num_complex::Complex64 as C64;
 
 use super::stage::Stage;
 use crate::error::Result;
-use crate::solve::diagnostics::{MethodChange, ModeReport};
+use crate::solve::diagnostics::{Method, MethodChange, ModeReport};
 use crate::solve::integrators::{Effort, Step};
 use crate::solve::outcome::{Outcome, Reached};
 use crate::solve::problem::LindbladProblem;
@@ -50,6 +50,17 @@ impl History {
             method: stage.start.method,
             levels: stage.levels().to_vec(),
         });
+    }
+
+    /// The weight lost by a `share` of the way through `step`, which `method` has tried.
+    pub fn discarded_within(&self, method: Method, step: &Step, share: f64) -> f64 {
+        // A fixed rank loses a share of what is left, and adaptive rank a sum.
+        let left = 1.0 - self.discarded;
+        if method == Method::FixedRank && step.discarded > 0.0 {
+            self.discarded - left * (share * (-step.discarded / left).ln_1p()).exp_m1()
+        } else {
+            self.discarded + share * step.discarded
+        }
     }
 
     /// Takes note of a step that stands.

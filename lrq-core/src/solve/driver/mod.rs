@@ -2,6 +2,7 @@
 
 mod chooser;
 mod displacement;
+mod estimate;
 mod history;
 mod stage;
 mod time_loop;

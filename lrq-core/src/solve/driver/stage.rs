@@ -212,12 +212,15 @@ impl<'a> Setup<'a> {
         occupied: (&Layout, &[f64]),
     ) -> FockDimensions {
         let on_demand = self.solver.has_levels_on_demand(self.problem.tolerance);
-        let fresh = || FockDimensions::new(self.problem, on_demand, request.displaced, occupied);
+        let is_under_way = origin.position.time > 0.0;
+        let fresh = || {
+            FockDimensions::new(self.problem, on_demand, request.displaced, occupied, is_under_way)
+        };
         match (origin.previous, self.solver) {
             (Some(stage), _) if stage.start.displaced == request.displaced => {
                 stage.dimensions.clone()
             }
-            (Some(stage), _) if origin.position.time > 0.0 => fresh().after(&stage.dimensions),
+            (Some(stage), _) if is_under_way => fresh().after(&stage.dimensions),
             (_, Solver::FixedRank(settings)) if request.method == Method::FixedRank => {
                 fresh().with_room_for(ROOM * settings.rank as f64)
             }

@@ -217,16 +217,8 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
         while let [time, later @ ..] = self.outputs
             && *time <= end
         {
-            let (before, share) = (self.history.discarded, (time - self.time) / (end - self.time));
-            // A fixed rank loses a share of what is left, and adaptive rank a sum.
-            let discarded = match self.stage.start.method {
-                Method::FixedRank if step.discarded > 0.0 => {
-                    before
-                        - (1.0 - before)
-                            * (share * (-step.discarded / (1.0 - before)).ln_1p()).exp_m1()
-                }
-                _ => before + share * step.discarded,
-            };
+            let share = (time - self.time) / (end - self.time);
+            let discarded = self.history.discarded_within(self.stage.start.method, &step, share);
             self.recorder.record(integrator.state_at(*time)?, discarded)?;
             self.outputs = later;
         }

@@ -5,11 +5,12 @@
 pub const REVIEW_GROWTH: f64 = 0.25;
 pub const REVIEW_STEPS: usize = 2;
 /// Trials, and changes that are undone, may take this share of the work that the run is heading for.
-pub const TRIAL_SHARE: f64 = 0.2;
+pub const TRIAL_SHARE: f64 = 0.15;
 /// A rival must promise to take no more than this share of the work: forecasts err by about as much.
-pub const MARGIN: f64 = 0.8;
-/// A propagator whose levels may yet grow counts this many times over, since it would be made anew.
-pub const GROWTH_RISK: f64 = 2.0;
+pub const MARGIN: f64 = 0.75;
+/// A forecast counts this many times over if its levels are likely to grow: that of a propagator
+/// which could, or of a displaced matrix where a Krylov step has shown the state to be spreading.
+pub const GROWTH_RISK: f64 = 3.0;
 /// A method that lost is tried again once the work has grown this many times, since the state will
 /// have changed, or up to as many times later if it lost by far; or sooner, once the present method
 /// has become dearer than it was.
@@ -19,6 +20,8 @@ pub const RETRIAL_GROWTH: f64 = 4.0;
 pub const MOST_OVER_FORECAST: f64 = 2.0;
 /// A falling rate of work is taken to fall as much again, but to no less than this share.
 pub const STEEPEST_TREND: f64 = 0.5;
+/// The evaluations in the first step of a Runge–Kutta rival, with one try that fails.
+pub const TRIAL_EVALUATIONS: f64 = 20.0;
 /// Conserved quantities may leave as little as this share of ρ to hold. It decides only whether a
 /// trial is worth making.
 pub const SPARSEST: f64 = 0.25;

@@ -21,6 +21,9 @@ pub const STRAY_BRANCH: (usize, f64) = (3, 10.0);
 pub const OVERFLOW: f64 = 8.0;
 /// Levels are given up once they hold this many times less, so that they do not come and go.
 pub const SHRINK_MARGIN: f64 = 100.0;
+/// A state that changes its frame drops those that hold this many times less. Its old top leaves a
+/// faint tail in the new frame, which is not worth holding.
+pub const HANDOVER_MARGIN: f64 = 10.0;
 /// Steps after a change before a window may shrink, which spreads the cost of reassembly thin.
 pub const PATIENCE: usize = 10;
 /// A declared ladder no longer than this is kept whole: it fills one chunk of the kernels.

@@ -37,7 +37,7 @@ pub fn density_product(values: usize, multiply_adds: usize, operator_elements: u
 
 /// What a Runge–Kutta stage adds to that: sums, and the operators' phases.
 pub fn density_stage(values: usize, operator_elements: usize) -> f64 {
-    200.0 + 0.7 * values as f64 + 4.0 * operator_elements as f64
+    300.0 + 0.8 * values as f64 + 6.0 * operator_elements as f64
 }
 
 /// The product of two real matrices, and of one with a vector.
@@ -51,7 +51,7 @@ pub fn dense_vector_product(size: usize) -> f64 {
 
 /// Starting an integrator on so many basis `states`, for a model of so many `terms`.
 pub fn start(states: f64, terms: usize) -> f64 {
-    20e3 + terms as f64 * (3000.0 + 40.0 * states)
+    60e3 + terms as f64 * (6000.0 + 40.0 * states)
 }
 
 /// Forming a density matrix for it.
