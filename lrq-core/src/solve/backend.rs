@@ -101,7 +101,7 @@ pub(crate) struct FixedSettings {
     pub has_default_tolerance: bool,
 }
 
-/// The Lindblad equation, ρ̇ = −i[H, ρ] + Σ_k D[L_k]ρ, on the density matrix, on all threads of the
+/// The Lindblad equation, `ρ̇ = −i[H, ρ] + Σ_k D[L_k]ρ`, on the density matrix, on all threads of the
 /// rayon pool.
 ///
 /// It holds the elements that conserved quantities let fill, and takes whichever of the
