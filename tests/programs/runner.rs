@@ -194,7 +194,7 @@ fn bad_flags_are_refused_with_their_cause() {
         ("--levels b=3", "unknown mode `b`"),
         ("--levels a=-3", "whole number"),
         ("--levels auto --levels a=3", "only one"),
-        ("--levels a=10000000 --backend full", "too large"),
+        ("--levels a=10000000 --backend full --pulse xy=constant(1MHz)", "too large"),
         ("--initial q=2", "`q`"),
         ("--initial q=up", "must be a level"),
         ("--initial q=1,q=0", "twice"),
