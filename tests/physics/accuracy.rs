@@ -7,8 +7,8 @@ use lrq_models::spin_chain::SpinChain;
 
 use crate::common::*;
 
-/// The manual's table ends at 1.9 tolerances, to one decimal.
-const MOST_TOLERANCES: f64 = 1.95;
+/// The manual's table ends at 1.8 tolerances, to one decimal.
+const MOST_TOLERANCES: f64 = 1.85;
 
 fn check_convergence<D: Device>(simulation: Simulation<D>) {
     let tight = Backend::from(Full::default().tolerance(1e-10)).only(Method::FullMatrix);
