@@ -1,7 +1,7 @@
 //! The work of each operation, from counts alone, so that every machine makes the same choices.
 //!
-//! The unit is about a nanosecond of one Zen 4 core, on which the weights were measured. Only
-//! their ratios matter.
+//! The weights are estimates in nanoseconds of one Zen 4 core, where whole runs took 1 to 3 times
+//! their sum. Only their ratios matter.
 
 /// The driver's bookkeeping for one step.
 pub const DRIVER_STEP: f64 = 600.0;
