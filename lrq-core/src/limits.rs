@@ -12,8 +12,8 @@ pub const MAX_DIMENSION: usize = 1 << 30;
 pub const MAX_DENSE_LEVELS: usize = 200;
 /// The most products of two terms spent on expanding a device's expressions.
 pub const MAX_EXPANSION: usize = 500_000;
-/// The most variables of an optimisation, and the most particles of a swarm.
-pub const MAX_VARIABLES: usize = 4000;
+/// The most variables of an optimisation.
+pub const MAX_VARIABLES: usize = 100_000;
 /// The most short steps that a run may be heading for.
 pub const MAX_STEPS: f64 = 1e9;
 

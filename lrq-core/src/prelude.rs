@@ -3,9 +3,12 @@
 pub use crate::model::Device;
 pub use crate::modes::{Eigenbasis, ModeKind};
 pub use crate::optimize::{
-    Control, Gate, Objective, Optimizer, Problem, Reset, Score, StateTransfer, Sweep, Trial,
+    Control, Ensemble, Gate, Objective, Optimizer, PopulationPenalty, PowerPenalty, Problem, Reset,
+    Score, SlopePenalty, StateTransfer, Sweep, Trial,
 };
-pub use crate::pulse::{Constant, Drag, Envelope, Gaussian, Sampled, Spline, Square, Stepwise};
+pub use crate::pulse::{
+    Constant, Drag, Envelope, Gaussian, Line, Sampled, Spline, Square, Stepwise,
+};
 pub use crate::solve::{Backend, Full, LowRank, Run, Rwa, Simulate, Simulation, Warning};
 pub use crate::state::{Snapshot, State};
 pub use crate::units::{ghz, hz, khz, linspace, mhz, ms, ns, ps, seconds, to_ghz, to_mhz, us};

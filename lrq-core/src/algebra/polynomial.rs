@@ -153,7 +153,7 @@ impl Budget {
 }
 
 /// A weighted sum of monomials.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Polynomial(BTreeMap<Monomial, C64>);
 
 impl Polynomial {

@@ -102,9 +102,17 @@ impl Execution {
 /// A point's result, or the message of its error.
 pub(crate) type Finished<T> = Result<T, String>;
 
+/// Lines that were finished on a process that does not hold the checkpoint.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Unsaved(Vec<Line>);
+
 pub(crate) struct Job<'a> {
     pub execution: &'a Execution,
+    /// The job that this one is a branch of, whose checkpoint it shares.
+    trunk: Option<&'a Job<'a>>,
     finished: Contents,
+    /// A branch's lines, if the checkpoint is with another process.
+    unsaved: Mutex<Vec<Line>>,
     /// On the leader; an error once a write has failed.
     journal: Mutex<Option<Result<Journal>>>,
     pub bar: ProgressBar,
@@ -133,14 +141,85 @@ impl<'a> Job<'a> {
         }
         Ok(Self {
             execution,
+            trunk: None,
             finished,
+            unsaved: Mutex::default(),
             journal: Mutex::new(journal),
             bar: bar.with_finish(ProgressFinish::AndClear),
         })
     }
 
+    /// A job within one point of this one. It works on its process's own threads.
+    pub fn branch(&self) -> Job<'_> {
+        let (finished, unsaved, journal) = Default::default();
+        Job {
+            execution: self.execution,
+            trunk: Some(self),
+            finished,
+            unsaved,
+            journal,
+            bar: self.bar.clone(),
+        }
+    }
+
+    /// What a branch leaves for the leader to [save](Self::save).
+    pub fn unsaved(&self) -> Unsaved {
+        Unsaved(std::mem::take(&mut lock(&self.unsaved)))
+    }
+
+    pub fn save(&self, unsaved: &Unsaved) {
+        unsaved.0.iter().for_each(|line| self.write(|journal| journal.append(line)));
+    }
+
     pub fn recall<T: DeserializeOwned>(&self, key: &str) -> Option<Finished<T>> {
-        Finished::<T>::deserialize(&self.finished.lines.get(key)?.result).ok()
+        match self.finished.lines.get(key) {
+            Some(line) => Finished::<T>::deserialize(&line.result).ok(),
+            None => self.trunk?.recall(key),
+        }
+    }
+
+    /// Puts a point's `result` into the checkpoint, without holding it for [`Self::recall`].
+    pub fn keep<T: Serialize>(&self, key: &str, variables: &[f64], result: &Finished<T>) {
+        self.bar.inc(1);
+        if self.execution.has_checkpoint() {
+            let result = serde_json::to_value(result).unwrap_or_default();
+            self.append(Line { key: key.into(), variables: Some(variables.into()), result });
+        }
+    }
+
+    /// `work(k)` for each k below `count`, on the workers, with nothing kept. It is `None` where an
+    /// interrupt kept it from starting. On the leader, `done` sees each result as it arrives.
+    pub fn share_out<T: Serialize + DeserializeOwned>(
+        &self,
+        count: usize,
+        work: impl Fn(usize) -> Result<T> + Sync,
+        done: impl Fn(&T) + Sync,
+    ) -> Vec<Option<Finished<T>>> {
+        let compute = |index: usize| {
+            let outcome = (!self.execution.interrupt.is_raised()).then(|| work(index));
+            let outcome = outcome.map(|own| own.map_err(|error| error.to_string()));
+            serde_json::to_string(&outcome).unwrap_or_default()
+        };
+        let parse = |text: &str| serde_json::from_str::<Option<Finished<T>>>(text).ok().flatten();
+        let arrive = |_, text: &str| {
+            if self.execution.has_checkpoint() {
+                parse(text).iter().flatten().for_each(&done);
+            }
+        };
+        self.workers().map(count, &compute, &arrive).iter().map(|text| parse(text)).collect()
+    }
+
+    fn workers(&self) -> &dyn Workers {
+        if self.trunk.is_some() { &Threads } else { &*self.execution.workers }
+    }
+
+    fn append(&self, line: Line) {
+        let owner = self.trunk.unwrap_or(self);
+        if lock(&owner.journal).is_some() {
+            owner.write(|journal| journal.append(&line));
+        } else if self.trunk.is_some() && self.execution.has_checkpoint() {
+            lock(&self.unsaved).push(line);
+        }
     }
 
     /// The key of each finished point, with its variables if they were stored.
@@ -187,13 +266,13 @@ impl<'a> Job<'a> {
             let Some((line, is_lasting)) = parse(missing[k], text) else { return };
             self.bar.inc(1);
             if is_lasting {
-                self.write(|journal| journal.append(&line));
+                self.append(line);
             }
         };
         let results = if missing.is_empty() {
             Vec::new()
         } else {
-            self.execution.workers.map(missing.len(), &compute, &keep)
+            self.workers().map(missing.len(), &compute, &keep)
         };
         for (index, text) in missing.iter().zip(results) {
             if let Some((line, _)) = parse(*index, &text) {

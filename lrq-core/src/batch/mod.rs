@@ -15,7 +15,7 @@ pub use cluster::Mpi;
 pub(crate) use header::Header;
 pub use interrupt::Interrupt;
 pub use job::Execution;
-pub(crate) use job::{Finished, Job};
+pub(crate) use job::{Finished, Job, Unsaved};
 pub(crate) use lock::Claim;
 
 /// Who evaluates the points of a sweep, a swarm or a finite difference.
@@ -50,6 +50,10 @@ impl Workers for Threads {
             done(index, &result);
             result
         };
+        // Waking another thread would take as long as a small run.
+        if count == 1 {
+            return vec![finish(0)];
+        }
         (0..count).into_par_iter().with_max_len(1).map(finish).collect()
     }
 

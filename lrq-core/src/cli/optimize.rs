@@ -11,13 +11,14 @@ use crate::input::Units;
 use crate::model::Device;
 use crate::optimize::{Optimum, Problem, quote};
 use crate::report::{Page, pulse_json, pulse_samples};
+use crate::units::Dimension;
 
 /// Optimises the pulse, validates it, and prints the figures of both.
 #[derive(Parser)]
 struct Flags {
     #[command(flatten)]
     search: SearchArgs,
-    /// The seed of SPSA, the swarm and any nudge off a stationary point.
+    /// The seed of SPSA, the swarm, further starts and any nudge off a stationary point.
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
@@ -65,9 +66,12 @@ impl Flags {
 /// Each pulse as one line that is a pulse file, and each varied parameter as `--set` takes it.
 fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
     let (mut text, units) = (String::new(), Units::of::<D>());
-    for (drive, shape) in &optimum.pulses {
+    let arriving = optimum.pulses.iter().map(|(drive, shape)| ("The best pulse of", drive, shape));
+    let sent =
+        optimum.sent.iter().map(|(drive, shape)| ("What to send into the line of", drive, shape));
+    for (what, drive, shape) in arriving.chain(sent) {
         let file: Value = serde_json::from_str(&pulse_json(shape, units)?).unwrap_or_default();
-        text += &format!("The best pulse of `{drive}`, as a pulse file:\n{file}\n");
+        text += &format!("{what} `{drive}`, as a pulse file:\n{file}\n");
     }
     for (parameter, value) in D::PARAMETERS.iter().zip(optimum.device().values()) {
         if optimum.varied.iter().any(|name| name == parameter.name) {
@@ -75,17 +79,24 @@ fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
             text += &format!("The best `{}`: {value}\n", parameter.name);
         }
     }
+    if let Some(duration) = optimum.duration {
+        text += &format!("The best duration: {}\n", quote(duration, Dimension::Time, units));
+    }
     Ok(text)
 }
 
 /// Writes each of the best pulses into the output's folder, if it has one: as JSON, and as I/Q
 /// samples at `rate` (GS/s) in CSV. The first is called `pulse`, and any others `pulse-DRIVE`.
+/// What must be sent into a line is called `sent-DRIVE`.
 pub fn save_pulses<D: Device>(output: &Output, optimum: &Optimum<D>, rate: f64) -> Result<()> {
     let Some(folder) = output.folder() else { return Ok(()) };
     let (duration, units) =
         (optimum.simulation.output_times().last().copied().unwrap_or_default(), Units::of::<D>());
-    for (index, (drive, shape)) in optimum.pulses.iter().enumerate() {
-        let name = if index == 0 { "pulse".into() } else { format!("pulse-{drive}") };
+    let arriving = optimum.pulses.iter().enumerate().map(|(index, (drive, shape))| {
+        (if index == 0 { "pulse".into() } else { format!("pulse-{drive}") }, shape)
+    });
+    let sent = optimum.sent.iter().map(|(drive, shape)| (format!("sent-{drive}"), shape));
+    for (name, shape) in arriving.chain(sent) {
         folder.write(&format!("{name}.json"), pulse_json(shape, units)?)?;
         folder.write(
             &format!("{name}.csv"),

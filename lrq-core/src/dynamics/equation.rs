@@ -21,7 +21,7 @@ pub(crate) struct Clock {
 
 pub(crate) struct Equation<'a> {
     pub(super) model: &'a Model,
-    pulses: Vec<Pulse>,
+    pub(super) pulses: Vec<Pulse>,
     pub(super) terms: Terms,
     layout: Layout,
     /// The frequency at which each mode's frame turns.
@@ -61,6 +61,16 @@ impl<'a> Equation<'a> {
         Self { frames: frames.to_vec(), ..self }
     }
 
+    /// The adjoint equation, whose K and L are the adjoints of these. Its phases are the same.
+    pub fn adjoint(self) -> Self {
+        Self { terms: self.terms.adjoint(), ..self }
+    }
+
+    /// e^{−iωt} of the carrier of `drive`, which turns its envelope into its signal.
+    pub fn carrier(&self, drive: usize, time: f64) -> C64 {
+        turn(self.model.drives[drive].carrier, time)
+    }
+
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
@@ -94,7 +104,7 @@ impl<'a> Equation<'a> {
                 let what = format_args!("the envelope of `{}` at t = {}", drive.name, clock.time);
                 return Err(Error::invalid(what, value, "finite"));
             }
-            self.set_signal(Signal::Drive(index), value * turn(drive.carrier, clock.time));
+            self.set_signal(Signal::Drive(index), value * self.carrier(index, clock.time));
         }
         self.set_paths(clock.time);
         self.picture.set(clock.time, clock.elapsed);
@@ -105,6 +115,11 @@ impl<'a> Equation<'a> {
     pub fn set_instant(&mut self, time: f64) {
         self.set_paths(time);
         self.picture.set(time, 0.0);
+    }
+
+    /// Prepares the phases alone of a stage at `time`, that long after the start of its step.
+    pub fn set_phases(&mut self, time: f64, elapsed: f64) {
+        self.picture.set(time, elapsed);
     }
 
     /// Prepares the phases that take a state in the laboratory back to the frame.

@@ -7,11 +7,12 @@ use num_complex::Complex64 as C64;
 
 use super::coefficients::{Coefficients, MergedDiagonal};
 use super::equation::{Clock, Equation};
+use super::restricted::{Element, Restricted};
 use super::sectors::{Pattern, Sectors};
 use super::terms::Term;
 use crate::algebra::Monomial;
 use crate::error::Result;
-use crate::kernels::{Block, Lindbladian, Skyline, SparseRows};
+use crate::kernels::{Block, Lindbladian, Skyline};
 use crate::limits::check_memory;
 use crate::model::{Layout, STATE_COPIES};
 use crate::state::{Density, DensityBasis, Occupied};
@@ -27,26 +28,11 @@ pub(crate) struct Liouvillian<'a> {
     pub basis: Arc<DensityBasis>,
     pub kernel: Lindbladian,
     /// K, then each L.
-    operators: Vec<Operator>,
+    operators: Vec<Restricted>,
     /// The blocks of ρ on and below the diagonal that can fill.
     blocks: Vec<[Range<usize>; 2]>,
     /// The equation's phases, for each state of `basis`.
     phases: Vec<C64>,
-}
-
-/// The values of a sparse operator: `constant`, plus each (place, coefficient, value) in `varying`.
-struct Operator {
-    constant: Vec<C64>,
-    varying: Vec<(usize, usize, C64)>,
-    coefficients: Coefficients,
-}
-
-/// One contribution to an operator's element: a constant, or a multiple of a coefficient.
-struct Element {
-    row: usize,
-    column: usize,
-    coefficient: Option<usize>,
-    value: C64,
 }
 
 /// The basis states that operators lead to, in the order in which they are found.
@@ -94,7 +80,7 @@ impl<'a> Liouvillian<'a> {
         let mut positions = vec![0; size];
         sectors.order.iter().enumerate().for_each(|(position, &state)| positions[state] = position);
         let assemble =
-            |(elements, coefficients)| Operator::assemble(elements, coefficients, &positions);
+            |(elements, coefficients)| Restricted::assemble(elements, coefficients, &positions);
         let (operators, mut rows): (Vec<_>, Vec<_>) =
             reached.elements.into_iter().zip(coefficients).map(assemble).unzip();
         let mut rho = Block::flat(skyline.len());
@@ -114,6 +100,20 @@ impl<'a> Liouvillian<'a> {
         let mut liouvillian = Self { equation, basis, kernel, operators, blocks, phases };
         liouvillian.update(false);
         Ok(Some((liouvillian, rho)))
+    }
+
+    /// The part of `equation` that stays within `basis`, which an earlier one has found.
+    pub fn on_basis(mut equation: Equation<'a>, basis: Arc<DensityBasis>) -> Result<Self> {
+        let (size, skyline) = (basis.indices().len(), basis.skyline().clone());
+        Self::check_memory(size, skyline.len() as f64)?;
+        let generator = equation.terms.generator(basis.layout.levels());
+        let all = [&generator].into_iter().chain(&equation.terms.jumps);
+        let (operators, mut rows): (Vec<_>, Vec<_>) =
+            all.map(|terms| Restricted::on_basis(&basis, terms)).unzip();
+        let kernel = Lindbladian::new(skyline, rows.remove(0), rows);
+        equation.resize(basis.layout.clone());
+        let (blocks, phases) = (Vec::new(), vec![C64::ONE; size]);
+        Ok(Self { equation, basis, kernel, operators, blocks, phases })
     }
 
     /// Refuses a density matrix of dimension `size` of which `held` values are integrated.
@@ -159,6 +159,20 @@ impl<'a> Liouvillian<'a> {
         }
     }
 
+    /// Has the kernel hold `input`, turned by the phases that the equation last prepared. They are
+    /// gathered in `scratch`.
+    pub fn hold(&mut self, input: &[f64], scratch: &mut Block) {
+        self.gather_phases();
+        scratch.reshape(self.phases.len(), 1);
+        scratch.set_kronecker([&self.phases[..]].into_iter());
+        self.kernel.hold(input, scratch);
+    }
+
+    /// The phases of the last stage, for each state of the basis.
+    pub(super) fn phases(&self) -> &[C64] {
+        &self.phases
+    }
+
     /// The state with these `values`, with trace 1.
     pub fn density(&self, values: &[f64]) -> Density {
         Density::normalised(self.basis.clone(), values)
@@ -190,7 +204,7 @@ impl<'a> Liouvillian<'a> {
 
     /// How many elements the operators have.
     pub fn operator_elements(&self) -> usize {
-        self.operators.iter().map(|operator| operator.constant.len() + operator.varying.len()).sum()
+        self.operators.iter().map(Restricted::len).sum()
     }
 
     /// Returns whether any phase differs from 1.
@@ -205,15 +219,7 @@ impl<'a> Liouvillian<'a> {
     fn update(&mut self, is_turned: bool) {
         let Self { equation, kernel, operators, phases, .. } = self;
         kernel.update(|index, rows| {
-            let Operator { constant, varying, coefficients } = &mut operators[index];
-            let coefficients = coefficients.at(&equation.signals);
-            rows.values.copy_from_slice(constant);
-            for &(place, coefficient, value) in varying.iter() {
-                rows.values[place] += coefficients[coefficient] * value;
-            }
-            if is_turned {
-                rows.conjugate_by(phases);
-            }
+            operators[index].write(&equation.signals, is_turned.then_some(phases), rows);
         });
     }
 }
@@ -270,32 +276,5 @@ impl Reached {
             column += 1;
         }
         Ok(Some(Self { indices, elements }))
-    }
-}
-
-impl Operator {
-    /// The operator with `elements`, among states that are moved to `positions`.
-    fn assemble(
-        mut elements: Vec<Element>,
-        coefficients: Coefficients,
-        positions: &[usize],
-    ) -> (Self, SparseRows) {
-        let place = |element: &Element| (positions[element.row], positions[element.column]);
-        elements.sort_by_key(place);
-        let (mut places, mut constant, mut varying) = (Vec::new(), Vec::new(), Vec::new());
-        for element in &elements {
-            if places.last() != Some(&place(element)) {
-                places.push(place(element));
-                constant.push(C64::ZERO);
-            }
-            match element.coefficient {
-                Some(coefficient) => varying.push((places.len() - 1, coefficient, element.value)),
-                None => constant[places.len() - 1] += element.value,
-            }
-        }
-        (
-            Self { constant, varying, coefficients },
-            SparseRows::with_pattern(positions.len(), &places),
-        )
     }
 }

@@ -11,12 +11,17 @@ mod liouvillian;
 mod outflow;
 mod path;
 mod picture;
+mod restricted;
 mod sectors;
+mod sensitivity;
 mod terms;
+mod variation;
 
 pub(crate) use banded::Dynamics;
 pub(crate) use equation::{Clock, Equation};
 pub(crate) use liouvillian::Liouvillian;
 pub(crate) use outflow::{Outflow, Rates};
 pub(crate) use path::{Path, Paths};
+pub(crate) use sensitivity::{Channels, DensityResponse, FactorResponse};
 pub(crate) use terms::Pulse;
+pub(crate) use variation::ModelChange;

@@ -28,6 +28,12 @@ impl Paths {
             .collect()
     }
 
+    /// Takes over the paths of `other`, without allocating.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.modes.clone_from(&other.modes);
+        self.jumps.clone_from(&other.jumps);
+    }
+
     pub fn is_displaced(&self) -> bool {
         self.modes.iter().any(Option::is_some)
     }

@@ -65,7 +65,7 @@ impl Term {
         Self { weight: self.weight.conj(), signals, monomial: self.monomial.dagger() }
     }
 
-    fn scaled(&self, weight: C64, signals: &[usize]) -> Self {
+    pub fn scaled(&self, weight: C64, signals: &[usize]) -> Self {
         Self {
             weight: self.weight * weight,
             signals: [&self.signals, signals].concat(),
@@ -85,6 +85,8 @@ pub(super) struct Terms {
     pub jumps: Vec<Vec<Term>>,
     /// The scalar by which each of those falls short of L: c + μ, or nothing.
     pub offsets: Vec<Vec<Term>>,
+    /// Whether K† and each L† stand for K and L.
+    is_adjoint: bool,
 }
 
 impl Terms {
@@ -145,7 +147,18 @@ impl Terms {
             jump.push(Term::new(-1.0, &[shift], Monomial::default()));
             offsets[index].push(Term::new(1.0, &[shift], Monomial::default()));
         }
-        Self { diagonal, coherent, squared, jumps, offsets }
+        Self { diagonal, coherent, squared, jumps, offsets, is_adjoint: false }
+    }
+
+    /// Those of the adjoint equation, −Λ̇ = K†Λ + ΛK + Σ L†ΛL.
+    pub fn adjoint(self) -> Self {
+        let dagger = |jump: &Vec<Term>| jump.iter().map(Term::dagger).collect();
+        Self { jumps: self.jumps.iter().map(dagger).collect(), is_adjoint: true, ..self }
+    }
+
+    /// The terms of K that have the entry `signal` of the table, which is a drive's.
+    pub fn driven_by(&self, signal: usize) -> impl Iterator<Item = &Term> {
+        self.coherent.iter().filter(move |term| term.signals.contains(&signal))
     }
 
     /// K at the given truncation. L†L is the product of the truncated L, or the trace would leak.
@@ -158,7 +171,7 @@ impl Terms {
             let truncated: Vec<Term> = jump.iter().filter_map(truncate).collect();
             generator.extend(damping(&truncated, &truncated));
         }
-        generator
+        if self.is_adjoint { generator.iter().map(Term::dagger).collect() } else { generator }
     }
 
     /// K with the elements that lead beyond `levels`. Of L†L it has what lands within two levels

@@ -24,6 +24,15 @@ pub(crate) struct Block {
     columns: usize,
 }
 
+impl Clone for Block {
+    /// A copy of the data would lose its alignment.
+    fn clone(&self) -> Self {
+        let mut copy = Self::zeros(self.rows, self.columns);
+        copy.all_mut().copy_from_slice(self.all());
+        copy
+    }
+}
+
 impl Block {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         let plane = Self::plane_for(rows);
@@ -133,6 +142,16 @@ impl Block {
 
     pub fn scale(&mut self, factor: f64) {
         self.all_mut().iter_mut().for_each(|value| *value *= factor);
+    }
+
+    /// Adds `factor` times `other`, which has the same shape.
+    pub fn add(&mut self, factor: f64, other: &Self) {
+        self.all_mut().iter_mut().zip(other.all()).for_each(|(sum, x)| *sum += factor * x);
+    }
+
+    /// What its values take in memory.
+    pub fn bytes(&self) -> f64 {
+        8.0 * self.all().len() as f64
     }
 
     /// Σ |element|².

@@ -13,7 +13,7 @@ const MOST_DIRECT_DIAGONALS: usize = 2;
 
 /// A jump operator L, by rows and cut into pieces of diagonals.
 #[derive(Clone, Debug)]
-pub(super) struct JumpMap {
+pub(crate) struct JumpMap {
     pub rows: SparseRows,
     /// Where each chunk's entries start, and where the last one's end.
     starts: Vec<usize>,
@@ -81,7 +81,7 @@ impl JumpMap {
 
     /// Adds `panel` of LρL† to `output`. `scratch` has room for sixteen columns of `rho`.
     #[inline(always)]
-    pub fn add_panel<S: Simd>(
+    pub(super) fn add_panel<S: Simd>(
         &self,
         simd: S,
         rho: Planes,

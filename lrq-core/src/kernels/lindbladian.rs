@@ -19,6 +19,13 @@ use super::transpose::transpose_panel;
 /// the thread saves.
 const LEAST_SHARE: usize = 4096;
 
+/// What the second pass applies.
+enum Pass<'a> {
+    Generator,
+    Rotation,
+    Jump(&'a JumpMap),
+}
+
 pub(crate) struct Lindbladian {
     skyline: Skyline,
     generator: SparseRows,
@@ -104,7 +111,7 @@ impl Lindbladian {
     /// Writes the generator's image of `input` to `output`.
     pub fn apply(&mut self, input: &[f64], output: &mut [f64]) {
         self.lay_out(input);
-        self.multiply(false, output);
+        self.multiply(Pass::Generator, output);
         let (skyline, adjoint) = (&self.skyline, self.adjoint.all());
         let start = |panel: usize| skyline.start(panel);
         share_out(&mut self.shares, [output], &start, &|share, [output]| {
@@ -120,7 +127,41 @@ impl Lindbladian {
         self.rotation.rows.values.copy_from_slice(phases);
         self.rotation.refresh();
         self.lay_out(input);
-        self.multiply(true, output);
+        self.multiply(Pass::Rotation, output);
+    }
+
+    /// Lays out PρP† for overlaps and [`Self::jump`], with ρ = `input` and P the diagonal that is
+    /// the first column of `phases`.
+    pub fn hold(&mut self, input: &[f64], phases: &Block) {
+        self.lay_out(input);
+        let (skyline, stride, (re, im)) = (&self.skyline, self.stride, phases.column(0));
+        let [plain, turned] = self.whole.each_mut().map(Block::all_mut);
+        arch().dispatch(
+            #[inline(always)]
+            || {
+                for column in 0..skyline.size() {
+                    let (rows, right) =
+                        (skyline.rows(column / CHUNK), C64::new(re[column], im[column]));
+                    let start = (CHUNK + column) * stride + CHUNK + rows.start;
+                    let pairs = plain[start..][..rows.len()].iter_mut().zip(&mut turned[start..]);
+                    for ((x, y), (&re, &im)) in pairs.zip(re[rows.clone()].iter().zip(&im[rows])) {
+                        // The two planes of z are the parts of (1 + i) conj(z).
+                        let z = C64::new(*x, *y) * (C64::new(re, -im) * right);
+                        (*x, *y) = (z.re, z.im);
+                    }
+                }
+            },
+        );
+    }
+
+    /// Writes LρL† to `output`, for the matrix that it [holds](Self::hold) and the L of `map`.
+    pub fn jump(&mut self, map: &JumpMap, output: &mut [f64]) {
+        self.multiply(Pass::Jump(map), output);
+    }
+
+    /// The matrix that it was last given.
+    pub(super) fn planes(&self) -> Planes<'_> {
+        planes(&self.whole, self.stride)
     }
 
     fn lay_out(&mut self, input: &[f64]) {
@@ -140,21 +181,23 @@ impl Lindbladian {
         });
     }
 
-    /// The second pass, or if it `is_rotation` the rotation alone.
-    fn multiply(&mut self, is_rotation: bool, output: &mut [f64]) {
+    fn multiply(&mut self, pass: Pass, output: &mut [f64]) {
         let Self { skyline, generator, jumps, rotation, whole, stride, adjoint, shares } = self;
-        let (plain, turned) = (whole[0].all(), whole[1].all());
-        let rho = Planes { plain, turned, origin: CHUNK * *stride + CHUNK, stride: *stride };
-        let (generator, jumps) = if is_rotation {
-            (None, std::slice::from_ref(&*rotation))
-        } else {
-            (Some(&*generator), &jumps[..])
+        let rho = planes(whole, *stride);
+        let (generator, jumps) = match pass {
+            Pass::Generator => (Some(&*generator), &jumps[..]),
+            Pass::Rotation => (None, std::slice::from_ref(&*rotation)),
+            Pass::Jump(map) => (None, std::slice::from_ref(map)),
         };
         let (skyline, outputs) = (&*skyline, [output, adjoint.all_mut()]);
         share_out(shares, outputs, &|panel| skyline.start(panel), &|share, outputs| {
             arch().dispatch(Products { skyline, generator, jumps, rho, share, outputs });
         });
     }
+}
+
+fn planes([plain, turned]: &[Block; 2], stride: usize) -> Planes<'_> {
+    Planes { plain: plain.all(), turned: turned.all(), origin: CHUNK * stride + CHUNK, stride }
 }
 
 /// Does `work` for each of `shares` on its part of `buffers`, in which a panel begins at `start`.

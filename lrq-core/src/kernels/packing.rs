@@ -83,7 +83,8 @@ fn kind(blend: &Parts) -> usize {
     }
 }
 
-fn piece(values: &[C64]) -> Option<Piece> {
+/// The piece with `values`, unless they all vanish.
+pub(super) fn piece(values: &[C64]) -> Option<Piece> {
     values.iter().any(|z| *z != C64::ZERO).then(|| {
         // Adding zero makes −0 and 0 the same bits.
         let value = |lane: usize| values.get(lane).copied().unwrap_or_default() + C64::ZERO;

@@ -78,6 +78,21 @@ impl<S: Simd> Complex<S> {
         }
     }
 
+    /// The sum of its lanes.
+    #[inline(always)]
+    pub fn total(self, simd: S) -> crate::C64 {
+        crate::C64::new(simd.reduce_sum_f64s(self.re), simd.reduce_sum_f64s(self.im))
+    }
+
+    /// self + conj(a) · b.
+    #[inline(always)]
+    pub fn plus_conj_product(self, simd: S, a: Self, b: Self) -> Self {
+        Self {
+            re: simd.mul_add_e_f64s(a.im, b.im, simd.mul_add_e_f64s(a.re, b.re, self.re)),
+            im: simd.negate_mul_add_e_f64s(a.im, b.re, simd.mul_add_e_f64s(a.re, b.im, self.im)),
+        }
+    }
+
     /// self + a · b.
     #[inline(always)]
     pub fn plus_product(self, simd: S, a: Self, b: Self) -> Self {

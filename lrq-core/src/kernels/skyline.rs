@@ -73,6 +73,15 @@ impl Skyline {
         C64::new(own + mirrored, own - mirrored) / 2.0
     }
 
+    /// Each column's number, the rows that are held of it, and where they start. Padding is left out.
+    pub fn columns(&self) -> impl Iterator<Item = (usize, Range<usize>, usize)> {
+        (0..self.size).map(|column| {
+            let (panel, rows) = (column / CHUNK, self.rows(column / CHUNK));
+            let start = self.starts[panel] + column % CHUNK * rows.len();
+            (column, rows.start..rows.end.min(self.size), start)
+        })
+    }
+
     pub(super) fn panels(&self) -> usize {
         self.chunks.len()
     }

@@ -26,6 +26,15 @@ pub(super) struct Planes<'a> {
     pub stride: usize,
 }
 
+impl<'a> Planes<'a> {
+    /// Those `rows` of `column`, in both planes.
+    #[inline(always)]
+    pub fn column(self, column: usize, rows: &Range<usize>) -> (&'a [f64], &'a [f64]) {
+        let start = self.origin + column * self.stride + rows.start;
+        (&self.plain[start..][..rows.len()], &self.turned[start..][..rows.len()])
+    }
+}
+
 impl SparseRows {
     /// Zeros at the given (row, column), which are sorted and distinct.
     pub fn with_pattern(size: usize, places: &[(usize, usize)]) -> Self {

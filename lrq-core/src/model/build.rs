@@ -33,6 +33,7 @@ impl Declaration {
             drives: self.drive_terms(&mut expander)?,
             jumps: self.jump_operators(&mut expander)?,
             observables: Vec::new(),
+            dressed: Default::default(),
         };
         check_unique("observable", self.observables.iter().map(|(name, _)| name))?;
         for (name, operator) in &self.observables {

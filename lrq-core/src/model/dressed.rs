@@ -1,6 +1,7 @@
 //! Eigenstates of the undriven Hamiltonian, labelled by the bare states that they resemble.
 
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
@@ -9,6 +10,7 @@ use serde::Serialize;
 use super::Model;
 use crate::error::{Result, require};
 use crate::linalg::eigh;
+use crate::sync::lock;
 
 /// Spaces up to this size are diagonalised whole.
 const WHOLE_SPACE: f64 = 256.0;
@@ -38,6 +40,17 @@ pub struct DressedState {
     /// The amplitude on each bare state, with that on the label real and positive.
     #[serde(skip)]
     pub(crate) amplitudes: Vec<(Label, C64)>,
+}
+
+/// The dressed states of a model that have been asked for one by one.
+#[derive(Debug, Default)]
+pub(crate) struct Known(Mutex<Vec<DressedState>>);
+
+impl Clone for Known {
+    /// A model is copied in order to be changed, so the copy knows none.
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 impl DressedState {
@@ -183,6 +196,16 @@ impl Model {
             let room = MAX_BASIS - basis.len();
             basis.extend(outside.into_iter().take(room).map(|(_, label)| label));
         }
+    }
+
+    /// The eigenstate with `label`, which is found only once.
+    pub(crate) fn dressed_state(&self, label: Label) -> Result<DressedState> {
+        if let Some(state) = lock(&self.dressed.0).iter().find(|state| state.label == label) {
+            return Ok(state.clone());
+        }
+        let state = self.dressed_states(&[label])?.swap_remove(0);
+        lock(&self.dressed.0).push(state.clone());
+        Ok(state)
     }
 
     pub(crate) fn check_level(&self, mode: usize, level: usize) -> Result<()> {

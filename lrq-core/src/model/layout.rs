@@ -96,6 +96,20 @@ impl Layout {
         self.fold(Some(0), place, |a, b| Some(a? + b?))
     }
 
+    /// The index of each state of `modes`, the first of which runs slowest, and that of each state
+    /// of the other modes. A basis state is a sum of one of each.
+    pub fn split(&self, modes: &[usize]) -> Result<(Vec<usize>, Vec<usize>)> {
+        let kept = Self::declared(modes.iter().map(|&mode| self.levels[mode]).collect())?;
+        let place = |mode: usize, level: usize| {
+            if modes.contains(&mode) { level * self.strides[mode] } else { 0 }
+        };
+        let moved = self.fold(0, place, |a, b| a + b);
+        Ok((
+            kept.fold(0, |k, level| place(modes[k], level), |a, b| a + b),
+            (0..self.size).filter(|&index| moved[index] == 0).collect(),
+        ))
+    }
+
     /// Row minus column of the elements of `monomial`.
     pub fn offset(&self, monomial: &Monomial) -> isize {
         monomial

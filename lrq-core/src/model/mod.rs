@@ -56,6 +56,7 @@ pub struct Model {
     /// Each includes the root of its rate.
     pub(crate) jumps: Vec<Polynomial>,
     pub(crate) observables: Vec<(String, Polynomial)>,
+    pub(crate) dressed: dressed::Known,
 }
 
 #[derive(Clone, Debug)]

@@ -3,23 +3,28 @@
 //! The solvers are deterministic, so a checkpoint needs only these: a resumed search starts over,
 //! finds each answer here, and arrives where it left off.
 
-use std::collections::{BTreeSet, HashSet, VecDeque};
+use std::collections::{HashSet, VecDeque};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
-use super::problem::{Candidate, Scored};
-use super::{Evaluation, Problem, Stop};
+use super::gradient::{Differentiated, Sloped};
+use super::loss::{Loss, Scored};
+use super::record::SearchRecord;
+use super::{Evaluation, Stop};
 use crate::batch::{Finished, Job};
 use crate::digest::digest;
-use crate::error::Result;
-use crate::model::Device;
+use crate::error::{Error, Result};
 use crate::sync::lock;
 
 /// How many points keep their plans. A line search ends on its last point or on the one before.
 const PLANS_KEPT: usize = 2;
+/// The step of a forward difference. Frozen plans leave only rounding noise.
+const FORWARD_STEP: f64 = 1e-6;
 /// Keeps a point's key apart from those of version 1, which can share its file.
 const POINT_PREFIX: char = 'x';
+/// Follows the key of a point that is stored with its gradient.
+const GRADIENT: &str = "/gradient";
 
 /// When a search ends.
 #[derive(Clone, Copy)]
@@ -28,36 +33,20 @@ pub(super) struct StoppingCriteria {
     pub target: f64,
 }
 
-pub(super) struct EvaluationCache<'a, D> {
-    pub problem: &'a Problem<D>,
+pub(super) struct EvaluationCache<'a> {
+    pub loss: &'a Loss<'a>,
     pub job: Job<'a>,
     criteria: StoppingCriteria,
     /// The last points that this process evaluated, by key.
     latest: Mutex<VecDeque<(String, Arc<Scored>)>>,
     seen: HashSet<String>,
-    /// The drives and parameters whose finite differences could not follow their plans.
-    unplanned: BTreeSet<&'a str>,
+    /// The gradients of the last point and of the lowest, by key. Others are seldom asked for twice.
+    gradients: [Option<(String, Arc<Sloped>)>; 2],
+    /// Whether it is one of several that share a job.
+    is_branch: bool,
     /// What went wrong in resuming.
     pub resume_warning: Option<String>,
     pub record: SearchRecord,
-}
-
-/// Free variables, with their loss.
-#[derive(Clone)]
-pub(super) struct Point {
-    pub variables: Vec<f64>,
-    pub loss: f64,
-}
-
-pub(super) struct SearchRecord {
-    /// The lowest point other than the start as given, which has no variables.
-    pub lowest: Option<Point>,
-    /// The figures of that point, or of the start if it is no worse.
-    pub best: Evaluation,
-    /// The loss of each point, after as many evaluations.
-    pub history: Vec<(usize, f64)>,
-    pub evaluations: usize,
-    pub failures: Vec<String>,
 }
 
 /// What a small shift of one variable did.
@@ -68,46 +57,83 @@ struct Difference {
     planned: bool,
 }
 
-impl SearchRecord {
-    /// Counts an evaluation, and returns its result unless that is a failure.
-    pub fn count<T>(&mut self, result: Finished<T>) -> Option<T> {
-        self.evaluations += 1;
-        result.map_err(|message| self.failures.push(message)).ok()
-    }
-
-    pub fn count_point(&mut self, variables: &[f64], result: Finished<Evaluation>) {
-        let Some(evaluation) = self.count(result) else { return };
-        self.history.push((self.evaluations, evaluation.loss));
-        if self.lowest.as_ref().is_none_or(|lowest| evaluation.loss < lowest.loss) {
-            self.lowest = Some(Point { variables: variables.into(), loss: evaluation.loss });
-        }
-        if evaluation.loss < self.best.loss {
-            self.best = evaluation;
-        }
-    }
-}
-
-impl<'a, D: Device> EvaluationCache<'a, D> {
+impl<'a> EvaluationCache<'a> {
     pub fn new(
-        problem: &'a Problem<D>,
+        loss: &'a Loss,
         job: Job<'a>,
-        start: Evaluation,
+        record: SearchRecord,
         criteria: StoppingCriteria,
     ) -> Self {
-        let (latest, seen, unplanned, resume_warning) = Default::default();
-        let history = vec![(1, start.loss)];
-        let record =
-            SearchRecord { lowest: None, best: start, history, evaluations: 1, failures: vec![] };
-        Self { problem, job, criteria, latest, seen, unplanned, resume_warning, record }
+        let (latest, seen, gradients, is_branch, resume_warning) = Default::default();
+        Self { loss, job, criteria, latest, seen, gradients, is_branch, resume_warning, record }
+    }
+
+    /// The cache of one search among several, with a budget of its own.
+    pub fn branch(&self) -> EvaluationCache<'_> {
+        let own =
+            EvaluationCache::new(self.loss, self.job.branch(), self.record.clone(), self.criteria);
+        EvaluationCache { is_branch: true, ..own }
+    }
+
+    /// The evaluation at `point` with its gradient in the free variables; `None` if it failed. The
+    /// members of an ensemble are shared out among the workers.
+    pub fn gradient(&mut self, point: &[f64]) -> Result<Option<Arc<Sloped>>, Stop> {
+        let (centre, known) = (key_of(point), self.gradients.iter().flatten());
+        let key = centre.clone() + GRADIENT;
+        if let Some((_, sloped)) = known.clone().find(|(known, _)| *known == key) {
+            return Ok(Some(sloped.clone()));
+        }
+        self.admit(std::slice::from_ref(&key))?;
+        let stored = self.job.recall::<Sloped>(&key);
+        let is_stored = stored.is_some();
+        let result =
+            stored.or_else(|| self.differentiate(point, &centre)).ok_or(Stop::Interrupted)?;
+        if self.seen.insert(key.clone()) {
+            if !is_stored && result.is_ok() {
+                self.job.keep(&key, point, &result);
+            }
+            self.seen.insert(centre);
+            self.record.count_point(
+                point,
+                result.as_ref().map(|own| own.evaluation.clone()).map_err(String::clone),
+            );
+        }
+        self.close_batch(vec![()], 1)?;
+        let Ok(sloped) = result.map(Arc::new) else { return Ok(None) };
+        self.record.note_method(&sloped, point.len());
+        self.gradients[0] = Some((key, sloped.clone()));
+        if self.record.lowest.as_ref().is_some_and(|lowest| lowest.variables == point) {
+            self.gradients[1] = self.gradients[0].clone();
+        }
+        Ok(Some(sloped))
+    }
+
+    /// That, computed; `None` if it was interrupted.
+    fn differentiate(&self, point: &[f64], key: &str) -> Option<Finished<Sloped>> {
+        let (loss, variables) = (self.loss, &self.loss.variables);
+        let candidate = variables.candidate(variables.decode(point));
+        let member = |member| {
+            loss.differentiate(candidate.as_ref().map_err(Error::clone)?, member, seed_of(key))
+        };
+        let members = self.job.share_out(loss.members.len(), member, |_| ());
+        let members: Finished<Vec<Differentiated>> = members.into_iter().collect::<Option<_>>()?;
+        Some(members.and_then(|members| {
+            let mut sloped = loss.combine_slopes(members).map_err(|error| error.to_string())?;
+            if sloped.obstacle.is_none() {
+                sloped.gradient = variables.pull_back(point, &sloped.gradient);
+            }
+            Ok(sloped)
+        }))
     }
 
     /// The loss at each of `points`; `None` where the evaluation failed.
     pub fn losses(&mut self, points: &[&[f64]]) -> Result<Vec<Option<f64>>, Stop> {
         let keys: Vec<String> = points.iter().map(|point| key_of(point)).collect();
         self.admit(&keys)?;
-        let (problem, latest) = (self.problem, &self.latest);
+        let (loss, latest) = (self.loss, &self.latest);
         let results = self.job.map(&keys, points, |k| {
-            let scored = Arc::new(problem.score(points[k], None)?);
+            let scored =
+                Arc::new(loss.score(loss.variables.decode(points[k]), None, seed_of(&keys[k]))?);
             let mut latest = lock(latest);
             latest.push_front((keys[k].clone(), scored.clone()));
             latest.truncate(PLANS_KEPT);
@@ -135,19 +161,21 @@ impl<'a, D: Device> EvaluationCache<'a, D> {
         let keys: Vec<_> =
             shifts.iter().map(|(k, step)| format!("{centre}/{k}/{step:e}")).collect();
         self.admit(&keys)?;
-        let problem = self.problem;
+        let (loss, seed) = (self.loss, seed_of(&centre));
+        let score = |point: &[f64], following: Option<&Scored>| {
+            loss.score(loss.variables.decode(point), following, seed)
+        };
         let latest = self.latest.get_mut().unwrap_or_else(PoisonError::into_inner);
         let mut anchor = latest.iter().find(|(key, _)| *key == centre).map(|own| Ok(own.1.clone()));
         if anchor.is_none() && keys.iter().any(|key| self.job.recall::<Difference>(key).is_none()) {
             // The point was evaluated long ago, by another process, or before a resume.
-            anchor = Some(problem.score(point, None).map(Arc::new));
+            anchor = Some(score(point, None).map(Arc::new));
         }
         let results = self.job.map(&keys, &[], |index| {
-            let anchor =
-                anchor.clone().unwrap_or_else(|| problem.score(point, None).map(Arc::new))?;
+            let anchor = anchor.clone().unwrap_or_else(|| score(point, None).map(Arc::new))?;
             let ((k, step), mut moved) = (shifts[index], point.to_vec());
             moved[k] += step;
-            let scored = problem.score(&moved, Some(&anchor.plans))?;
+            let scored = score(&moved, Some(&anchor))?;
             // Against this process's own loss, since another processor rounds differently.
             let change = scored.evaluation.loss - anchor.evaluation.loss;
             Ok(Difference { change, planned: !scored.has_strayed })
@@ -157,21 +185,40 @@ impl<'a, D: Device> EvaluationCache<'a, D> {
             let Some(result) = result else { continue };
             changes.push(result.as_ref().ok().map(|difference| difference.change));
             if self.seen.insert(key) && self.record.count(result).is_some_and(|own| !own.planned) {
-                self.unplanned.insert(problem.owner(k));
+                self.record.unplanned.insert(k);
             }
         }
         self.close_batch(changes, shifts.len())
     }
 
+    /// Forward differences at `point`, in the units `scales`; backward ones where those fail, or else zero.
+    pub fn forward_slopes(&mut self, point: &[f64], scales: &[f64]) -> Result<Vec<f64>, Stop> {
+        let mut slopes = vec![0.0; point.len()];
+        let mut unknown: Vec<usize> = (0..point.len()).collect();
+        for step in [FORWARD_STEP, -FORWARD_STEP] {
+            let shifts: Vec<_> = unknown.drain(..).map(|k| (k, step * scales[k])).collect();
+            for ((k, _), change) in shifts.iter().zip(self.changes(point, &shifts)?) {
+                match change {
+                    Some(change) => slopes[*k] = change / step,
+                    None => unknown.push(*k),
+                }
+            }
+        }
+        Ok(slopes)
+    }
+
     /// Takes the checkpoint's best point if the search did not come by it, as happens with a smaller
     /// budget, or on a machine whose rounding leads along another path.
     pub fn recover_best(&mut self) {
+        if self.is_branch {
+            return;
+        }
         let mut unvisited = Vec::new();
         for (key, variables) in self.job.keys().filter(|(key, _)| key.starts_with(POINT_PREFIX)) {
             if let (Some(variables), Some(Ok(stored))) =
                 (variables, self.job.recall::<Evaluation>(key))
                 && stored.loss < self.record.best.loss
-                && key == key_of(variables)
+                && key.trim_end_matches(GRADIENT) == key_of(variables)
             {
                 unvisited.push((variables, stored));
             }
@@ -188,31 +235,10 @@ impl<'a, D: Device> EvaluationCache<'a, D> {
         self.record.best.loss <= self.criteria.target
     }
 
-    pub fn best_candidate(&self) -> Result<Candidate<D>> {
-        let (_, start) = self.record.history[0];
-        match &self.record.lowest {
-            Some(lowest) if lowest.loss < start => self.problem.decode(&lowest.variables),
-            _ => Ok(self.problem.start()),
-        }
-    }
-
     /// What went wrong with the evaluations and their checkpoint.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        if let Some(first) = self.record.failures.first() {
-            let count = self.record.failures.len();
-            warnings.push(format!(
-                "{count} evaluations failed and were passed over; the first: {first}"
-            ));
-        }
-        for name in &self.unplanned {
-            warnings.push(format!(
-                "varying `{name}` changes the runs' output times, pulse edges, jump operators or \
-                 number, so a finite difference could not repeat their steps and its slope has the \
-                 solver's error in it; use a tight tolerance, or an optimiser that needs no slopes"
-            ));
-        }
-        warnings.into_iter().chain(self.job.warnings()).chain(self.resume_warning.clone()).collect()
+        let own = self.record.warnings(&self.loss.variables).into_iter();
+        own.chain(self.job.warnings()).chain(self.resume_warning.clone()).collect()
     }
 
     /// Whether the search may go on to evaluate `keys`.
@@ -229,12 +255,19 @@ impl<'a, D: Device> EvaluationCache<'a, D> {
 
     /// Shows the progress. Only an interrupt leaves fewer `results` than were `asked` for.
     fn close_batch<T>(&self, results: Vec<T>, asked: usize) -> Result<Vec<T>, Stop> {
-        self.job.bar.set_position(self.record.evaluations as u64);
-        self.job.bar.set_message(format!("best loss {:.4e}", self.record.best.loss));
+        if !self.is_branch {
+            self.job.bar.set_position(self.record.evaluations as u64);
+            self.job.bar.set_message(format!("best loss {:.4e}", self.record.best.loss));
+        }
         if results.len() < asked { Err(Stop::Interrupted) } else { Ok(results) }
     }
 }
 
 fn key_of(point: &[f64]) -> String {
     format!("{POINT_PREFIX}{}", digest(&point))
+}
+
+/// The seed that objectives get at the point of this `key`.
+fn seed_of(key: &str) -> u64 {
+    u64::from_str_radix(key.trim_start_matches(POINT_PREFIX), 16).unwrap_or_default()
 }

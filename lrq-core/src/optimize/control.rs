@@ -1,18 +1,18 @@
-//! Pulses as variables, and the smooth maps that keep variables within their bounds.
+//! Pulses as variables, and the smooth maps that keep their amplitudes within bounds.
+
+use std::ops::RangeInclusive;
 
 use num_complex::Complex64 as C64;
 
+use super::interval::{Interval, MARGIN, SIZES_PER_UNIT};
 use super::quote::quote;
 use crate::error::{Result, require};
 use crate::input::Units;
-use crate::pulse::{Envelope, PulseShape};
+use crate::pulse::{Envelope, Line, PulseShape};
 use crate::units::Dimension;
 
-/// A search starts no closer to a bound than this share, since the map has no slope on it.
-pub(super) const MARGIN: f64 = 0.005;
-/// A search measures a variable in units of this many times its natural size, or of its bound if
-/// that is less. First steps are a fraction of a unit, and so no larger than the natural size.
-pub(super) const SIZES_PER_UNIT: f64 = 4.0;
+/// A start may pass its bound by this share of it, as a stored pulse does by rounding.
+const SLACK: f64 = 1e-9;
 
 /// A pulse whose amplitudes are variables, each of modulus at most a bound.
 ///
@@ -23,12 +23,15 @@ pub struct Control {
     start: PulseShape,
     bound: f64,
     is_real: bool,
+    /// Those of the real and the imaginary part, if they replace the bound on the modulus.
+    ranges: Option<[RangeInclusive<f64>; 2]>,
+    line: Option<Line>,
 }
 
 impl Control {
     /// Varies the amplitudes of `start`, with moduli up to `bound` (rad/ns); its times stay fixed.
     pub fn new(start: PulseShape, bound: f64) -> Self {
-        Self { start, bound, is_real: false }
+        Self { start, bound, is_real: false, ranges: None, line: None }
     }
 
     /// `count` [`Stepwise`](crate::pulse::Stepwise) heights over `window` (ns) with edges of width
@@ -71,13 +74,63 @@ impl Control {
         Self { is_real: true, ..self }
     }
 
-    pub(super) fn start(&self) -> &PulseShape {
-        &self.start
+    /// Keeps the real part of each amplitude in `range` (rad/ns), and the imaginary part too unless
+    /// the control is [real](Self::real). An end may be infinite, as in `0.0..=f64::INFINITY`.
+    ///
+    /// The control's bound then limits each part, and not the modulus.
+    pub fn within(self, range: RangeInclusive<f64>) -> Self {
+        self.quadratures(range.clone(), range)
     }
 
-    /// The free variables of the start.
-    pub(super) fn encode(&self, drive: &str, units: Units) -> Result<Vec<f64>> {
+    /// The same, with a range for the real part I and another for the imaginary part Q.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// let start = Gaussian::new(mhz(40.0), 10.0, 3.0);
+    /// let drag = Control::spline(&start, 8, 0.0..20.0, mhz(100.0))
+    ///     .quadratures(0.0..=f64::INFINITY, mhz(-10.0)..=mhz(10.0));
+    /// ```
+    pub fn quadratures(self, i: RangeInclusive<f64>, q: RangeInclusive<f64>) -> Self {
+        Self { ranges: Some([i, q]), ..self }
+    }
+
+    /// Sends the pulse through `line` on its way to the drive, replacing any earlier one. The bounds
+    /// hold for what is sent, which is [`Optimum::sent`](super::Optimum::sent).
+    pub fn through(self, line: Line) -> Self {
+        Self { line: Some(line), ..self }
+    }
+
+    /// Limits the pulse's bandwidth (rad/ns), by sending it [through](Self::through) a
+    /// [Gaussian filter](Line::gaussian).
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// let steps = Control::stepwise(&Constant::new(mhz(20.0)), 40, 5.0..45.0, 0.0, mhz(80.0));
+    /// let smooth = steps.bandwidth(mhz(150.0));
+    /// ```
+    pub fn bandwidth(self, bandwidth: f64) -> Self {
+        self.through(Line::gaussian(bandwidth))
+    }
+
+    pub(super) fn line(&self) -> Option<&Line> {
+        self.line.as_ref()
+    }
+
+    /// The interval of each part in turn, over and over, if the modulus is not what is bounded.
+    fn intervals(&self) -> Option<impl Iterator<Item = Interval> + Clone> {
+        let interval = |range: &RangeInclusive<f64>| Interval {
+            low: range.start().clamp(-self.bound, f64::INFINITY),
+            high: range.end().clamp(f64::NEG_INFINITY, self.bound),
+        };
+        Some(self.ranges.as_ref()?[..self.width()].iter().map(interval).cycle())
+    }
+
+    /// Checks that its start is a valid pulse within its bounds.
+    pub(super) fn check(&self, drive: &str, units: Units) -> Result<()> {
         let (bound, quoted) = (self.bound, |value| quote(value, Dimension::Frequency, units));
+        let refuse = |what: &str, value: f64, allowed: String| {
+            require(false, format_args!("{what} of `{drive}`"), quoted(value), allowed).map(drop)
+        };
         require(
             bound.is_finite() && bound > 0.0,
             format_args!("the bound on `{drive}`"),
@@ -85,48 +138,137 @@ impl Control {
             "finite and above zero",
         )?;
         self.start.envelope().validate()?;
-        let mut variables = Vec::new();
         for amplitude in self.start.amplitudes() {
-            require(
-                amplitude.norm() <= bound * (1.0 + 1e-9),
-                format_args!("the modulus of a starting amplitude of `{drive}`"),
-                quoted(amplitude.norm()),
-                format_args!("within its bound, {}; start from a weaker pulse", quoted(bound)),
-            )?;
-            require(
-                !self.is_real || amplitude.im == 0.0,
-                format_args!("the imaginary part of a starting amplitude of `{drive}`"),
-                quoted(amplitude.im),
-                "zero, as its control is real",
-            )?;
-            let share = (amplitude.norm() / bound).min(1.0 - MARGIN);
-            let x = C64::from_polar(share.asin(), amplitude.arg());
-            variables.extend(&[x.re, x.im][..self.width()]);
+            if self.ranges.is_none() && amplitude.norm() > bound * (1.0 + SLACK) {
+                let allowed =
+                    format!("within its bound, {}; start from a weaker pulse", quoted(bound));
+                return refuse("the modulus of a starting amplitude", amplitude.norm(), allowed);
+            }
+            if self.is_real && amplitude.im != 0.0 {
+                let allowed = "zero, as its control is real".into();
+                return refuse("the imaginary part of a starting amplitude", amplitude.im, allowed);
+            }
         }
-        Ok(variables)
+        for (value, Interval { low, high }) in
+            self.start_values().zip(self.intervals().into_iter().flatten())
+        {
+            if !(low <= high && (low - SLACK * bound..=high + SLACK * bound).contains(&value)) {
+                let allowed = format!("within its range, {} to {}", quoted(low), quoted(high));
+                return refuse("a part of a starting amplitude", value, allowed);
+            }
+        }
+        Ok(())
     }
 
-    /// The pulse at the next of `variables`.
-    pub(super) fn decode(&self, variables: &mut impl Iterator<Item = f64>) -> PulseShape {
+    /// The real numbers in `amplitudes` that it varies.
+    pub(super) fn parts(&self, amplitudes: Vec<C64>) -> impl Iterator<Item = f64> + use<> {
+        let width = self.width();
+        amplitudes.into_iter().flat_map(move |z| [z.re, z.im].into_iter().take(width))
+    }
+
+    /// The inverse of that.
+    pub(super) fn amplitudes(&self, parts: &[f64]) -> Vec<C64> {
+        let amplitude = |parts: &[f64]| C64::new(parts[0], parts.get(1).copied().unwrap_or(0.0));
+        parts.chunks(self.width()).map(amplitude).collect()
+    }
+
+    pub(super) fn start_values(&self) -> impl Iterator<Item = f64> + use<> {
+        self.parts(self.start.amplitudes())
+    }
+
+    /// Its pulse with these `values`, before any line.
+    pub(super) fn shape(&self, values: &[f64]) -> PulseShape {
         let mut shape = self.start.clone();
-        for amplitude in shape.amplitudes_mut() {
-            let mut parts = variables.by_ref().take(self.width());
-            let x = C64::new(parts.next().unwrap_or(0.0), parts.next().unwrap_or(0.0));
-            *amplitude =
-                if x == C64::ZERO { x } else { x * (self.bound * x.norm().sin() / x.norm()) };
-        }
+        shape.amplitudes_mut().copy_from_slice(&self.amplitudes(values));
         shape
     }
 
-    pub(super) fn identity(&self) -> serde_json::Value {
-        serde_json::json!({ "start": self.start, "bound": self.bound, "real": self.is_real })
+    /// The free variables of the start, whose natural size is at least `least`.
+    pub(super) fn encode(&self, least: f64) -> Vec<f64> {
+        let values: Vec<f64> = self.start_values().collect();
+        if let Some(intervals) = self.intervals() {
+            let size = self.size(&values, least);
+            return values
+                .iter()
+                .zip(intervals)
+                .map(|(value, own)| own.encode(*value, size))
+                .collect();
+        }
+        let free = |amplitude: C64| {
+            let share = (amplitude.norm() / self.bound).min(1.0 - MARGIN);
+            C64::from_polar(share.asin(), amplitude.arg())
+        };
+        self.parts(self.start.amplitudes().into_iter().map(free).collect()).collect()
     }
 
-    /// The unit of its variables, for a search around `pulse`. Their natural size is the pulse's
-    /// peak, or `least` if that is more.
-    pub(super) fn scale(&self, pulse: &PulseShape, least: f64) -> f64 {
-        let size = pulse.amplitudes().iter().fold(least, |size, z| z.norm().max(size));
-        (SIZES_PER_UNIT * size / self.bound).min(1.0)
+    /// The values at the `free` variables.
+    pub(super) fn decode(&self, free: &[f64]) -> Vec<f64> {
+        if let Some(intervals) = self.intervals() {
+            return free.iter().zip(intervals).map(|(x, own)| own.decode(*x)).collect();
+        }
+        let amplitude =
+            |x: C64| if x == C64::ZERO { x } else { x * (self.bound * x.norm().sin() / x.norm()) };
+        self.parts(self.amplitudes(free).into_iter().map(amplitude).collect()).collect()
+    }
+
+    /// The derivatives in the `free` variables, from the `slopes` in the values there.
+    pub(super) fn pull_back(&self, free: &[f64], slopes: &[f64]) -> Vec<f64> {
+        if let Some(intervals) = self.intervals() {
+            return free
+                .iter()
+                .zip(slopes)
+                .zip(intervals)
+                .map(|((x, slope), own)| slope * own.slope(*x))
+                .collect();
+        }
+        // The map stretches by cos|x| along x, and by sin|x|/|x| across it.
+        let pulled = |(x, slope): (C64, C64)| {
+            let radius = x.norm();
+            if radius == 0.0 {
+                return slope * self.bound;
+            }
+            let turned = slope * x.conj() / radius;
+            C64::new(turned.re * radius.cos(), turned.im * radius.sin() / radius)
+                * x
+                * (self.bound / radius)
+        };
+        let pairs = self.amplitudes(free).into_iter().zip(self.amplitudes(slopes));
+        self.parts(pairs.map(pulled).collect()).collect()
+    }
+
+    /// Its settings. Those that version 1 of a checkpoint lacks stand in it only if they are used.
+    pub(super) fn identity(&self) -> serde_json::Value {
+        let mut identity =
+            serde_json::json!({ "start": self.start, "bound": self.bound, "real": self.is_real });
+        if let Some(intervals) = self.intervals() {
+            identity["ranges"] =
+                intervals.take(self.width()).map(|own| vec![own.low, own.high]).collect();
+        }
+        if let Some(line) = &self.line {
+            identity["line"] = line.identity();
+        }
+        identity
+    }
+
+    /// The unit of each variable, for a search around `free`.
+    pub(super) fn scales(&self, free: &[f64], least: f64) -> Vec<f64> {
+        let size = self.size(&self.decode(free), least);
+        match self.intervals() {
+            Some(intervals) => {
+                free.iter().zip(intervals).map(|(x, own)| own.scale(*x, size)).collect()
+            }
+            None => vec![(SIZES_PER_UNIT * size / self.bound).min(1.0); free.len()],
+        }
+    }
+
+    /// A change of its `values` that matters, and that its bound allows.
+    pub(super) fn typical(&self, values: &[f64], least: f64) -> f64 {
+        self.size(values, least).min(self.bound)
+    }
+
+    /// The natural size of its variables: the peak of `values`, or `least` if that is more.
+    fn size(&self, values: &[f64], least: f64) -> f64 {
+        self.amplitudes(values).iter().fold(least, |size, z| z.norm().max(size))
     }
 
     /// The number of its variables.

@@ -6,7 +6,7 @@ pub(super) const FIRST_STEP: f64 = 0.25;
 pub(super) const CENTRAL_STEP: f64 = 1e-5;
 
 /// The loss around a point, along each variable.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Derivatives {
     pub loss: f64,
     pub slopes: Vec<f64>,
@@ -15,6 +15,8 @@ pub(super) struct Derivatives {
     pub is_barred: bool,
     /// Whether it failed on both sides of some variable.
     pub has_gaps: bool,
+    /// Whether a symmetry has held some variable still, so that this may be a saddle.
+    pub is_confined: bool,
 }
 
 impl Derivatives {

@@ -1,4 +1,4 @@
-//! argmin's L-BFGS, started afresh until it truly gets no further.
+//! argmin's L-BFGS on finite differences, started afresh until it truly gets no further.
 //!
 //! It begins on forward differences. Their bias, and a poor scaling of the variables, can both
 //! stop it early, so it ends on central ones, with each variable scaled by its own curvature.
@@ -8,26 +8,24 @@ use std::sync::Mutex;
 use argmin::core::{CostFunction, Error, Executor, Gradient};
 use argmin::solver::quasinewton::LBFGS;
 
-use super::cache::Point;
 use super::derivatives::{Derivatives, FIRST_STEP};
-use super::differences::forward_slopes;
 use super::line_search::Parabolic;
+use super::record::Point;
 use super::stage::{End, Stage, norm, shifted};
-use crate::model::Device;
 use crate::sync::lock;
 
 /// How many steps L-BFGS remembers.
 const MEMORY: usize = 20;
 /// So many steps in a row that gain nothing, or points that tie with the best, end a descent.
 /// In a narrow valley the first two are spent on learning its direction.
-const PATIENCE: usize = 3;
+pub(super) const PATIENCE: usize = 3;
 /// Short steps tie on any slope. The loss is level only if a step of this length changed it by no
 /// more than this many resolutions.
 const LEVEL: (f64, f64) = (0.1 * FIRST_STEP, 5.0);
 /// A curvature below this share of the loss may be rounding, and does not scale its variable.
 const FLATTEST: f64 = 1e-2;
 
-pub(super) fn lbfgs<D: Device>(stage: &Stage<D>) -> Result<End, End> {
+pub(super) fn lbfgs(stage: &Stage) -> Result<End, End> {
     let mut point = vec![0.0; stage.origin.len()];
     let Some(mut loss) = stage.losses(&[&point])?[0] else { return Ok(End::Settled) };
     let (mut is_central, mut may_nudge) = (false, stage.may_nudge);
@@ -37,7 +35,7 @@ pub(super) fn lbfgs<D: Device>(stage: &Stage<D>) -> Result<End, End> {
             let derivatives = Derivatives::take(stage, &centre)?;
             newton_metric(lock(&stage.derivatives).insert(derivatives), stage.progress.start)
         } else {
-            let slope = norm(forward_slopes(stage, &centre.variables)?);
+            let slope = norm(stage.cache().forward_slopes(&centre.variables, &stage.scales)?);
             if may_nudge && !stage.progress.is_noticeable(loss, loss - slope * FIRST_STEP) {
                 return Ok(End::Stationary);
             }
@@ -64,8 +62,8 @@ fn newton_metric(derivatives: &Derivatives, start: f64) -> Vec<f64> {
 }
 
 /// One run of argmin's solver, in variables v for which the stage's are origin + metric · v.
-struct Descent<'s, 'l, 'a, D> {
-    stage: &'s Stage<'l, 'a, D>,
+struct Descent<'s, 'l, 'a> {
+    stage: &'s Stage<'l, 'a>,
     origin: Vec<f64>,
     metric: Vec<f64>,
     is_central: bool,
@@ -87,10 +85,10 @@ struct DescentHistory {
     end: Option<End>,
 }
 
-impl<'s, 'l, 'a, D: Device> Descent<'s, 'l, 'a, D> {
+impl<'s, 'l, 'a> Descent<'s, 'l, 'a> {
     /// Descends from `origin` until it settles; any other end is an error.
     fn run(
-        stage: &'s Stage<'l, 'a, D>,
+        stage: &'s Stage<'l, 'a>,
         origin: Vec<f64>,
         loss: f64,
         metric: Vec<f64>,
@@ -160,13 +158,13 @@ impl<'s, 'l, 'a, D: Device> Descent<'s, 'l, 'a, D> {
             let derivatives = Derivatives::take(self.stage, &Point { variables, loss })?;
             lock(&self.stage.derivatives).insert(derivatives).slopes.clone()
         } else {
-            forward_slopes(self.stage, &variables)?
+            self.stage.cache().forward_slopes(&variables, &self.stage.scales)?
         };
         Ok(slopes.iter().zip(&self.metric).map(|(slope, unit)| slope * unit).collect())
     }
 }
 
-impl<D: Device> CostFunction for &Descent<'_, '_, '_, D> {
+impl CostFunction for &Descent<'_, '_, '_> {
     type Param = Vec<f64>;
     type Output = f64;
 
@@ -176,7 +174,7 @@ impl<D: Device> CostFunction for &Descent<'_, '_, '_, D> {
     }
 }
 
-impl<D: Device> Gradient for &Descent<'_, '_, '_, D> {
+impl Gradient for &Descent<'_, '_, '_> {
     type Param = Vec<f64>;
     type Gradient = Vec<f64>;
 

@@ -6,10 +6,9 @@ use argmin::solver::linesearch::LineSearch;
 use super::derivatives::FIRST_STEP;
 use super::progress::ROUNDING;
 use super::stage::{End, Stage, norm};
-use crate::model::Device;
 
 /// Armijo's condition: a step must gain this share of what its slope promises.
-const SUFFICIENT: f64 = 1e-4;
+pub(super) const SUFFICIENT: f64 = 1e-4;
 /// A short step is lengthened if it should be this many times as long. Its slope has then kept nine
 /// tenths of its promise, which leaves L-BFGS too little curvature to learn from.
 const LEAST_GROWTH: f64 = 5.0;
@@ -18,13 +17,13 @@ const SHRINK: (f64, f64) = (0.05, 0.4);
 /// The most that a step grows at once, since it extrapolates from a curvature that is barely seen.
 const MOST_GROWTH: f64 = 100.0;
 /// No variable with a generous bound moves further at once, lest it leap to a distant valley.
-const LONGEST_MOVE: f64 = 2.0 * FIRST_STEP;
+pub(super) const LONGEST_MOVE: f64 = 2.0 * FIRST_STEP;
 /// No step is longer, since a variable would then lose the digits that a finite difference needs.
 const LONGEST: f64 = 100.0;
 /// A shorter step moves a variable of order 1 by its last few digits.
-const SHORTEST: f64 = 1e-13;
+pub(super) const SHORTEST: f64 = 1e-13;
 
-type Iterate = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
+pub(super) type Iterate = IterState<Vec<f64>, Vec<f64>, (), (), (), f64>;
 
 /// Backtracks, or goes further, to the minimum of the parabola through what it has seen. It gives
 /// up only once rounding hides what the slope promises.
@@ -40,7 +39,7 @@ pub(super) struct Parabolic {
 }
 
 impl Parabolic {
-    pub fn new<D: Device>(stage: &Stage<D>, metric: Vec<f64>) -> Self {
+    pub fn new(stage: &Stage, metric: Vec<f64>) -> Self {
         let is_loose = stage.scales.iter().map(|&scale| scale < 1.0).collect();
         Self { metric, is_loose, resolution: stage.progress.resolution, direction: Vec::new() }
     }
@@ -107,10 +106,7 @@ impl<O: CostFunction<Param = Vec<f64>, Output = f64>> Solver<O, Iterate> for Par
         problem: &mut Problem<O>,
         mut state: Iterate,
     ) -> Result<(Iterate, Option<KV>), Error> {
-        let (Some(origin), Some(gradient)) = (state.take_param(), state.take_gradient()) else {
-            return Err(Error::msg("a line search needs a point and its gradient"));
-        };
-        let slope = gradient.iter().zip(&self.direction).map(|(g, d)| g * d).sum();
+        let (origin, slope) = origin_of(&mut state, &self.direction)?;
         let along = |step: f64| -> Vec<f64> {
             origin.iter().zip(&self.direction).map(|(x, d)| x + step * d).collect()
         };
@@ -119,4 +115,12 @@ impl<O: CostFunction<Param = Vec<f64>, Output = f64>> Solver<O, Iterate> for Par
         let state = state.param(along(step)).cost(loss);
         Ok((state.terminate_with(TerminationReason::SolverConverged), None))
     }
+}
+
+/// The point that a line search starts from, and its slope along `direction`.
+pub(super) fn origin_of(state: &mut Iterate, direction: &[f64]) -> Result<(Vec<f64>, f64), Error> {
+    let (Some(origin), Some(gradient)) = (state.take_param(), state.take_gradient()) else {
+        return Err(Error::msg("a line search needs a point and its gradient"));
+    };
+    Ok((origin, gradient.iter().zip(direction).map(|(g, d)| g * d).sum()))
 }

@@ -12,11 +12,12 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Serialize;
 
 use super::Spsa;
+use super::adam::adam;
 use super::derivatives::FIRST_STEP;
 use super::lbfgs::lbfgs;
 use super::progress::ROUNDING;
+use super::quasi_newton::quasi_newton;
 use super::stage::{End, Stage};
-use crate::model::Device;
 use crate::sync::lock;
 
 /// The spread of a swarm about its start.
@@ -33,25 +34,35 @@ pub(super) enum Method {
     ParticleSwarm { particles: usize },
     NelderMead,
     Lbfgs,
+    Adam { rate: f64 },
 }
 
 impl Method {
+    pub fn uses_gradients(self) -> bool {
+        matches!(self, Self::Lbfgs | Self::Adam { .. })
+    }
+
     /// How many points without a gain show that the loss has levelled off: three rounds of a
     /// method that gropes, and one step of a method that has the slope.
     pub fn points_to_level_off(self, variables: usize) -> usize {
         match self {
             Self::Lbfgs => 1,
-            Self::Spsa => 3 * 2,
+            Self::Spsa | Self::Adam { .. } => 3 * 2,
             Self::ParticleSwarm { particles } => 3 * particles,
             Self::NelderMead => 3 * (variables + 1),
         }
     }
 
     /// Runs the solver from the origin of `stage`. The cache keeps the best point.
-    pub fn run<D: Device>(self, stage: &Stage<D>, seed: u64) -> End {
+    pub fn run(self, stage: &Stage, seed: u64) -> End {
         let origin = vec![0.0; stage.origin.len()];
         let outcome = match self {
-            Self::Lbfgs => return lbfgs(stage).unwrap_or_else(|end| end),
+            Self::Lbfgs => {
+                let descend =
+                    |has_adjoint| if has_adjoint { quasi_newton(stage) } else { lbfgs(stage) };
+                return stage.has_adjoint().and_then(descend).unwrap_or_else(|end| end);
+            }
+            Self::Adam { rate } => return adam(stage, rate).unwrap_or_else(|end| end),
             Self::Spsa => {
                 let level_pairs = Mutex::new(stage.may_nudge.then_some(0));
                 spsa(Paired { stage, level_pairs }, origin, seed)
@@ -135,13 +146,13 @@ pub(super) fn nelder_mead(
 }
 
 /// A stage that ends if SPSA's first pairs of points all have equal losses, which gives it no slope.
-struct Paired<'s, 'l, 'a, D> {
-    stage: &'s Stage<'l, 'a, D>,
+struct Paired<'s, 'l, 'a> {
+    stage: &'s Stage<'l, 'a>,
     /// `None` once there has been a slope.
     level_pairs: Mutex<Option<usize>>,
 }
 
-impl<D: Device> CostFunction for Paired<'_, '_, '_, D> {
+impl CostFunction for Paired<'_, '_, '_> {
     type Param = Vec<f64>;
     type Output = f64;
 

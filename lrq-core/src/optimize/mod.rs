@@ -3,13 +3,18 @@
 //! A [`Problem`] is a simulation, its variables and the [`Objective`]s that score it. An
 //! [`Optimizer`] turns that into an [`Optimum`], which has been checked at higher accuracy.
 
+mod adam;
 mod cache;
 mod control;
 mod derivatives;
 mod differences;
+mod ensemble;
 mod goals;
+mod gradient;
+mod interval;
 mod lbfgs;
 mod line_search;
+mod loss;
 mod methods;
 mod objective;
 mod optimizer;
@@ -17,18 +22,27 @@ mod optimum;
 mod parameter;
 mod problem;
 mod progress;
+mod quasi_newton;
 mod quote;
+mod record;
 mod replay;
 mod resume;
 mod search;
+mod session;
+mod slopes;
 mod spsa;
 mod stage;
+mod starts;
 mod sweep;
 mod trial;
 mod validation;
+mod variables;
+mod wolfe;
 
 pub use control::Control;
-pub use goals::{Gate, Reset, StateTransfer};
+pub use ensemble::Ensemble;
+pub use goals::{Gate, PopulationPenalty, PowerPenalty, Reset, SlopePenalty, StateTransfer};
+pub use gradient::{Differentiation, Gradient, GradientCheck};
 pub use objective::{Evaluation, Objective, Score};
 pub use optimizer::Optimizer;
 #[cfg(feature = "cli")]
@@ -37,6 +51,7 @@ pub use optimum::{Optimum, Stop};
 pub use problem::Problem;
 #[cfg(feature = "cli")]
 pub(crate) use quote::quote;
+pub use slopes::Slopes;
 pub use spsa::Spsa;
 #[cfg(feature = "cli")]
 pub(crate) use sweep::Label;

@@ -7,7 +7,8 @@ use crate::error::Result;
 
 /// One term of a loss, for the device `D`. Lower is better.
 ///
-/// Any closure `Fn(&Trial<D>) -> Result<f64>` is one.
+/// Any closure `Fn(&Trial<D>) -> Result<f64>` is one. It needs no derivatives: for a gradient, lrq
+/// calls it again on the same runs with the numbers that it reads slightly changed.
 pub trait Objective<D>: Send + Sync + 'static {
     /// Scores the trial's pulses and parameters, through runs that it asks `trial` for.
     fn score(&self, trial: &Trial<D>) -> Result<Score>;
@@ -26,17 +27,26 @@ impl<D, F: Fn(&Trial<D>) -> Result<f64> + Send + Sync + 'static> Objective<D> fo
 }
 
 /// An objective's value, with any figures and doubts that go with it.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Score {
     pub(super) value: f64,
     pub(super) figures: Vec<(String, f64)>,
     pub(super) warnings: Vec<String>,
+    /// The number of its value among those whose slopes were declared, if it is one.
+    pub(super) linearised: Option<usize>,
+}
+
+impl PartialEq for Score {
+    fn eq(&self, other: &Self) -> bool {
+        (self.value, &self.figures, &self.warnings)
+            == (other.value, &other.figures, &other.warnings)
+    }
 }
 
 impl Score {
     /// A score of `value`.
     pub fn new(value: f64) -> Self {
-        Self { value, figures: Vec::new(), warnings: Vec::new() }
+        Self { value, figures: Vec::new(), warnings: Vec::new(), linearised: None }
     }
 
     /// Adds a figure to report.

@@ -1,20 +1,27 @@
 //! A search from its settings to its result.
 
-use std::sync::{Mutex, PoisonError};
-
 use serde_json::json;
 
 use super::cache::{EvaluationCache, StoppingCriteria};
+use super::ensemble::Member;
+use super::loss::Loss;
 use super::methods::Method;
 use super::progress::Progress;
+use super::record::SearchRecord;
 use super::resume::resume;
-use super::search::search;
-use super::validation::validate;
-use super::{Optimum, Problem};
+use super::search::Verdict;
+use super::starts::{Course, search_from};
+use super::validation::{Validation, validate};
+use super::{Evaluation, Optimum, Problem};
 use crate::batch::{Execution, Header, Job};
-use crate::error::{Result, non_negative, require};
-use crate::limits::MAX_VARIABLES;
+use crate::error::{Result, non_negative, positive, require};
+use crate::limits::check_memory;
 use crate::model::Device;
+
+/// The most particles of a swarm, and the most starts.
+const MOST_POINTS: usize = 4000;
+/// What a swarm or a simplex holds for each variable of each of its points: its copies, and its text.
+const BYTES_PER_NUMBER: f64 = 100.0;
 
 /// A method of search with its settings. The result depends on the seed, never on the thread count.
 #[derive(Clone)]
@@ -24,14 +31,32 @@ pub struct Optimizer {
     seed: u64,
     criteria: StoppingCriteria,
     resolution: f64,
+    starts: usize,
     execution: Execution,
 }
 
 impl Optimizer {
-    /// L-BFGS on finite differences, evaluated in parallel with each run's steps and ranks frozen.
-    /// The best choice for a smooth loss.
+    /// L-BFGS, the best choice for a smooth loss. A step is about one evaluation with its adjoint
+    /// gradient; or, for an objective that has none, one evaluation for each variable.
     pub fn lbfgs() -> Self {
         Self::new(Method::Lbfgs)
+    }
+
+    /// Adam, for a loss that is rough or [sampled](super::Trial::seed): x ← x − η ⟨g⟩/√⟨g²⟩, with
+    /// running means of the gradient g. The step η starts at `rate` times each variable's natural
+    /// size, for which 0.1 suits most, and has halved after 100 steps.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// # device! { Spin { modes { q: Qubit(frequency = 0); } drives { x: q.sx() / 2; } } }
+    /// let problem = Problem::new(Spin::default().simulation().times([5.0]))
+    ///     .control(Spin::X, Control::spline(&Constant::new(0.3), 6, 0.0..5.0, 3.0))
+    ///     .term(1.0, StateTransfer::new(State::ground(), State::bare([(Spin::Q, 1)])));
+    /// assert!(Optimizer::adam(0.1).evaluations(100).run(&problem)?.best.loss < 1e-3);
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    pub fn adam(rate: f64) -> Self {
+        Self::new(Method::Adam { rate })
     }
 
     /// [`Spsa`](super::Spsa): two evaluations a step, however many variables.
@@ -55,16 +80,18 @@ impl Optimizer {
             seed: 0,
             criteria: StoppingCriteria { budget: 500, target: f64::NEG_INFINITY },
             resolution: 0.0,
+            starts: 1,
             execution: Execution::default(),
         }
     }
 
-    /// Seeds SPSA, the swarm, and the nudge off a stationary point; 0 by default.
+    /// Seeds SPSA, the swarm, further starts, and the nudge off a stationary point; 0 by default.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
     }
 
-    /// Stops before exceeding `budget` evaluations of the loss; 500 by default.
+    /// Stops before exceeding `budget` evaluations of the loss; 500 by default. One with its adjoint
+    /// gradient counts once.
     pub fn evaluations(self, budget: usize) -> Self {
         Self { criteria: StoppingCriteria { budget, ..self.criteria }, ..self }
     }
@@ -74,11 +101,22 @@ impl Optimizer {
         Self { criteria: StoppingCriteria { target, ..self.criteria }, ..self }
     }
 
-    /// L-BFGS only: stops once three points in a row lie within `resolution` of the best loss.
+    /// L-BFGS only: stops once three steps in a row gain less than `resolution`.
     /// Set it to the noise that a loose tolerance leaves in the loss; 0 by default.
     pub fn resolution(self, resolution: f64) -> Self {
         let resolution = if self.method == Method::Lbfgs { resolution } else { 0.0 };
         Self { resolution, ..self }
+    }
+
+    /// Searches from `count` starts in parallel, each with the whole budget, and keeps the best. The
+    /// first is the given one, and the others move each variable at random by up to its natural size.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// let optimizer = Optimizer::lbfgs().starts(8).seed(1).evaluations(200);
+    /// ```
+    pub fn starts(self, count: usize) -> Self {
+        Self { starts: count, ..self }
     }
 
     /// Sets workers, checkpoint, interrupt and progress bar.
@@ -113,46 +151,81 @@ impl Optimizer {
         keep: impl FnOnce(&Optimum<D>),
     ) -> Result<Optimum<D>> {
         self.check()?;
-        let variables = problem.start_variables()?;
-        // First of all, so that a checkpoint which is foreign or in use is refused at once.
-        let job = Job::start(&self.execution, self.criteria.budget, || Ok(self.header(problem)))?;
-        let score_start = || problem.score_watched(&problem.start().simulation, problem.backend);
-        let (start, accuracy) = self.execution.on_leader(score_start)?;
-        let progress = Progress::new(problem, &start, &accuracy, self.resolution);
-        let mut cache = EvaluationCache::new(problem, job, start.clone(), self.criteria);
-        let from = resume(&mut cache, variables, &accuracy, self.method, self.seed)?;
-
-        let cache = Mutex::new(cache);
-        let (stop, doubt) = search(&cache, progress, from, self.method, self.seed);
-        let cache = cache.into_inner().unwrap_or_else(PoisonError::into_inner);
-
-        let (record, candidate) = (&cache.record, cache.best_candidate()?);
+        let loss = problem.loss()?;
+        let (cache, start, (stop, doubt)) = self.search(&loss, || self.header(problem))?;
+        let (record, variables) = (&cache.record, &loss.variables);
+        let candidate = variables.candidate(record.best_values(variables))?;
+        let drives = variables.controls.iter().map(|(drive, ..)| drive.clone());
+        let pulses = drives.zip(&*candidate.pulses);
         let mut optimum = Optimum {
-            simulation: candidate.simulation,
-            pulses: candidate.pulses,
+            simulation: problem.simulation_at(variables, &candidate, &Member::default())?,
+            pulses: pulses.clone().map(|(drive, pulse)| (drive, pulse.shape.clone())).collect(),
+            sent: pulses
+                .filter_map(|(drive, own)| Some((drive, own.line.as_ref()?.1.clone())))
+                .collect(),
             #[cfg(feature = "cli")]
-            varied: problem.parameters.iter().map(|varied| varied.name.clone()).collect(),
-            backend: problem.backend,
+            varied: variables.parameters(&candidate.values).map(|(name, _)| name.into()).collect(),
+            duration: variables
+                .has_duration
+                .then(|| candidate.stretch * problem.simulation().duration()),
+            backend: loss.backend,
             validation_backend: problem.validation_backend(),
             start,
             best: record.best.clone(),
             validated: None,
+            unseen: None,
             history: record.history.clone(),
             evaluations: record.evaluations,
             failures: record.failures.len(),
+            gradient: record.differentiation(variables).filter(|_| self.method.uses_gradients()),
             stop,
             warnings: doubt.into_iter().chain(cache.warnings()).collect(),
         };
         cache.job.bar.suspend(|| keep(&optimum));
         cache.job.bar.set_message("validating the best pulse");
-        validate(problem, &self.execution, &mut optimum);
+        let best = (&candidate.values[..], &record.best);
+        let Validation { validated, unseen, warnings } =
+            validate(&loss, best, optimum.validation_backend, &self.execution);
+        (optimum.validated, optimum.unseen) = (validated, unseen);
+        optimum.warnings.splice(..0, warnings);
         Ok(optimum)
+    }
+
+    /// The search itself, with the figures of its start and its verdict.
+    fn search<'a>(
+        &'a self,
+        loss: &'a Loss,
+        header: impl FnOnce() -> Header,
+    ) -> Result<(EvaluationCache<'a>, Evaluation, Verdict)> {
+        let count = loss.variables.count();
+        let points = match self.method {
+            Method::NelderMead => count + 1,
+            Method::ParticleSwarm { particles } => particles,
+            _ => 1,
+        };
+        let bytes = BYTES_PER_NUMBER * points as f64 * count as f64;
+        check_memory("the optimiser's set of points", bytes, "Use L-BFGS, or fewer variables")?;
+        // First of all, so that a checkpoint which is foreign or in use is refused at once.
+        let total = self.criteria.budget.saturating_mul(self.starts);
+        let job = Job::start(&self.execution, total, || Ok(header()))?;
+        let start = self.execution.on_leader(|| loss.check(&loss.variables.start()))?;
+        let (method, seed) = (self.method, self.seed);
+        let course =
+            Course { progress: Progress::new(loss, &start, self.resolution), method, seed };
+        let record = SearchRecord::new(start.evaluation.clone(), loss.obstacle(&start));
+        let mut cache = EvaluationCache::new(loss, job, record, self.criteria);
+        let from = resume(&mut cache, loss.variables.free_start(), &start.accuracy, method, seed)?;
+        let (cache, verdict) = search_from(cache, from, self.starts, course);
+        Ok((cache, start.evaluation, verdict))
     }
 
     fn header<D: Device>(&self, problem: &Problem<D>) -> Header {
         let mut job = problem.identity();
         job["optimizer"] = json!(self.method);
         job["seed"] = json!(self.seed);
+        if self.starts > 1 {
+            job["starts"] = json!(self.starts);
+        }
         Header { format: "lrq-checkpoint", job, fingerprints: problem.fingerprints() }
     }
 
@@ -169,14 +242,17 @@ impl Optimizer {
             self.criteria.target,
             "a number",
         )?;
-        if let Method::ParticleSwarm { particles } = self.method {
-            let allowed = format_args!("from 2 to {MAX_VARIABLES}");
-            require(
-                (2..=MAX_VARIABLES).contains(&particles),
-                "the number of particles",
-                particles,
-                allowed,
-            )?;
+        let check_count = |what: &str, count: usize, least: usize| {
+            let allowed = format_args!("from {least} to {MOST_POINTS}");
+            require((least..=MOST_POINTS).contains(&count), what, count, allowed).map(drop)
+        };
+        check_count("the number of starts", self.starts, 1)?;
+        match self.method {
+            Method::ParticleSwarm { particles } => {
+                check_count("the number of particles", particles, 2)?
+            }
+            Method::Adam { rate } => positive("Adam's rate", rate).map(drop)?,
+            _ => {}
         }
         non_negative("the resolution of the loss", self.resolution).map(drop)
     }

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::Evaluation;
+use super::{Differentiation, Evaluation};
 use crate::model::{Device, DriveName};
 use crate::pulse::PulseShape;
 use crate::solve::{Backend, Simulation};
@@ -17,9 +17,15 @@ pub struct Optimum<D> {
     /// The problem's simulation with the best parameters and pulses, ready to run.
     #[serde(skip)]
     pub simulation: Simulation<D>,
-    /// The best pulse of each controlled drive.
+    /// The best pulse of each controlled drive, as it reaches the device.
     #[serde(skip)]
     pub pulses: Vec<(String, PulseShape)>,
+    /// For each control with a [line](super::Control::through), what must be sent into that.
+    #[serde(skip)]
+    pub sent: Vec<(String, PulseShape)>,
+    /// The best duration in ns, if that was [varied](super::Problem::vary_duration).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duration: Option<f64>,
     /// The names of the parameters that were varied.
     #[cfg(feature = "cli")]
     #[serde(skip)]
@@ -34,12 +40,17 @@ pub struct Optimum<D> {
     pub best: Evaluation,
     /// Its figures in the validation, which are the ones to quote; `None` if that failed.
     pub validated: Option<Evaluation>,
+    /// Of a [robust](super::Problem::robust) problem: the same on values that the search did not see.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unseen: Option<Evaluation>,
     /// (Evaluations so far, loss) for each point other than those of finite differences.
     pub history: Vec<(usize, f64)>,
     /// The number of evaluations of the loss.
     pub evaluations: usize,
     /// How many of those failed.
     pub failures: usize,
+    /// How its gradients were found; `None` if it took none.
+    pub gradient: Option<Differentiation>,
     /// Why the search ended.
     pub stop: Stop,
     /// The validation's warnings, any disagreement with it, and anything that went wrong.
@@ -84,6 +95,12 @@ impl<D> fmt::Display for Optimum<D> {
             let [start, best, validated] = values.map(format_figure);
             writeln!(f, "{name:<22}{start:>13}{best:>13}{validated:>13}")?;
         }
+        if let Some(unseen) = &self.unseen {
+            writeln!(f, "{:<48}{:>13}", "loss on unseen values", format_figure(Some(unseen.loss)))?;
+        }
+        if let Some(gradient) = &self.gradient {
+            writeln!(f, "By {gradient}.")?;
+        }
         write!(f, "{} evaluations; {}", self.evaluations, self.stop)
     }
 }
@@ -104,7 +121,7 @@ pub(crate) fn format_figure(value: Option<f64>) -> String {
 /// let is_finished = |stop| matches!(stop, Stop::Converged | Stop::TargetReached);
 /// assert!(!is_finished(Stop::Stalled));
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Stop {

@@ -1,32 +1,64 @@
-//! A device's parameter as a variable.
+//! A device's parameter, or the duration, as a variable.
 
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
-use super::control::{MARGIN, SIZES_PER_UNIT};
+use super::interval::Interval;
 use super::quote::quote;
-use crate::error::{Result, require};
+use crate::error::{Result, positive, require};
 use crate::input::Units;
 use crate::model::{Device, position};
-use crate::solve::Simulation;
 use crate::units::Dimension;
 
-/// A parameter that is low + (high − low)(1 + sin x)/2 of a free x.
+/// The natural size of a change of the duration, as a share of it.
+const DURATION_SHARE: f64 = 0.05;
+/// The step of a central difference, in typical changes. Its error is then some 1e-9 from the
+/// curvature, and some 1e-7 from the rounding of a qubit's frequency in a run of a microsecond.
+const STEP: f64 = 3e-5;
+/// A jump operator goes as the root of its rate, so the step is at most this share of the value,
+/// unless that would shorten it by more than the second number.
+const NEAR_ZERO: (f64, f64) = (1e-3, 1e-2);
+
 #[derive(Clone)]
 pub(super) struct Varied {
     pub name: String,
-    pub bounds: RangeInclusive<f64>,
+    pub bounds: Interval,
+    pub start: f64,
+    /// The least change that a search takes as natural.
+    size: f64,
 }
 
 impl Varied {
-    /// The free variable of its value in `simulation`.
-    pub fn encode<D: Device>(&self, simulation: &Simulation<D>) -> Result<f64> {
-        let (name, dimension) = (&self.name, self.dimension::<D>()?);
+    /// The parameter `name` of `device`, in a run to `end`.
+    pub fn parameter<D: Device>(
+        device: &D,
+        (name, bounds): &(String, RangeInclusive<f64>),
+        end: f64,
+    ) -> Result<Self> {
+        let dimension = dimension_of::<D>(name)?;
         let is_continuous = dimension != Dimension::Count;
         require(is_continuous, format_args!("the variable `{name}`"), "a count", "continuous")?;
-        let (low, high) = (*self.bounds.start(), *self.bounds.end());
-        let value = simulation.device().parameter(name)?;
-        let quoted = |value| quote(value, dimension, Units::of::<D>());
+        let start = device.parameter(name)?;
+        let size = match dimension {
+            // Without units there is no telling a frequency from a plain number.
+            _ if D::DIMENSIONLESS => start.abs().max(1.0).min(half_turn(end)),
+            Dimension::Frequency => half_turn(end),
+            _ => start.abs().max(1.0),
+        };
+        let bounds = Interval { low: *bounds.start(), high: *bounds.end() };
+        Self { name: name.clone(), bounds, start, size }.checked(dimension, Units::of::<D>())
+    }
+
+    /// The duration of a run to `end`.
+    pub fn duration(bounds: &RangeInclusive<f64>, end: f64, units: Units) -> Result<Self> {
+        let low = positive("the shortest duration", *bounds.start())?;
+        let (bounds, size) = (Interval { low, high: *bounds.end() }, DURATION_SHARE * end);
+        Self { name: "duration".into(), bounds, start: end, size }.checked(Dimension::Time, units)
+    }
+
+    fn checked(self, dimension: Dimension, units: Units) -> Result<Self> {
+        let (name, Interval { low, high }) = (&self.name, self.bounds);
+        let quoted = |value| quote(value, dimension, units);
         let range = format!("{} to {}", quoted(low), quoted(high));
         require(
             (high - low).is_finite() && low < high,
@@ -35,52 +67,42 @@ impl Varied {
             "finite and ascending",
         )?;
         require(
-            self.bounds.contains(&value),
+            (low..=high).contains(&self.start),
             format_args!("the parameter `{name}`"),
-            quoted(value),
+            quoted(self.start),
             format_args!("within its bounds, {range}"),
         )?;
-        let inside = 1.0 - MARGIN * self.reach(simulation, value)?.min(1.0);
-        Ok((2.0 * (value - low) / (high - low) - 1.0).clamp(-inside, inside).asin())
+        Ok(self)
     }
 
-    pub fn decode(&self, x: f64) -> f64 {
-        let (low, high) = (self.bounds.start(), self.bounds.end());
-        (low + (high - low) * (1.0 + x.sin()) / 2.0).min(*high)
+    /// The natural size of a change, for a search at `value`.
+    pub fn size(&self, value: f64) -> f64 {
+        self.size.max((value - self.start).abs())
     }
 
-    /// The change of `x` that moves the parameter inwards by its reach; at most 1.
-    pub fn scale<D: Device>(&self, simulation: &Simulation<D>, x: f64) -> f64 {
-        match self.reach(simulation, self.decode(x)) {
-            Ok(reach) if reach < 1.0 => {
-                let share = x.sin().abs();
-                (share.asin() - (share - reach).asin()).min(1.0)
-            }
-            _ => 1.0,
-        }
+    /// A change that matters, and that the bounds allow.
+    pub fn typical(&self) -> f64 {
+        self.size.min(self.bounds.half_width())
     }
 
-    /// The change that a search at `value` takes as its unit, as a share of half the range.
-    fn reach<D: Device>(&self, simulation: &Simulation<D>, value: f64) -> Result<f64> {
-        let start = simulation.device().parameter(&self.name)?;
-        let size = match self.dimension::<D>()? {
-            // Without units there is no telling a frequency from a plain number.
-            _ if D::DIMENSIONLESS => start.abs().max(1.0).min(half_turn(simulation)),
-            Dimension::Frequency => half_turn(simulation),
-            _ => start.abs().max(1.0),
-        };
-        let half_range = (self.bounds.end() - self.bounds.start()) / 2.0;
-        Ok(SIZES_PER_UNIT * size.max((value - start).abs()) / half_range)
-    }
-
-    fn dimension<D: Device>(&self) -> Result<Dimension> {
-        let names = D::PARAMETERS.iter().map(|parameter| parameter.name);
-        Ok(D::PARAMETERS[position("parameter", &self.name, names)?].dimension)
+    /// The values on either side of `value` for a difference, within the bounds.
+    pub fn sides(&self, value: f64) -> [f64; 2] {
+        let longest = STEP * self.typical();
+        let near_zero = (NEAR_ZERO.0 * value.abs()).clamp(NEAR_ZERO.1 * longest, longest);
+        let step = if value == 0.0 { longest } else { near_zero };
+        // However narrow the bounds, the step must show in the value's digits.
+        let step = step.max(16.0 * f64::EPSILON * value.abs());
+        [(value - step).max(self.bounds.low), (value + step).min(self.bounds.high)]
     }
 }
 
-/// The frequency that turns a phase by π during the run, which is about the least that matters.
-pub(super) fn half_turn<D: Device>(simulation: &Simulation<D>) -> f64 {
-    let frequency = PI / simulation.duration();
+pub(super) fn dimension_of<D: Device>(name: &str) -> Result<Dimension> {
+    let names = D::PARAMETERS.iter().map(|parameter| parameter.name);
+    Ok(D::PARAMETERS[position("parameter", name, names)?].dimension)
+}
+
+/// The frequency that turns a phase by π during a run to `end`, which is about the least that matters.
+pub(super) fn half_turn(end: f64) -> f64 {
+    let frequency = PI / end;
     if frequency.is_normal() { frequency.abs() } else { 1.0 }
 }

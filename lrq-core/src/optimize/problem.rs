@@ -5,44 +5,31 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::parameter::{Varied, half_turn};
-use super::{Control, Evaluation, Objective, Trial};
-use crate::error::{Error, Result, finite, require};
+use super::ensemble::Member;
+use super::interval::Interval;
+use super::loss::{Loss, Scrutiny, Site};
+use super::parameter::Varied;
+use super::session::Session;
+use super::variables::{Candidate, Variables};
+use super::{Control, Ensemble, Evaluation, Gradient, GradientCheck, Objective, Trial};
+use crate::error::{Result, finite, require};
 use crate::input::Units;
-use crate::limits::MAX_VARIABLES;
 use crate::model::{Declaration, Device, DriveName};
-use crate::pulse::PulseShape;
-use crate::solve::{Accuracy, Backend, Plan, RunLog, Simulation};
+use crate::solve::{Backend, Simulation};
 
 /// Pulses and parameters to vary, and the weighted objectives whose sum is to be least.
 #[derive(Clone)]
 #[must_use = "a problem does nothing until an optimizer runs it"]
 pub struct Problem<D> {
     simulation: Simulation<D>,
-    pub(super) backend: Backend,
+    backend: Backend,
     validation: Option<Backend>,
     controls: Vec<(String, Control)>,
-    pub(super) parameters: Vec<Varied>,
+    parameters: Vec<(String, RangeInclusive<f64>)>,
+    duration: Option<RangeInclusive<f64>>,
+    ensemble: Option<Ensemble>,
     terms: Vec<(f64, Arc<dyn Objective<D>>)>,
-    pub(super) is_logarithmic: bool,
-}
-
-/// A problem's simulation at one value of its variables.
-#[derive(Clone)]
-pub(super) struct Candidate<D> {
-    pub simulation: Simulation<D>,
-    pub pulses: Vec<(String, PulseShape)>,
-}
-
-/// An evaluation, and what is known of the runs behind it.
-pub(super) struct Scored {
-    pub evaluation: Evaluation,
-    /// That of each objective's runs.
-    pub accuracy: Vec<Accuracy>,
-    /// The plans of the runs, unless they were following some.
-    pub plans: Vec<Plan>,
-    /// Whether a run did not fit the plan that it was to follow.
-    pub has_strayed: bool,
+    is_logarithmic: bool,
 }
 
 impl<D: Device> Problem<D> {
@@ -54,6 +41,8 @@ impl<D: Device> Problem<D> {
             validation: None,
             controls: Vec::new(),
             parameters: Vec::new(),
+            duration: None,
+            ensemble: None,
             terms: Vec::new(),
             is_logarithmic: false,
         }
@@ -79,9 +68,30 @@ impl<D: Device> Problem<D> {
 
     /// Varies the device's parameter `name` within `bounds` (rad/ns and ns), from its present value.
     pub fn vary(mut self, name: &str, bounds: RangeInclusive<f64>) -> Self {
-        self.parameters.retain(|other| other.name != name);
-        self.parameters.push(Varied { name: name.into(), bounds });
+        self.parameters.retain(|(other, _)| other != name);
+        self.parameters.push((name.into(), bounds));
         self
+    }
+
+    /// Varies the duration T within `bounds` (ns), from the last output time T₀. The output times
+    /// and every time in a control's pulse are multiplied by T/T₀; fixed pulses stay as they are.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// # device! { Spin { modes { q: Qubit(frequency = 0); } drives { x: q.sx() / 2; } } }
+    /// let flip = StateTransfer::new(State::ground(), State::bare([(Spin::Q, 1)]));
+    /// let problem = Problem::new(Spin::default().simulation().times([2.0]))
+    ///     .control(Spin::X, Control::stepwise(&Constant::new(0.8), 1, 0.0..2.0, 0.0, 1.0).real())
+    ///     .vary_duration(1.0..=6.0)
+    ///     .term(1.0, flip)
+    ///     .term(1e-3, |trial: &Trial<Spin>| Ok(trial.simulation().output_times()[0]));
+    /// // The soonest flip is at the bound, and takes a time of π.
+    /// let optimum = Optimizer::lbfgs().run(&problem)?;
+    /// assert!((optimum.simulation.output_times()[0] - std::f64::consts::PI).abs() < 1e-2);
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    pub fn vary_duration(self, bounds: RangeInclusive<f64>) -> Self {
+        Self { duration: Some(bounds), ..self }
     }
 
     /// Adds `weight` times `objective` to the loss. Each objective makes its own runs.
@@ -95,6 +105,27 @@ impl<D: Device> Problem<D> {
         Self { is_logarithmic: true, ..self }
     }
 
+    /// Takes the mean of the sum over `ensemble`, or its worst, in parallel. The best pulse is also
+    /// scored on values that the search did not see: [`Optimum::unseen`](super::Optimum::unseen).
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// # device! {
+    /// #     Spin { params { delta = 0.0; } modes { q: Qubit(frequency = delta); } drives { x: q.sx() / 2; } }
+    /// # }
+    /// let flip = StateTransfer::new(State::ground(), State::bare([(Spin::Q, 1)]));
+    /// let problem = Problem::new(Spin::default().simulation().times([10.0]))
+    ///     .control(Spin::X, Control::spline(&Constant::new(0.4), 8, 0.0..10.0, 3.0))
+    ///     .term(1.0, flip)
+    ///     .robust(Ensemble::over("delta", linspace(-0.2, 0.2, 5)));
+    /// let optimum = Optimizer::lbfgs().target(1e-4).run(&problem)?;
+    /// assert!(optimum.unseen.is_some_and(|between| between.loss < 2e-4));
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    pub fn robust(self, ensemble: Ensemble) -> Self {
+        Self { ensemble: Some(ensemble), ..self }
+    }
+
     /// The simulation that the problem was made from.
     pub fn simulation(&self) -> &Simulation<D> {
         &self.simulation
@@ -102,173 +133,115 @@ impl<D: Device> Problem<D> {
 
     /// Scores the starting pulses and parameters.
     pub fn evaluate_start(&self) -> Result<Evaluation> {
-        self.start_variables()?;
-        Ok(self.score_watched(&self.start().simulation, self.backend)?.0)
+        let loss = self.loss()?;
+        Ok(loss.check(&loss.variables.start())?.evaluation)
     }
 
-    /// Checks the problem, and returns the free variables of its start.
-    pub(super) fn start_variables(&self) -> Result<Vec<f64>> {
+    /// The loss of the starting pulses and parameters, with its derivative in each of them. It
+    /// costs about three runs, however many they are. As in a search, doubts that would take a
+    /// second run are not put to the test.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// # device! { Spin { modes { q: Qubit(frequency = 0); } drives { x: q.sx() / 2; } } }
+    /// // A pulse of area θ = Ω · 2 leaves sin²(θ/2) in level 1.
+    /// let problem = Problem::new(Spin::default().simulation().times([2.0]))
+    ///     .backend(Full::default())
+    ///     .control(Spin::X, Control::stepwise(&Constant::new(0.3), 1, 0.0..2.0, 0.0, 1.0))
+    ///     .term(1.0, |trial: &Trial<Spin>| trial.run()?.final_state().mean_level(Spin::Q));
+    /// let gradient = problem.gradient()?;
+    /// assert!((gradient.pulse(Spin::X).unwrap()[0].re - 0.6f64.sin()).abs() < 1e-6);
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    pub fn gradient(&self) -> Result<Gradient<D>> {
+        Gradient::at_start(&self.loss()?)
+    }
+
+    /// Compares that [gradient](Self::gradient) with central differences of runs that adapt by
+    /// themselves, at a thousandth of the tolerance. It takes four for each drive and parameter.
+    pub fn check_gradient(&self) -> Result<GradientCheck> {
+        GradientCheck::at_start(self.loss()?)
+    }
+
+    /// Checks the problem, and returns it without its device's type.
+    pub(super) fn loss(&self) -> Result<Loss<'_>> {
         require(
             !self.terms.is_empty(),
             "the number of objectives",
             0,
             "at least 1; add one with `term`",
         )?;
-        self.terms
-            .iter()
-            .try_for_each(|(weight, _)| finite("an objective's weight", *weight).map(drop))?;
+        let weights = self.terms.iter().map(|(weight, _)| finite("an objective's weight", *weight));
+        let weights = weights.collect::<Result<_>>()?;
         self.validation_backend().validate()?;
-        let mut variables = Vec::new();
-        for (drive, control) in &self.controls {
-            variables.extend(control.encode(drive, Units::of::<D>())?);
-        }
-        for parameter in &self.parameters {
-            variables.push(parameter.encode(&self.simulation)?);
-        }
-        if variables.len() > MAX_VARIABLES {
-            let estimate = format_args!("it has more than {MAX_VARIABLES} variables");
-            return Err(Error::too_large("the problem", estimate, "Use a spline or fewer samples"));
-        }
-        require(
-            !variables.is_empty(),
-            "the number of variables",
-            0,
-            "at least 1; add one with `control` or `vary`",
-        )?;
-        Ok(variables)
+        let (device, end, units) =
+            (self.simulation.device(), self.simulation.duration(), Units::of::<D>());
+        let parameters = self.parameters.iter().map(|own| Varied::parameter(device, own, end));
+        let duration = self.duration.as_ref().map(|bounds| Varied::duration(bounds, end, units));
+        let scalars = (parameters.collect::<Result<_>>()?, duration.transpose()?);
+        let [members, unseen] = self.members()?;
+        let objectives = move |variables: &Variables, term: usize, site: Site, session: Session| {
+            let simulation = self.simulation_at(variables, site.candidate, site.member)?;
+            let simulation = match site.scrutiny {
+                Scrutiny::Search => simulation.unchecked(),
+                Scrutiny::Checked => simulation,
+                Scrutiny::Enlarged => simulation.enlarged(),
+            };
+            let trial = Trial::within(session, simulation.reporting_to(site.log), site.backend);
+            Ok((self.terms[term].1.score(&trial)?, trial.finish()))
+        };
+        Ok(Loss {
+            variables: Variables::new(&self.controls, scalars, end, units)?,
+            objectives: Box::new(objectives),
+            weights,
+            is_logarithmic: self.is_logarithmic,
+            backend: self.backend,
+            members,
+            unseen,
+            is_worst: self.ensemble.as_ref().is_some_and(|ensemble| ensemble.is_worst),
+            names_its_objectives: self.terms.iter().all(|(_, own)| !own.identity().is_empty()),
+        })
     }
 
-    /// The start exactly as given.
-    pub(super) fn start(&self) -> Candidate<D> {
-        self.candidate(self.simulation.clone(), |control| control.start().clone())
+    /// Those of the search, and those that it does not see.
+    fn members(&self) -> Result<[Vec<Member>; 2]> {
+        let Some(ensemble) = &self.ensemble else {
+            return Ok([vec![Member::default()], Vec::new()]);
+        };
+        for (name, _) in &self.parameters {
+            let is_free = ensemble.names().all(|other| other != name);
+            let allowed =
+                "only one of the two; give the ensemble an offset that the device adds to it";
+            require(is_free, format_args!("`{name}`"), "both varied and in the ensemble", allowed)?;
+        }
+        ensemble.members(self.simulation.device())
     }
 
-    pub(super) fn decode(&self, variables: &[f64]) -> Result<Candidate<D>> {
-        let (pulses, parameters) = variables.split_at(variables.len() - self.parameters.len());
+    /// The simulation with the parameters, duration and pulses of `candidate`, on `member`.
+    pub(super) fn simulation_at(
+        &self,
+        variables: &Variables,
+        candidate: &Candidate,
+        member: &Member,
+    ) -> Result<Simulation<D>> {
         let mut device = self.simulation.device().clone();
-        for (parameter, &x) in self.parameters.iter().zip(parameters) {
-            device = device.with_parameter(&parameter.name, parameter.decode(x))?;
+        let fixed = member.values.iter().map(|(name, value)| (name.as_str(), *value));
+        for (name, value) in variables.parameters(&candidate.values).chain(fixed) {
+            device = device.with_parameter(name, value)?;
         }
-        let mut pulses = pulses.iter().copied();
-        Ok(self.candidate(self.simulation.clone().with_device(device), |control| {
-            control.decode(&mut pulses)
-        }))
-    }
-
-    /// The unit of each variable for a search around `variables`. It follows from the size of the
-    /// pulses and the length of the run, so that a generous bound does not lengthen any step.
-    pub(super) fn scales(&self, variables: &[f64]) -> Vec<f64> {
-        let (mut variables, mut scales) = (variables.iter().copied(), Vec::new());
-        for (_, control) in &self.controls {
-            let scale = control.scale(&control.decode(&mut variables), half_turn(&self.simulation));
-            scales.extend(std::iter::repeat_n(scale, control.count()));
+        let mut simulation = self.simulation.clone().with_device(device);
+        if candidate.stretch != 1.0 {
+            let times = self.simulation.output_times().iter().map(|time| time * candidate.stretch);
+            simulation = simulation.times(times.collect::<Vec<_>>());
         }
-        for (parameter, x) in self.parameters.iter().zip(variables) {
-            scales.push(parameter.scale(&self.simulation, x));
+        for ((drive, _), pulse) in self.controls.iter().zip(&*candidate.pulses) {
+            simulation = simulation.pulse(drive, pulse.envelope.clone());
         }
-        // Single precision drops the bits in which machines differ, so that each takes the same steps.
-        scales.into_iter().map(|scale| f64::from((scale as f32).max(f32::MIN_POSITIVE))).collect()
-    }
-
-    /// The drive or parameter to which the variable `index` belongs.
-    pub(super) fn owner(&self, index: usize) -> &str {
-        let drives = self.controls.iter();
-        let drives =
-            drives.flat_map(|(drive, control)| std::iter::repeat_n(drive, control.count()));
-        let parameters = self.parameters.iter().map(|parameter| &parameter.name);
-        drives.chain(parameters).nth(index).map_or("", String::as_str)
-    }
-
-    fn candidate(
-        &self,
-        simulation: Simulation<D>,
-        mut shape: impl FnMut(&Control) -> PulseShape,
-    ) -> Candidate<D> {
-        let pulses: Vec<_> =
-            self.controls.iter().map(|(drive, control)| (drive.clone(), shape(control))).collect();
-        let simulation = pulses.iter().fold(simulation, |simulation, (drive, shape)| {
-            simulation.pulse(drive, shape.envelope())
-        });
-        Candidate { simulation, pulses }
-    }
-
-    /// Scores a point of the search, with its runs `following` some plans if there are any.
-    pub(super) fn score(&self, variables: &[f64], following: Option<&[Plan]>) -> Result<Scored> {
-        let simulation = self.decode(variables)?.simulation.unchecked();
-        self.score_into(&RunLog::default(), simulation, self.backend, following)
-    }
-
-    /// Scores `simulation`, with the warnings even of runs that owe nothing to the trial. That
-    /// takes threads of its own, which the many points of a search are spared.
-    pub(super) fn score_watched(
-        &self,
-        simulation: &Simulation<D>,
-        backend: Backend,
-    ) -> Result<(Evaluation, Vec<Accuracy>)> {
-        let log = RunLog::default();
-        let score = || self.score_into(&log, simulation.clone(), backend, None);
-        let scored = log.watch(rayon::current_num_threads(), score)?;
-        Ok((scored.evaluation, scored.accuracy))
-    }
-
-    fn score_into(
-        &self,
-        log: &RunLog,
-        simulation: Simulation<D>,
-        backend: Backend,
-        following: Option<&[Plan]>,
-    ) -> Result<Scored> {
-        let trial = Trial::new(simulation.reporting_to(log), backend).following(following);
-        let mut evaluation =
-            Evaluation { loss: 0.0, terms: Vec::new(), figures: Vec::new(), warnings: Vec::new() };
-        let mut accuracy = Vec::new();
-        for (index, (weight, objective)) in self.terms.iter().enumerate() {
-            let score = objective.score(&trial)?;
-            evaluation.loss +=
-                weight * finite(format_args!("the value of objective {index}"), score.value)?;
-            for (name, value) in &score.figures {
-                finite(format_args!("the figure `{name}`"), *value)?;
-            }
-            evaluation.terms.push(score.value);
-            evaluation.figures.extend(score.figures);
-            let (of_runs, reached) = log.take();
-            evaluation.warnings.extend(score.warnings.into_iter().chain(of_runs));
-            accuracy.push(reached);
-        }
-        finite("the sum of the objectives", evaluation.loss)?;
-        if self.is_logarithmic {
-            // An error that is zero comes out of a run as rounding of either sign.
-            let sum = require(
-                evaluation.loss > -1e-9,
-                "the sum of a logarithmic problem",
-                evaluation.loss,
-                "above zero",
-            )?;
-            evaluation.loss = sum.max(1e-16).log10();
-        }
-        let mut seen = std::collections::HashSet::new();
-        evaluation.warnings.retain(|warning| seen.insert(warning.clone()));
-        let runs = trial.into_log();
-        Ok(Scored { evaluation, accuracy, plans: runs.plans, has_strayed: runs.has_strayed })
+        Ok(simulation)
     }
 
     pub(super) fn validation_backend(&self) -> Backend {
         self.validation.unwrap_or(self.backend.tightened())
-    }
-
-    /// Each objective's weight times its entry in `values`.
-    pub(super) fn weighted(&self, values: impl IntoIterator<Item = f64>) -> Vec<f64> {
-        self.terms.iter().zip(values).map(|((weight, _), value)| weight * value).collect()
-    }
-
-    /// The most that errors of these sizes in the objectives can add to their sum.
-    pub(super) fn total_error(&self, errors: impl IntoIterator<Item = f64>) -> f64 {
-        self.weighted(errors).into_iter().map(f64::abs).sum()
-    }
-
-    /// Whether every objective has an identity, and so need not be known by its values.
-    pub(super) fn names_its_objectives(&self) -> bool {
-        self.terms.iter().all(|(_, objective)| !objective.identity().is_empty())
     }
 
     /// What vouches for the device and the fixed pulses in a checkpoint.
@@ -277,16 +250,18 @@ impl<D: Device> Problem<D> {
         let mut fingerprints: Value = own.map(|(name, print)| (name, json!(print))).collect();
         // A term may vanish at the start, so the device is also taken where no parameter is special.
         let mut parameters = self.parameters.iter().zip(1..);
-        let elsewhere = parameters
-            .try_fold(self.simulation.device().clone(), |device, (varied, k)| {
-                device.with_parameter(&varied.name, varied.decode(f64::from(k)))
+        let elsewhere =
+            parameters.try_fold(self.simulation.device().clone(), |device, ((name, bounds), k)| {
+                let bounds = Interval { low: *bounds.start(), high: *bounds.end() };
+                device.with_parameter(name, bounds.decode(f64::from(k)))
             });
         fingerprints["varied device"] =
             json!(elsewhere.ok().map(|device| Declaration::fingerprint_of(&device, &[])));
         fingerprints
     }
 
-    /// The settings that a checkpoint must share with this problem.
+    /// The settings that a checkpoint must share with this problem. Those that version 1 lacks
+    /// stand in it only if they are used.
     pub(super) fn identity(&self) -> Value {
         let mut identity = self.simulation.identity();
         identity["solver"] = json!([self.backend, self.validation_backend()]);
@@ -295,14 +270,19 @@ impl<D: Device> Problem<D> {
             .iter()
             .map(|(drive, control)| json!([drive, control.identity()]))
             .collect();
-        identity["variables"] =
-            self.parameters.iter().map(|varied| json!([varied.name, varied.bounds])).collect();
+        identity["variables"] = json!(self.parameters);
         identity["objective"] = self
             .terms
             .iter()
             .map(|(weight, objective)| json!([weight, objective.identity()]))
             .collect();
         identity["logarithmic"] = json!(self.is_logarithmic);
+        if let Some(bounds) = &self.duration {
+            identity["duration"] = json!(bounds);
+        }
+        if let Some(ensemble) = &self.ensemble {
+            identity["ensemble"] = ensemble.identity();
+        }
         identity
     }
 }

@@ -1,8 +1,6 @@
 //! Which changes of the loss count, whatever its units, offset or logarithm.
 
-use super::{Evaluation, Problem};
-use crate::model::Device;
-use crate::solve::Accuracy;
+use super::loss::{Loss, Watched};
 
 /// A gain is clear at this share of the loss.
 const CLEAR: f64 = 0.05;
@@ -29,15 +27,33 @@ pub(super) struct Progress {
 }
 
 impl Progress {
-    pub fn new<D: Device>(
-        problem: &Problem<D>,
-        start: &Evaluation,
-        accuracy: &[Accuracy],
-        resolution: f64,
-    ) -> Self {
-        let tolerances = accuracy.iter().map(|runs| runs.tolerance.min(LOOSEST));
-        let noise = ROUGHNESS * problem.total_error(tolerances);
-        Self { start: start.loss, resolution, noise, is_logarithmic: problem.is_logarithmic }
+    pub fn new(loss: &Loss, start: &Watched, resolution: f64) -> Self {
+        let tolerances = start.accuracy.iter().map(|runs| runs.tolerance.min(LOOSEST));
+        let noise = ROUGHNESS * loss.total_error(tolerances);
+        Self {
+            start: start.evaluation.loss,
+            resolution,
+            noise,
+            is_logarithmic: loss.is_logarithmic,
+        }
+    }
+
+    /// How much `loss` may differ between two points for no reason but the solver's choices.
+    pub fn roughness(&self, loss: f64) -> f64 {
+        let noise = if self.is_logarithmic {
+            (1.0 + self.noise / self.sum(loss)).log10()
+        } else {
+            self.noise
+        };
+        noise.max(self.resolution).max(ROUNDING * loss.abs())
+    }
+
+    /// Whether half of what is left of `loss` would be a clear gain.
+    pub fn has_room(&self, loss: f64) -> bool {
+        self.is_clear(
+            loss,
+            if self.is_logarithmic { loss - 2f64.log10() } else { loss - loss.abs() / 2.0 },
+        )
     }
 
     /// Whether a fall of the loss `from` one value `to` another is worth a user's attention.

@@ -15,13 +15,12 @@ use argmin::solver::quasinewton::LBFGS;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::cache::{EvaluationCache, SearchRecord};
+use super::cache::EvaluationCache;
 use super::methods::{Method, nelder_mead, spsa, swarm};
+use super::record::SearchRecord;
 use super::{Control, Evaluation};
 use crate::batch::Job;
 use crate::digest::digest;
-use crate::input::Units;
-use crate::model::Device;
 use crate::pulse::PulseShape;
 use crate::sync::lock;
 
@@ -39,8 +38,8 @@ const MOST_GAPS: usize = 50;
 
 /// Counts every stored point into the cache's record, given today's `start` and the stored loss of
 /// the start. Returns a warning if the best of them could not be found.
-pub(super) fn replay<D: Device>(
-    cache: &mut EvaluationCache<D>,
+pub(super) fn replay(
+    cache: &mut EvaluationCache,
     start: &[f64],
     start_loss: f64,
     method: Method,
@@ -69,6 +68,7 @@ pub(super) fn replay<D: Device>(
             nelder_mead(cost, &start, start.iter().map(|x| -FIRST_STEP.copysign(*x)), |_| 0.0)
         }
         Method::Lbfgs => lbfgs(cost, start),
+        Method::Adam { .. } => Ok(()),
     };
     let reached = lock(&replay).best.1;
     let stored = cache.job.keys().filter(|(_, variables)| variables.is_none());
@@ -93,12 +93,10 @@ fn stored_start(job: &Value, today: &[f64]) -> Vec<f64> {
         real: bool,
     }
     let mut start = Vec::new();
-    for (drive, stored) in
-        Vec::<(String, Stored)>::deserialize(&job["controls"]).unwrap_or_default()
-    {
+    for (_, stored) in Vec::<(String, Stored)>::deserialize(&job["controls"]).unwrap_or_default() {
         let control = Control::new(stored.start, stored.bound);
         let control = if stored.real { control.real() } else { control };
-        start.extend(control.encode(&drive, Units::Physical).unwrap_or_default());
+        start.extend(control.encode(0.0));
     }
     let parameters = today.iter().skip(start.len());
     start.extend(parameters.map(|x| x.clamp(-INSIDE.asin(), INSIDE.asin())));

@@ -6,7 +6,6 @@ use super::methods::Method;
 use super::replay::replay;
 use crate::batch::Job;
 use crate::error::Result;
-use crate::model::Device;
 use crate::solve::Accuracy;
 
 const START: &str = "start";
@@ -17,19 +16,19 @@ const SOLVER_DRIFT: f64 = 5.0;
 
 /// Checks the checkpoint's start against the cache's, or stores it there. Returns the variables to
 /// search from, which are `start` for a new search.
-pub(super) fn resume<D: Device>(
-    cache: &mut EvaluationCache<D>,
+pub(super) fn resume(
+    cache: &mut EvaluationCache,
     mut start: Vec<f64>,
     accuracy: &[Accuracy],
     method: Method,
     seed: u64,
 ) -> Result<Vec<f64>> {
-    let (problem, ours) = (cache.problem, cache.record.best.clone());
+    let (loss, ours) = (cache.loss, cache.record.best.clone());
     if let Some(Ok(stored)) = cache.job.recall::<Evaluation>(START) {
         let is_version_1 = cache.job.version_1().is_some();
         let is_exact = (stored.loss - ours.loss).abs() <= REPEATABLE * ours.loss.abs();
         // The start is all that vouches for an objective with no identity.
-        let may_drift = is_version_1 || problem.names_its_objectives();
+        let may_drift = is_version_1 || loss.names_its_objectives;
         if !(is_exact || may_drift && agree(&stored, &ours, accuracy)) {
             return Err(mismatch(&cache.job, "starting", &stored, &ours));
         }
@@ -39,7 +38,7 @@ pub(super) fn resume<D: Device>(
         if let Some(lowest) = &cache.record.lowest {
             start.clone_from(&lowest.variables);
         }
-        if !is_exact && !problem.names_its_objectives() {
+        if !is_exact && !loss.names_its_objectives {
             check_best(cache, accuracy)?;
         }
     }
@@ -53,10 +52,10 @@ pub(super) fn resume<D: Device>(
 }
 
 /// Tells a solver that has changed from an objective that has, by a second point.
-fn check_best<D: Device>(cache: &EvaluationCache<D>, accuracy: &[Accuracy]) -> Result<()> {
-    let (problem, stored) = (cache.problem, &cache.record.best);
-    let score = || problem.score_watched(&cache.best_candidate()?.simulation, problem.backend);
-    let (ours, _) = cache.job.execution.on_leader(score)?;
+fn check_best(cache: &EvaluationCache, accuracy: &[Accuracy]) -> Result<()> {
+    let (loss, stored) = (cache.loss, &cache.record.best);
+    let score = || loss.check(&cache.record.best_values(&loss.variables));
+    let ours = cache.job.execution.on_leader(score)?.evaluation;
     if agree(stored, &ours, accuracy) {
         Ok(())
     } else {

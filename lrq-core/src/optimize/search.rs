@@ -8,12 +8,12 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Stop;
-use super::cache::{EvaluationCache, Point, SearchRecord};
+use super::cache::EvaluationCache;
 use super::derivatives::Derivatives;
 use super::methods::Method;
 use super::progress::Progress;
+use super::record::{Point, SearchRecord};
 use super::stage::{End, Stage};
-use crate::model::Device;
 use crate::sync::lock;
 
 /// One nudge to leave a stationary start, and one to leave a saddle or a stall.
@@ -26,11 +26,11 @@ const WORTH_A_NUDGE: f64 = 1e-4;
 const STILL_FALLING: f64 = 1e-2;
 
 /// Why the search ended, and a warning if that is cause for doubt.
-type Verdict = (Stop, Option<String>);
+pub(super) type Verdict = (Stop, Option<String>);
 
 /// Searches from the free variables `start`. The cache keeps the best point.
-pub(super) fn search<D: Device>(
-    cache: &Mutex<EvaluationCache<D>>,
+pub(super) fn search(
+    cache: &Mutex<EvaluationCache>,
     progress: Progress,
     start: Vec<f64>,
     method: Method,
@@ -44,9 +44,7 @@ pub(super) fn search<D: Device>(
     cache.recover_best();
     let record = &cache.record;
     match ended {
-        Err(Stop::Interrupted) => {
-            warn(Stop::Interrupted, "the search was interrupted; this is the best pulse so far")
-        }
+        Err(Stop::Interrupted) => interrupted(),
         _ if cache.has_reached_target() => (Stop::TargetReached, None),
         // The start is evaluated twice: as given, and through its variables.
         _ if !record.failures.is_empty() && record.evaluations - record.failures.len() <= 2 => {
@@ -55,6 +53,10 @@ pub(super) fn search<D: Device>(
         Err(stop) => (stop, cut_short(record, progress, fewest)),
         Ok(verdict) => verdict,
     }
+}
+
+pub(super) fn interrupted() -> Verdict {
+    warn(Stop::Interrupted, "the search was interrupted; this is the best pulse so far")
 }
 
 fn warn(stop: Stop, warning: impl Into<String>) -> Verdict {
@@ -80,8 +82,8 @@ fn cut_short(record: &SearchRecord, progress: Progress, fewest: usize) -> Option
     })
 }
 
-struct Search<'l, 'a, D> {
-    cache: &'l Mutex<EvaluationCache<'a, D>>,
+struct Search<'l, 'a> {
+    cache: &'l Mutex<EvaluationCache<'a>>,
     progress: Progress,
     random: Xoshiro256PlusPlus,
     nudges: usize,
@@ -89,7 +91,7 @@ struct Search<'l, 'a, D> {
     has_responded: bool,
 }
 
-impl<D: Device> Search<'_, '_, D> {
+impl Search<'_, '_> {
     /// The verdict, unless the cache stops the search first.
     fn run(
         &mut self,
@@ -127,7 +129,9 @@ impl<D: Device> Search<'_, '_, D> {
                         derivatives.loss,
                         derivatives.off_the_saddle(),
                         WORTH_A_NUDGE,
-                    );
+                    ) || (derivatives.is_confined
+                        && self.nudges == 0
+                        && self.progress.has_room(lowest.loss));
                     if has_slope && self.progress.is_clear(before, lowest.loss) {
                         lowest.variables
                     } else if (has_slope || is_saddle) && self.nudges < MOST_NUDGES {
@@ -149,7 +153,10 @@ impl<D: Device> Search<'_, '_, D> {
     }
 
     /// The derivatives at the `lowest` point, unless the solver has some that are as good.
-    fn derivatives(&self, stage: &Stage<D>, lowest: &Point) -> Result<Derivatives, Stop> {
+    fn derivatives(&self, stage: &Stage, lowest: &Point) -> Result<Derivatives, Stop> {
+        if stage.cache().record.has_adjoint {
+            return Derivatives::along_gradient(stage, lowest);
+        }
         let made = lock(&stage.derivatives).take();
         let fitting =
             made.filter(|derivatives| self.progress.is_negligible(derivatives.loss, lowest.loss));
@@ -160,7 +167,7 @@ impl<D: Device> Search<'_, '_, D> {
     fn nudge(&mut self, centre: &Point) -> Result<Vec<f64>, Stop> {
         self.nudges += 1;
         let mut cache = lock(self.cache);
-        let scales = cache.problem.scales(&centre.variables);
+        let scales = cache.loss.variables.scales(&centre.variables);
         let (mut size, mut strongest) = (NUDGE.0, (0.0, centre.variables.clone()));
         loop {
             let moved = |(x, scale): (&f64, &f64)| {
@@ -188,7 +195,7 @@ impl<D: Device> Search<'_, '_, D> {
         let (index, promised) = derivatives.steepest();
         let slope = format!(
             "on a slope along `{}`, which could take the loss from {:.3e} to about {promised:.3e}",
-            lock(self.cache).problem.owner(index),
+            lock(self.cache).loss.variables.owner(index),
             derivatives.loss
         );
         if has_slope && derivatives.is_barred {

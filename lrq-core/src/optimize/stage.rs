@@ -10,7 +10,6 @@ use super::Stop;
 use super::cache::EvaluationCache;
 use super::derivatives::Derivatives;
 use super::progress::Progress;
-use crate::model::Device;
 use crate::sync::lock;
 
 /// A stage ends once the best point calls for units this many times its own.
@@ -48,9 +47,15 @@ impl From<ArgminError> for End {
     }
 }
 
+/// The loss at a point, with its slopes in a stage's units.
+pub(super) struct Tangent {
+    pub loss: f64,
+    pub slopes: Vec<f64>,
+}
+
 /// The cache in coordinates u of order 1, for which the free variables are origin + scale · u.
-pub(super) struct Stage<'l, 'a, D> {
-    cache: &'l Mutex<EvaluationCache<'a, D>>,
+pub(super) struct Stage<'l, 'a> {
+    cache: &'l Mutex<EvaluationCache<'a>>,
     pub progress: Progress,
     pub origin: Vec<f64>,
     pub scales: Vec<f64>,
@@ -61,18 +66,18 @@ pub(super) struct Stage<'l, 'a, D> {
     repeats: AtomicUsize,
 }
 
-impl<'l, 'a, D: Device> Stage<'l, 'a, D> {
+impl<'l, 'a> Stage<'l, 'a> {
     pub fn new(
-        cache: &'l Mutex<EvaluationCache<'a, D>>,
+        cache: &'l Mutex<EvaluationCache<'a>>,
         progress: Progress,
         origin: Vec<f64>,
     ) -> Self {
-        let scales = lock(cache).problem.scales(&origin);
+        let scales = lock(cache).loss.variables.scales(&origin);
         let (may_nudge, derivatives, repeats) = Default::default();
         Self { cache, progress, origin, scales, may_nudge, derivatives, repeats }
     }
 
-    pub fn cache(&self) -> MutexGuard<'l, EvaluationCache<'a, D>> {
+    pub fn cache(&self) -> MutexGuard<'l, EvaluationCache<'a>> {
         lock(self.cache)
     }
 
@@ -84,21 +89,69 @@ impl<'l, 'a, D: Device> Stage<'l, 'a, D> {
     /// The loss at each of `points`; `None` where the evaluation failed.
     pub fn losses(&self, points: &[impl Borrow<Vec<f64>>]) -> Result<Vec<Option<f64>>, End> {
         let points: Vec<_> = points.iter().map(|point| self.variables(point.borrow())).collect();
+        self.guarded(|cache| cache.losses(&points.iter().map(Vec::as_slice).collect::<Vec<_>>()))
+    }
+
+    /// Whether gradients come from the adjoint, which the one at the origin shows if none has yet.
+    pub fn has_adjoint(&self) -> Result<bool, End> {
+        let is_known =
+            |cache: &EvaluationCache| cache.record.has_adjoint || cache.record.obstacle.is_some();
+        if !is_known(&self.cache()) {
+            self.guarded(|cache| cache.gradient(&self.origin))?;
+        }
+        Ok(self.cache().record.obstacle.is_none())
+    }
+
+    /// The loss at `point` with its slopes; `None` if the evaluation failed.
+    pub fn tangent(&self, point: &[f64]) -> Result<Option<Tangent>, End> {
+        let variables = self.variables(point);
+        self.guarded(|cache| self.tangent_at(cache, &variables))
+    }
+
+    /// The same at the free `variables`: by the adjoint, or else by forward differences.
+    pub fn tangent_at(
+        &self,
+        cache: &mut EvaluationCache,
+        variables: &[f64],
+    ) -> Result<Option<Tangent>, Stop> {
+        let loss = if cache.record.obstacle.is_some() {
+            cache.losses(&[variables])?[0]
+        } else {
+            let Some(sloped) = cache.gradient(variables)? else { return Ok(None) };
+            if sloped.obstacle.is_none() {
+                let slopes =
+                    sloped.gradient.iter().zip(&self.scales).map(|(slope, unit)| slope * unit);
+                return Ok(Some(Tangent {
+                    loss: sloped.evaluation.loss,
+                    slopes: slopes.collect(),
+                }));
+            }
+            Some(sloped.evaluation.loss)
+        };
+        let Some(loss) = loss else { return Ok(None) };
+        Ok(Some(Tangent { loss, slopes: cache.forward_slopes(variables, &self.scales)? }))
+    }
+
+    /// Does `evaluate`, and ends the stage if the solver goes round in circles or outgrows its units.
+    fn guarded<T>(
+        &self,
+        evaluate: impl FnOnce(&mut EvaluationCache) -> Result<T, Stop>,
+    ) -> Result<T, End> {
         let mut cache = self.cache();
         let (count, best) = (cache.record.evaluations, cache.record.best.loss);
-        let losses = cache.losses(&points.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+        let found = evaluate(&mut cache)?;
         if cache.record.evaluations > count {
             self.repeats.store(0, Ordering::Relaxed);
         } else if self.repeats.fetch_add(1, Ordering::Relaxed) > MOST_REPEATS.max(2 * count) {
             return Err(End::Settled);
         }
         if let Some(lowest) = cache.record.lowest.as_ref().filter(|lowest| lowest.loss < best) {
-            let wanted = cache.problem.scales(&lowest.variables);
+            let wanted = cache.loss.variables.scales(&lowest.variables);
             if wanted.iter().zip(&self.scales).any(|(wanted, own)| *wanted > GROWTH * own) {
                 return Err(End::Outgrown);
             }
         }
-        Ok(losses)
+        Ok(found)
     }
 
     /// What a failed evaluation counts as: far worse than the start, but finite.
@@ -107,7 +160,7 @@ impl<'l, 'a, D: Device> Stage<'l, 'a, D> {
     }
 }
 
-impl<D: Device> CostFunction for &Stage<'_, '_, D> {
+impl CostFunction for &Stage<'_, '_> {
     type Param = Vec<f64>;
     type Output = f64;
 

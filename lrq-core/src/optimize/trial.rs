@@ -1,50 +1,42 @@
 //! One candidate, as objectives see it.
 
-use std::cell::RefCell;
+use std::sync::{Mutex, PoisonError};
 
-use rayon::prelude::*;
-
+use super::session::{Log, Mode, Order, Session};
+use super::{Score, Slopes};
 use crate::error::Result;
 use crate::model::Device;
-use crate::solve::{Backend, Plan, Run, Simulation};
-use crate::state::{Snapshot, State};
+use crate::solve::{Backend, Run, Simulation};
+use crate::state::{Snapshot, State, StateSpec};
+use crate::sync::lock;
 
 /// A candidate's device and pulses, and the way to run them.
 ///
 /// Runs made through a trial use the problem's backend, are tightened for the final validation,
-/// and keep their steps across a finite difference. Other runs of an objective do none of that, but
+/// and are gone through backwards for a gradient. Other runs of an objective do none of that, but
 /// pass their warnings on all the same.
 pub struct Trial<'a, D> {
     simulation: Simulation<D>,
     backend: Backend,
-    /// The plans to follow, in the order that runs are asked for.
-    following: Option<&'a [Plan]>,
-    log: RefCell<Log>,
-}
-
-#[derive(Default)]
-pub(super) struct Log {
-    runs: usize,
-    /// The plans of the runs, unless they were following some.
-    pub plans: Vec<Plan>,
-    /// Whether the runs were not those whose plans they were to follow.
-    pub has_strayed: bool,
+    session: Session<'a>,
 }
 
 impl<'a, D: Device> Trial<'a, D> {
     /// A trial of `simulation` as it is, to score it outside an optimisation.
     pub fn new(simulation: Simulation<D>, backend: impl Into<Backend>) -> Self {
-        Self { simulation, backend: backend.into(), following: None, log: RefCell::default() }
+        Self::within(Session::new(Mode::Plain, 0), simulation, backend.into())
     }
 
-    pub(super) fn following(self, following: Option<&'a [Plan]>) -> Self {
-        Self { following, ..self }
+    pub(super) fn within(
+        session: Session<'a>,
+        simulation: Simulation<D>,
+        backend: Backend,
+    ) -> Self {
+        Self { simulation, backend, session }
     }
 
-    pub(super) fn into_log(self) -> Log {
-        let mut log = self.log.into_inner();
-        log.has_strayed |= self.following.is_some_and(|plans| plans.len() != log.runs);
-        log
+    pub(super) fn finish(self) -> Log {
+        self.session.finish()
     }
 
     /// The simulation, with the candidate's parameters and pulses.
@@ -57,14 +49,20 @@ impl<'a, D: Device> Trial<'a, D> {
         self.backend
     }
 
+    /// A seed for an objective that samples, such as noise on a parameter. It differs from point to
+    /// point of a search, and stays the same within a gradient; see [`adam`](super::Optimizer::adam).
+    pub fn seed(&self) -> u64 {
+        self.session.seed
+    }
+
     /// Runs from the simulation's own initial state.
     pub fn run(&self) -> Result<Run<D>> {
-        Ok(self.run_all(vec![self.simulation.clone()], |_| Ok(()))?.swap_remove(0).0)
+        Ok(self.run_order(self.order(self.simulation.start(), None))?.swap_remove(0))
     }
 
     /// Runs from each of `states`, in parallel.
     pub fn run_from(&self, states: &[State<D>]) -> Result<Vec<Run<D>>> {
-        Ok(self.probe_from(states, |_| Ok(()))?.into_iter().map(|(run, _)| run).collect())
+        self.run_order(self.order(specs(states), None))
     }
 
     /// Runs from each of `states`, in parallel, with a probe as in [`Simulation::run_with`].
@@ -73,36 +71,102 @@ impl<'a, D: Device> Trial<'a, D> {
         states: &[State<D>],
         probe: impl Fn(&Snapshot<D>) -> Result<T> + Sync,
     ) -> Result<Vec<(Run<D>, Vec<T>)>> {
-        self.run_all(
-            states.iter().map(|state| self.simulation.clone().initial(state.clone())).collect(),
-            probe,
-        )
+        self.probe(vec![self.order(specs(states), None)], states.len(), probe)
     }
 
-    /// Runs any variants of [`simulation`](Self::simulation), in parallel: at other parameters, say,
-    /// for a pulse that must be robust.
+    /// Runs any variants of [`simulation`](Self::simulation), in parallel: with other times, say,
+    /// or with a drive turned off.
     pub fn run_all<T: Send>(
         &self,
         simulations: Vec<Simulation<D>>,
         probe: impl Fn(&Snapshot<D>) -> Result<T> + Sync,
     ) -> Result<Vec<(Run<D>, Vec<T>)>> {
-        let (first, following, backend) = (self.log.borrow().runs, self.following, self.backend);
-        let plan_of = |index: usize| following.and_then(|plans| plans.get(first + index));
-        let run = |(index, simulation): (usize, Simulation<D>)| {
-            match plan_of(index) {
-                Some(plan) => simulation.follow(plan),
-                None => simulation.keep_plan(),
-            }
-            .run_with(backend, &probe)
+        let order = |simulation: &Simulation<D>| Order {
+            settings: simulation.settings(self.backend),
+            states: simulation.start(),
+            basis: None,
         };
-        // Collected whole, so that the error reported does not depend on which thread was faster.
-        let results: Vec<_> =
-            simulations.into_par_iter().with_max_len(1).enumerate().map(run).collect();
-        let runs = results.into_iter().collect::<Result<Vec<_>>>()?;
-        let mut log = self.log.borrow_mut();
-        log.runs += runs.len();
-        log.has_strayed |= following.is_some() && runs.iter().any(|(run, _)| !run.has_followed);
-        log.plans.extend(runs.iter().filter_map(|(run, _)| run.plan().cloned()));
-        Ok(runs)
+        self.probe(simulations.iter().map(order).collect(), simulations.len(), probe)
     }
+
+    /// A score of `value`, whose derivatives `slopes` declares when a gradient is taken.
+    ///
+    /// An objective has a gradient without this. But lrq finds that by calling it again for every
+    /// number that it reads, which is slow once those are thousands. The slopes must be complete:
+    /// in the pulses, and in every run that they name. Those in parameters are still found by lrq.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// # device! { Spin { modes { q: Qubit(frequency = 0); } drives { x: q.sx(); } } }
+    /// /// Σ_t ⟨n⟩².
+    /// struct Excitation;
+    ///
+    /// impl Objective<Spin> for Excitation {
+    ///     fn score(&self, trial: &Trial<Spin>) -> lrq_core::Result<Score> {
+    ///         let run = trial.run()?;
+    ///         let levels = run.mean_level(Spin::Q)?;
+    ///         trial.score_with_slopes(levels.iter().map(|n| n * n).sum(), |slopes| {
+    ///             slopes.mean_level(&run, Spin::Q, levels.iter().map(|n| 2.0 * n))
+    ///         })
+    ///     }
+    /// }
+    ///
+    /// let problem = Problem::new(Spin::default().simulation().times(linspace(0.0, 1.0, 2000)))
+    ///     .control(Spin::X, Control::spline(&Constant::new(1.0), 4, 0.0..1.0, 5.0))
+    ///     .term(1.0, Excitation);
+    /// assert!(problem.check_gradient()?.error < 1e-3);
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    pub fn score_with_slopes(
+        &self,
+        value: f64,
+        slopes: impl FnOnce(&mut Slopes<D>) -> Result<()>,
+    ) -> Result<Score> {
+        let (number, value) = self.session.linearise(value, || {
+            let mut declared = Slopes::new(&self.simulation);
+            slopes(&mut declared).map(|()| declared.linearised)
+        })?;
+        Ok(Score { linearised: Some(number), ..Score::new(value) })
+    }
+
+    /// Runs from `basis` as one block if the system is closed, and else from each of `states`.
+    pub(super) fn run_basis_or(
+        &self,
+        basis: &[State<D>],
+        states: &[State<D>],
+    ) -> Result<Vec<Run<D>>> {
+        self.run_order(self.order(specs(states), Some(specs(basis))))
+    }
+
+    fn order(&self, states: Vec<StateSpec>, basis: Option<Vec<StateSpec>>) -> Order {
+        Order { settings: self.simulation.settings(self.backend), states, basis }
+    }
+
+    fn run_order(&self, order: Order) -> Result<Vec<Run<D>>> {
+        Ok(self.session.run(vec![order], &|_, _, _| Ok(()))?.into_iter().map(Run::cast).collect())
+    }
+
+    /// The runs of `orders`, which are so many, each with what `probe` makes of its states.
+    fn probe<T: Send>(
+        &self,
+        orders: Vec<Order>,
+        count: usize,
+        probe: impl Fn(&Snapshot<D>) -> Result<T> + Sync,
+    ) -> Result<Vec<(Run<D>, Vec<T>)>> {
+        let probed: Vec<_> = (0..count).map(|_| Mutex::new(Vec::new())).collect();
+        let runs = self.session.run(orders, &|run, output, state| {
+            let value = probe(&state.cast())?;
+            let mut values = lock(&probed[run]);
+            values.truncate(output);
+            values.push(value);
+            Ok(())
+        })?;
+        let probed =
+            probed.into_iter().map(|own| own.into_inner().unwrap_or_else(PoisonError::into_inner));
+        Ok(runs.into_iter().map(Run::cast).zip(probed).collect())
+    }
+}
+
+fn specs<D>(states: &[State<D>]) -> Vec<StateSpec> {
+    states.iter().map(|state| state.spec.clone()).collect()
 }

@@ -1,50 +1,90 @@
 //! Scoring the best point again, at a tighter tolerance and in a larger space.
 
-use super::{Evaluation, Optimum, Problem};
+use super::Evaluation;
+use super::ensemble::{WORST, kind_of};
+use super::loss::{Loss, Scrutiny, Watched};
 use crate::batch::Execution;
-use crate::model::Device;
-use crate::solve::Accuracy;
+use crate::solve::{Accuracy, Backend};
 
 /// An error matters once it is this share of the whole loss.
 const DISAGREEMENT: f64 = 0.1;
+/// A smooth loss may rise by this share between the values of an ensemble that is fine enough.
+const OVERFITTING: f64 = 0.5;
 /// Differences below this are within any backend's tolerance.
 const NEGLIGIBLE: f64 = 1e-6;
 /// Less weight than this is lost to rounding alone.
 const ROUNDING: f64 = 1e-13;
 
-/// Fills in the validated figures of `optimum`, and puts their warnings before its own.
-pub(super) fn validate<D: Device>(
-    problem: &Problem<D>,
-    execution: &Execution,
-    optimum: &mut Optimum<D>,
-) {
-    let score =
-        |simulation, backend| execution.on_leader(|| problem.score_watched(simulation, backend));
-    let enlarged = optimum.simulation.clone().enlarged();
-    let mut warnings = Vec::new();
-    match score(&enlarged, optimum.validation_backend) {
-        Ok((validated, accuracy)) => {
-            warnings.extend(validated.warnings.clone());
-            warnings.extend(disagreements(problem, &optimum.best, &validated));
-            warnings.extend(unresolved(problem, &validated, &accuracy));
-            optimum.validated = Some(validated);
-        }
-        Err(error) => {
-            warnings.push(format!("the best pulse could not be validated: {error}"));
-            // The search itself saw only the runs that were made from its trials.
-            let again = score(&optimum.simulation, optimum.backend);
-            warnings.extend(again.map_or(optimum.best.clone(), |(seen, _)| seen).warnings);
-        }
-    }
-    optimum.warnings.splice(..0, warnings);
+/// What the validation of a point has found.
+#[derive(Default)]
+pub(super) struct Validation {
+    pub validated: Option<Evaluation>,
+    pub unseen: Option<Evaluation>,
+    pub warnings: Vec<String>,
 }
 
-fn disagreements<D: Device>(
-    problem: &Problem<D>,
-    found: &Evaluation,
-    validated: &Evaluation,
-) -> Vec<String> {
-    let [before, after] = [found, validated].map(|seen| problem.weighted(seen.terms.clone()));
+/// Validates `values` on `backend`. The search saw them as `best`.
+pub(super) fn validate(
+    loss: &Loss,
+    (values, best): (&[f64], &Evaluation),
+    backend: Backend,
+    execution: &Execution,
+) -> Validation {
+    let score = |members| {
+        execution.on_leader(|| loss.watch((values, members), backend, Scrutiny::Enlarged))
+    };
+    let mut found = Validation::default();
+    // First, since a program may keep the runs that its objective made last.
+    let unseen = (!loss.unseen.is_empty()).then(|| score(&loss.unseen));
+    match score(&loss.members) {
+        Ok(Watched { evaluation: validated, accuracy, .. }) => {
+            found.warnings.extend(validated.warnings.clone());
+            found.warnings.extend(disagreements(loss, best, &validated));
+            found.warnings.extend(unresolved(loss, &validated, &accuracy));
+            found.validated = Some(validated);
+        }
+        Err(error) => {
+            found.warnings.push(format!("the best pulse could not be validated: {error}"));
+            // The search itself saw only the runs that were made from its trials.
+            let again = execution.on_leader(|| loss.check(values));
+            found.warnings.extend(again.map_or(best.clone(), |seen| seen.evaluation).warnings);
+        }
+    }
+    match unseen {
+        Some(Ok(Watched { evaluation: unseen, .. })) => {
+            let kind = |warning: &str| warning.split_once(": ").map(|(_, own)| kind_of(own));
+            let known: Vec<_> = found.warnings.iter().map(|warning| kind(warning)).collect();
+            found
+                .warnings
+                .extend(unseen.warnings.iter().filter(|own| !known.contains(&kind(own))).cloned());
+            found.warnings.extend(overfitted(found.validated.as_ref().unwrap_or(best), &unseen));
+            found.unseen = Some(unseen);
+        }
+        Some(Err(error)) => {
+            found
+                .warnings
+                .push(format!("the best pulse could not be scored on unseen values: {error}"));
+        }
+        None => {}
+    }
+    found
+}
+
+/// A warning if the pulse does clearly worse on some `unseen` member than on any that was `seen`.
+fn overfitted(seen: &Evaluation, unseen: &Evaluation) -> Option<String> {
+    let worst =
+        |own: &Evaluation| own.figures.iter().rfind(|(name, _)| name == WORST).map(|own| own.1);
+    let (seen, unseen) = (worst(seen)?, worst(unseen)?);
+    (unseen - seen > OVERFITTING * seen.abs() + NEGLIGIBLE).then(|| {
+        format!(
+            "the pulse fits the ensemble's own values: its worst loss is {seen:.3e} on those, and \
+             {unseen:.3e} on others; search again with more values"
+        )
+    })
+}
+
+fn disagreements(loss: &Loss, found: &Evaluation, validated: &Evaluation) -> Vec<String> {
+    let [before, after] = [found, validated].map(|seen| loss.weighted(seen.terms.clone()));
     let whole: f64 = before.iter().zip(&after).map(|(a, b)| a.abs().max(b.abs())).sum();
     let differing = (0..before.len())
         .filter(|&k| (before[k] - after[k]).abs() > DISAGREEMENT * whole + NEGLIGIBLE);
@@ -60,14 +100,10 @@ fn disagreements<D: Device>(
 
 /// A warning if the loss is below the tolerance, and the solver did give up that much. Rare jumps
 /// are discarded by the search and the validation alike, so the two agree on a loss that is too low.
-fn unresolved<D: Device>(
-    problem: &Problem<D>,
-    validated: &Evaluation,
-    accuracy: &[Accuracy],
-) -> Option<String> {
-    let size = problem.total_error(validated.terms.clone());
-    let tolerance = problem.total_error(accuracy.iter().map(|runs| runs.tolerance));
-    let lost = problem.total_error(
+fn unresolved(loss: &Loss, validated: &Evaluation, accuracy: &[Accuracy]) -> Option<String> {
+    let size = loss.total_error(validated.terms.clone());
+    let tolerance = loss.total_error(accuracy.iter().map(|runs| runs.tolerance));
+    let lost = loss.total_error(
         accuracy.iter().map(|runs| runs.lost_weight - ROUNDING).map(|lost| lost.max(0.0)),
     );
     (size < tolerance && lost > DISAGREEMENT * size).then(|| {

@@ -1,5 +1,8 @@
 //! Envelopes: the complex amplitude Ω(t) of a drive, in rad/ns, against time in ns.
 
+mod basis;
+mod line;
+mod quadrature;
 mod sampled;
 mod shape;
 mod shapes;
@@ -11,6 +14,10 @@ use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
+pub(crate) use basis::Basis;
+pub(crate) use line::Filter;
+pub use line::Line;
+pub(crate) use quadrature::{nodes, smooth_pieces};
 pub use sampled::Sampled;
 pub use shape::PulseShape;
 pub use shapes::{Constant, Drag, Gaussian, Square};
@@ -70,6 +77,12 @@ pub trait Envelope: Send + Sync + 'static {
         false
     }
 
+    /// Where it lies in memory, by which a control's pulse is known through any number of [`Arc`]s.
+    #[doc(hidden)]
+    fn location(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
     /// Checks the envelope's parameters before a run.
     fn validate(&self) -> Result<()> {
         Ok(())
@@ -93,6 +106,10 @@ impl Envelope for Arc<dyn Envelope> {
 
     fn is_constant(&self) -> bool {
         (**self).is_constant()
+    }
+
+    fn location(&self) -> usize {
+        (**self).location()
     }
 
     fn validate(&self) -> Result<()> {

@@ -33,6 +33,18 @@ impl Sampled {
     pub fn values(&self) -> &[C64] {
         &self.values
     }
+
+    /// The two samples that count at `time`, each with its weight.
+    pub(super) fn weights(&self, time: f64) -> [(usize, f64); 2] {
+        let next = self.times.partition_point(|&sample| sample <= time);
+        match (self.times.get(next.wrapping_sub(1)), self.times.get(next)) {
+            (Some(t0), Some(t1)) => {
+                [(next - 1, (t1 - time) / (t1 - t0)), (next, (time - t0) / (t1 - t0))]
+            }
+            (Some(&t0), None) if t0 == time => [(next - 1, 1.0), (0, 0.0)],
+            _ => [(0, 0.0); 2],
+        }
+    }
 }
 
 impl Envelope for Sampled {

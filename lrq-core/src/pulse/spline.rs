@@ -25,6 +25,20 @@ impl Spline {
         Self { coefficients: coefficients.into_iter().map(Into::into).collect(), start, end }
     }
 
+    /// The three (k, B_k) that may differ from zero at `time`. Some k may lie beyond the coefficients.
+    pub(super) fn weights(&self, time: f64) -> [(usize, f64); 3] {
+        if !(self.start..self.end).contains(&time) {
+            return [(0, 0.0); 3];
+        }
+        let position = (time - self.start) / (self.end - self.start) * self.intervals() as f64;
+        let (k, x) = (position as usize, position.fract());
+        [
+            (k, 0.5 * x * x),
+            (k.wrapping_sub(1), 0.5 + x * (1.0 - x)),
+            (k.wrapping_sub(2), 0.5 * (1.0 - x) * (1.0 - x)),
+        ]
+    }
+
     fn intervals(&self) -> usize {
         self.coefficients.len() + 2
     }
@@ -32,15 +46,11 @@ impl Spline {
 
 impl Envelope for Spline {
     fn value(&self, time: f64) -> C64 {
-        if !(self.start..self.end).contains(&time) {
-            return C64::ZERO;
-        }
-        let position = (time - self.start) / (self.end - self.start) * self.intervals() as f64;
-        let (interval, x) = (position as usize, position.fract());
-        let c = |back: usize| {
-            self.coefficients.get(interval.wrapping_sub(back)).copied().unwrap_or_default()
+        let term = |(index, weight): (usize, f64)| {
+            self.coefficients.get(index).copied().unwrap_or_default() * weight
         };
-        c(0) * (0.5 * x * x) + c(1) * (0.5 + x * (1.0 - x)) + c(2) * (0.5 * (1.0 - x) * (1.0 - x))
+        let [a, b, c] = self.weights(time).map(term);
+        a + b + c
     }
 
     fn breakpoints(&self, _: f64) -> Vec<f64> {

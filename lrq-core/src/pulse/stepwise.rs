@@ -33,6 +33,27 @@ impl Stepwise {
         self.start + (self.end - self.start) * k as f64 / self.heights.len() as f64
     }
 
+    /// The first and the last edge that are neither wholly on nor wholly off at `time`.
+    fn edges_near(&self, time: f64) -> (usize, usize) {
+        let count = self.heights.len();
+        let position = |time: f64| (time - self.start) / (self.end - self.start) * count as f64;
+        let first =
+            (position(time - EDGE_REACH * self.sigma) as usize).min(count).saturating_sub(1);
+        let last = (position(time + EDGE_REACH * self.sigma) as usize).saturating_add(1).min(count);
+        (first, last)
+    }
+
+    /// Calls `add(index, weight)` for each height that counts at `time`. Some lie beyond the heights.
+    pub(super) fn weights(&self, time: f64, mut add: impl FnMut(usize, f64)) {
+        let ((first, last), mut before) = (self.edges_near(time), 1.0);
+        for k in first..=last {
+            let passed = edge(time - self.edge_time(k), self.sigma);
+            add(k.wrapping_sub(1), before - passed);
+            before = passed;
+        }
+        add(last, before);
+    }
+
     /// h_k.
     fn height(&self, k: usize) -> C64 {
         self.heights.get(k.wrapping_sub(1)).copied().unwrap_or_default()
@@ -41,11 +62,7 @@ impl Stepwise {
 
 impl Envelope for Stepwise {
     fn value(&self, time: f64) -> C64 {
-        let count = self.heights.len();
-        let position = |time: f64| (time - self.start) / (self.end - self.start) * count as f64;
-        let first =
-            (position(time - EDGE_REACH * self.sigma) as usize).min(count).saturating_sub(1);
-        let last = (position(time + EDGE_REACH * self.sigma) as usize).saturating_add(1).min(count);
+        let (first, last) = self.edges_near(time);
         let step = |k: usize| {
             (self.height(k + 1) - self.height(k)) * edge(time - self.edge_time(k), self.sigma)
         };

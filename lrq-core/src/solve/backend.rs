@@ -285,7 +285,12 @@ impl Backend {
             }
             full @ Solver::Full(_) => full,
         };
-        Self { solver, ..self }.tolerance((self.tolerance / 10.0).max(self.tightest()))
+        Self { solver, ..self }.tightened_to(self.tolerance / 10.0)
+    }
+
+    /// With `tolerance`, or the tightest that it allows.
+    pub(crate) fn tightened_to(self, tolerance: f64) -> Self {
+        self.tolerance(tolerance.max(self.tightest()))
     }
 
     fn tightest(&self) -> f64 {

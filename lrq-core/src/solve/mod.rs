@@ -1,5 +1,6 @@
 //! Simulation: the backends, what a run returns, and how far to trust it.
 
+mod adjoint;
 mod backend;
 mod classical;
 mod diagnostics;
@@ -17,19 +18,28 @@ mod rank;
 mod recorder;
 mod run;
 mod run_log;
+mod runs;
 mod rwa;
+mod settings;
 mod simulation;
 mod solution;
 mod stationary;
 mod step_log;
+mod tape;
 mod truncation;
 mod tuning;
 mod warning;
 
+pub(crate) use adjoint::{Change, OutputSlope, Request, Trajectory};
 pub use backend::{Backend, Full, LowRank, Rwa};
 pub use diagnostics::{Diagnostics, Method, MethodChange, ModeReport, Steps};
+pub(crate) use launch::Launch;
 pub use plan::Plan;
+pub(crate) use plan::Planning;
 pub use run::Run;
 pub(crate) use run_log::{Accuracy, RunLog};
+pub(crate) use runs::Solved;
+pub(crate) use settings::Settings;
 pub use simulation::{Simulate, Simulation};
+pub(crate) use step_log::Taping;
 pub use warning::Warning;

@@ -20,6 +20,8 @@ pub(crate) struct Outcome {
     pub fields: Vec<(f64, Vec<C64>)>,
     pub methods: Vec<MethodChange>,
     pub steps: Steps,
+    /// In the units of [`work`](super::tuning::work).
+    pub work: f64,
     /// The weight lost to the rank.
     pub discarded: f64,
     pub splitting_error: Option<f64>,

@@ -60,6 +60,12 @@ impl LindbladProblem<'_> {
         self.breakpoints.get(next).copied().unwrap_or(self.end)
     }
 
+    /// The last breakpoint before `time`, or the start.
+    pub fn previous_breakpoint(&self, time: f64) -> f64 {
+        let next = self.breakpoints.partition_point(|&point| point < time);
+        next.checked_sub(1).map_or(0.0, |previous| self.breakpoints[previous])
+    }
+
     /// The highest frequency or strength of a static term between the lowest levels, which no first
     /// step should leap over.
     pub fn fastest_rate(&self) -> f64 {

@@ -7,18 +7,18 @@ use num_complex::Complex64 as C64;
 use super::{Backend, Diagnostics, Plan, Warning};
 use crate::error::Result;
 use crate::model::{ModeName, Model, Observable, ObservableArray};
-use crate::state::Snapshot;
+use crate::state::{Readings, Snapshot};
 
 /// The observables of the device `D` over time, its final state, and how they were obtained.
 #[derive(Clone, Debug)]
 pub struct Run<D> {
-    pub(super) model: Arc<Model>,
+    pub(crate) model: Arc<Model>,
     pub(super) backend: Backend,
     pub(super) times: Arc<[f64]>,
-    pub(super) observables: Vec<Vec<C64>>,
-    pub(super) mean_levels: Vec<Vec<f64>>,
+    pub(crate) observables: Vec<Vec<C64>>,
+    pub(crate) mean_levels: Vec<Vec<f64>>,
     pub(super) final_state: Snapshot<D>,
-    pub(super) diagnostics: Diagnostics,
+    pub(crate) diagnostics: Arc<Diagnostics>,
     pub(super) warnings: Vec<Warning>,
     pub(super) plan: Option<Plan>,
     /// Whether it was given a plan that fitted it.
@@ -68,6 +68,7 @@ impl<D> Run<D> {
 
     /// Truncation, rank, purity and step counts.
     pub fn diagnostics(&self) -> &Diagnostics {
+        self.readings().into_iter().for_each(|readings| readings.note_diagnostics());
         &self.diagnostics
     }
 
@@ -84,5 +85,26 @@ impl<D> Run<D> {
     /// The run's adaptive choices, if it was asked to [keep](super::Simulation::keep_plan) them.
     pub fn plan(&self) -> Option<&Plan> {
         self.plan.as_ref()
+    }
+
+    /// Where what is read from its states is noted, if it is to be differentiated.
+    pub(crate) fn readings(&self) -> Option<&Arc<Readings>> {
+        self.final_state.noted.as_ref().map(|noted| &noted.readings)
+    }
+
+    /// The same run under the name of another device.
+    pub(crate) fn cast<E>(self) -> Run<E> {
+        Run {
+            final_state: self.final_state.cast(),
+            model: self.model,
+            backend: self.backend,
+            times: self.times,
+            observables: self.observables,
+            mean_levels: self.mean_levels,
+            diagnostics: self.diagnostics,
+            warnings: self.warnings,
+            plan: self.plan,
+            has_followed: self.has_followed,
+        }
     }
 }

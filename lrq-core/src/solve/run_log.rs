@@ -25,6 +25,19 @@ pub(crate) struct Accuracy {
     pub tolerance: f64,
     /// The weight that a low-rank solver discarded or misplaced, by its own estimate.
     pub lost_weight: f64,
+    /// How many there were.
+    pub runs: usize,
+}
+
+impl Accuracy {
+    /// That of the runs of both.
+    pub fn joined(self, other: Self) -> Self {
+        Self {
+            tolerance: self.tolerance.max(other.tolerance),
+            lost_weight: self.lost_weight.max(other.lost_weight),
+            runs: self.runs + other.runs,
+        }
+    }
 }
 
 impl RunLog {
@@ -34,13 +47,16 @@ impl RunLog {
     }
 
     pub(super) fn note<D>(&self, run: &Run<D>) {
-        let diagnostics = run.diagnostics();
+        let diagnostics = &run.diagnostics;
         let discarded = diagnostics.discarded_weight.iter().flatten().last();
         let lost = discarded.unwrap_or(&0.0) + diagnostics.splitting_error.unwrap_or(0.0);
         let (warnings, accuracy) = &mut *lock(&self.0);
         warnings.extend_from_slice(run.warnings());
-        accuracy.tolerance = accuracy.tolerance.max(run.backend().error_target());
-        accuracy.lost_weight = accuracy.lost_weight.max(lost);
+        *accuracy = accuracy.joined(Accuracy {
+            tolerance: run.backend().error_target(),
+            lost_weight: lost,
+            runs: 1,
+        });
     }
 
     /// Empties the log. Its warnings are sorted, since runs finish in any order.

@@ -5,21 +5,19 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::backend::{Backend, Solver};
-use super::launch::{Finished, Launch, Settings};
+use super::backend::Backend;
+use super::launch::Launch;
 use super::plan::{Plan, Planning};
 use super::problem::Alarm;
-use super::recorder::Traces;
 use super::run::Run;
 use super::run_log::RunLog;
+use super::settings::Settings;
 use super::tuning::checks::SLOW_RUN;
 use crate::error::Result;
 use crate::limits::MAX_SAMPLES;
 use crate::model::{Device, DriveName, ModeName, Model, blueprint};
 use crate::pulse::Envelope;
-use crate::state::{Snapshot, SolverState, State, StateSpec};
-
-type Probe<'a, D> = &'a mut (dyn FnMut(usize, &Snapshot<D>) -> Result<()> + Send);
+use crate::state::{Snapshot, State, StateSpec};
 
 /// Gives every device its [`simulation`](Self::simulation).
 pub trait Simulate: Device {
@@ -121,8 +119,9 @@ impl<D: Device> Simulation<D> {
         self
     }
 
-    /// Makes the run repeat the choices of `plan`. A plan for other times, breakpoints, levels or
-    /// solver settings cannot be followed, and the run then chooses for itself.
+    /// Makes the run repeat the choices of `plan`. Its steps move along with output times and
+    /// breakpoints that are within a thousandth of the run from its own. A plan for any others, or
+    /// for other levels or solver settings, cannot be followed, and the run then chooses for itself.
     pub fn follow(mut self, plan: &Plan) -> Self {
         self.planning = Planning::Follow(plan.clone());
         self
@@ -197,16 +196,13 @@ impl<D: Device> Simulation<D> {
         mut probe: impl FnMut(&Snapshot<D>) -> Result<T> + Send,
     ) -> Result<(Run<D>, Vec<T>)> {
         let mut probed = Vec::new();
-        let (backend, alarm) = (backend.into(), self.alarm_of_a_slow_run());
-        let launch = self.launch(backend, alarm.as_deref())?;
-        let mut runs =
-            self.finish(&launch, backend, &[&self.initial.spec], &mut |index, state| {
-                probed.truncate(index);
-                probed.push(probe(state)?);
-                Ok(())
-            })?;
-        self.report(&runs);
-        Ok((runs.swap_remove(0), probed))
+        let (launch, states) = (Launch::new(self.settings(backend.into()))?, self.start());
+        let mut solved = launch.run(&states, &self.planning, &mut |index, state| {
+            probed.truncate(index);
+            probed.push(probe(&state.cast())?);
+            Ok(())
+        })?;
+        Ok((solved.runs.swap_remove(0).cast(), probed))
     }
 
     /// A run from each of `states`, instead of from the simulation's own initial state.
@@ -239,78 +235,45 @@ impl<D: Device> Simulation<D> {
         states: &[State<D>],
         backend: impl Into<Backend>,
     ) -> Result<Vec<Run<D>>> {
-        let (backend, alarm) = (backend.into(), self.alarm_of_a_slow_run());
-        let launch = self.launch(backend, alarm.as_deref())?;
-        let states: Vec<&StateSpec> = states.iter().map(|state| &state.spec).collect();
-        let together = if launch.can_share_a_block(&states)? { states.len().max(1) } else { 1 };
-        let finish = |states| self.finish(&launch, backend, states, &mut |_, _| Ok(()));
+        let launch = Launch::new(self.settings(backend.into()))?;
+        let states: Vec<StateSpec> = states.iter().map(|state| state.spec.clone()).collect();
+        // A plan is that of one state.
+        let is_one = matches!(self.planning, Planning::Off) && launch.can_share_a_block(&states)?;
+        let together = if is_one { states.len().max(1) } else { 1 };
+        let solve = |states| launch.run(states, &self.planning, &mut |_, _| Ok(()));
         // Collected whole, so that the error reported does not depend on which thread was faster.
-        let blocks: Vec<_> = states.par_chunks(together).with_max_len(1).map(finish).collect();
-        let runs: Vec<_> =
-            blocks.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-        self.report(&runs);
-        Ok(runs)
+        let blocks: Vec<_> = states.par_chunks(together).with_max_len(1).map(solve).collect();
+        let blocks = blocks.into_iter().collect::<Result<Vec<_>>>()?;
+        Ok(blocks.into_iter().flat_map(|block| block.runs).map(Run::cast).collect())
     }
 
-    fn alarm_of_a_slow_run(&self) -> Option<Box<Alarm>> {
-        let (alarm, began) = (self.alarm.clone()?, Instant::now());
-        Some(Box::new(move |warning| {
-            if began.elapsed() > SLOW_RUN {
-                alarm(warning);
-            }
-        }))
+    /// Its initial state, as a block of one.
+    pub(crate) fn start(&self) -> Vec<StateSpec> {
+        vec![self.initial.spec.clone()]
     }
 
-    fn launch<'a>(&'a self, backend: Backend, alarm: Option<&'a Alarm>) -> Result<Launch<'a>> {
-        let Self { times, pulses, planning, auto_levels, spare_levels, is_checked, .. } = self;
-        let (auto_levels, spare_levels, is_checked) = (*auto_levels, *spare_levels, *is_checked);
-        let settings = Settings {
-            backend,
-            times,
-            pulses,
-            auto_levels,
-            spare_levels,
-            planning,
-            is_checked,
-            alarm,
+    /// All that a run on `backend` needs but the initial state, as of now.
+    pub(crate) fn settings(&self, backend: Backend) -> Settings {
+        let (device, began) = (self.device.clone(), Instant::now());
+        let when_slow = |alarm: Arc<Alarm>| -> Arc<Alarm> {
+            Arc::new(move |warning| {
+                if began.elapsed() > SLOW_RUN {
+                    alarm(warning);
+                }
+            })
         };
-        Launch::new(settings, || blueprint(&self.device, &self.levels))
-    }
-
-    /// The runs from `states`, which share one block. `probe` sees each output, with its index.
-    fn finish(
-        &self,
-        launch: &Launch,
-        backend: Backend,
-        states: &[&StateSpec],
-        probe: Probe<D>,
-    ) -> Result<Vec<Run<D>>> {
-        let snapshot = |model: &Arc<Model>, time: f64, state: &Arc<SolverState>| {
-            let has_factor = model.jumps.is_empty() || !matches!(backend.solver, Solver::Full(_));
-            Snapshot::new(model.clone(), time, state.clone(), has_factor)
-        };
-        let Finished { model, solution, warnings, plan, has_followed } = launch
-            .finish(states, &mut |index, model, state| {
-                probe(index, &snapshot(model, self.times[index], state))
-            })?;
-        let run = |traces: Traces| Run {
-            final_state: snapshot(&model, self.duration(), &traces.last),
-            model: model.clone(),
+        Settings {
             backend,
             times: self.times.clone(),
-            observables: traces.observables,
-            mean_levels: traces.mean_levels,
-            diagnostics: traces.diagnostics,
-            warnings: warnings.clone(),
-            plan: plan.clone(),
-            has_followed,
-        };
-        Ok(solution.members.into_iter().map(run).collect())
-    }
-
-    fn report(&self, runs: &[Run<D>]) {
-        if let Some(log) = self.log.clone().or_else(RunLog::of_this_thread) {
-            runs.iter().for_each(|run| log.note(run));
+            pulses: self.pulses.clone(),
+            device: (device.values(), format!("{device:?}")),
+            declare: Arc::new(move |levels| blueprint(&device, levels)),
+            levels: self.levels.clone(),
+            auto_levels: self.auto_levels,
+            spare_levels: self.spare_levels,
+            is_checked: self.is_checked,
+            alarm: self.alarm.clone().map(when_slow),
+            log: self.log.clone(),
         }
     }
 }

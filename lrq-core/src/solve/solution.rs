@@ -9,6 +9,7 @@ use super::outcome::Outcome;
 use super::problem::LindbladProblem;
 use super::recorder::{Observer, Recorder, Traces};
 use super::step_log::{Event, Logging};
+use super::tape::Tape;
 use super::tuning::checks::{FEW_JUMPS, MOST_COMPARED_LEVELS};
 use crate::algebra::Polynomial;
 use crate::error::Result;
@@ -20,6 +21,7 @@ pub(super) struct Solution {
     pub outcome: Outcome,
     /// Its step log, if it recorded one or replayed one in full.
     pub log: Option<Vec<Event>>,
+    pub tape: Option<Tape>,
 }
 
 /// The largest differences between two solutions, each as a share of the quantity's range.
@@ -39,9 +41,9 @@ impl Solution {
         logging: Logging,
     ) -> Result<Self> {
         let mut recorder = Recorder::new(problem, observer);
-        let (outcome, log) = driver::solve(problem, solver, &mut recorder, logging)?;
+        let (outcome, log, tape) = driver::solve(problem, solver, &mut recorder, logging)?;
         let members = recorder.finish(&outcome, !matches!(solver, Solver::Full(_)))?;
-        Ok(Self { members, outcome, log })
+        Ok(Self { members, outcome, log, tape })
     }
 
     /// A solution that is made only to check another.

@@ -64,10 +64,20 @@ impl StepRecord {
     }
 }
 
+/// How a run that is to be differentiated keeps its tape.
+#[derive(Clone, Copy)]
+pub(crate) struct Taping {
+    /// What its checkpoints may take.
+    pub bytes: f64,
+    /// How many times dearer than a reverse pass the finite differences are that an exponential
+    /// would leave as the only way.
+    pub handicap: f64,
+}
+
 /// What a run does about its log.
 #[derive(Clone, Copy)]
 pub(crate) enum Logging<'a> {
     Off,
-    Record,
+    Record(Option<Taping>),
     Replay(&'a [Event]),
 }

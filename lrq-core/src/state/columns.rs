@@ -103,6 +103,21 @@ impl Columns {
         Ok(result)
     }
 
+    /// The same vectors in `layout`, in the frame in which each mode is displaced by `displacement`.
+    pub fn seen_from(mut self, displacement: &[C64], layout: &Layout) -> Result<Self> {
+        for (mode, alpha) in displacement.iter().enumerate().filter(|(_, z)| **z != C64::ZERO) {
+            self = self.displaced(mode, -alpha, layout.levels()[mode])?;
+        }
+        self.moved_to(layout)
+    }
+
+    /// Σ c_j times column j, for each (j, c_j) of `terms`.
+    pub fn superposed(&self, terms: &[(usize, C64)]) -> Self {
+        let mut matrix = DMatrix::zeros(self.layout.size(), 1);
+        terms.iter().for_each(|&(column, weight)| matrix += self.matrix.column(column) * weight);
+        Self { layout: self.layout.clone(), matrix }
+    }
+
     /// The first `count` columns with norm 1 in all, and the weight of the rest.
     pub fn heaviest(&self, count: usize) -> (Self, f64) {
         let count = count.min(self.matrix.ncols());

@@ -37,6 +37,38 @@ impl DensityBasis {
         &self.diagonal
     }
 
+    pub fn skyline(&self) -> &Skyline {
+        &self.skyline
+    }
+
+    /// Where the basis state `index` of the layout stands among those held, if it is held.
+    pub fn position(&self, index: usize) -> Option<usize> {
+        self.positions[index].map(|position| position as usize)
+    }
+
+    /// The (row, column, element) among the states held of an operator on the diagonal `offset`,
+    /// whose element in each row of the layout is in `by_row`.
+    pub fn restrict(
+        &self,
+        offset: isize,
+        by_row: &[C64],
+    ) -> impl Iterator<Item = (usize, usize, C64)> {
+        let rows =
+            self.indices.iter().enumerate().filter(|(_, index)| by_row[**index] != C64::ZERO);
+        rows.filter_map(move |(row, &index)| {
+            Some((row, self.position(index.wrapping_add_signed(-offset))?, by_row[index]))
+        })
+    }
+
+    /// Adds to `values` the Hermitian matrix that has `element(row, column)` among the states held.
+    pub fn add(&self, values: &mut [f64], element: impl Fn(usize, usize) -> C64) {
+        for (column, rows, start) in self.skyline.columns() {
+            for (value, z) in values[start..].iter_mut().zip(rows.map(|row| element(row, column))) {
+                *value += z.re + z.im;
+            }
+        }
+    }
+
     /// Writes the population of every basis state of `layout`, given that of each state held.
     pub fn spread(&self, held: impl Iterator<Item = f64>, populations: &mut Vec<f64>) {
         populations.clear();
@@ -63,6 +95,16 @@ impl Density {
     pub fn normalised(basis: Arc<DensityBasis>, values: &[f64]) -> Self {
         let scale = basis.trace(values).recip();
         Self { values: values[..basis.skyline.len()].iter().map(|x| x * scale).collect(), basis }
+    }
+
+    /// PρP† for the diagonal P whose element for each basis state of the layout is in `phases`.
+    pub fn turned(&self, phases: &[C64]) -> Self {
+        let (basis, mut values) = (self.basis.clone(), vec![0.0; self.values.len()]);
+        basis.add(&mut values, |row, column| {
+            let turn = phases[basis.indices[row]] * phases[basis.indices[column]].conj();
+            turn * basis.skyline.element(&self.values, row, column)
+        });
+        Self { basis, values }
     }
 
     /// The element between two basis states of the layout.

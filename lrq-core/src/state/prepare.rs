@@ -32,7 +32,7 @@ pub(crate) struct Prepared {
 impl Prepared {
     /// One state at t = 0; or several pure ones as the columns of their equal mixture, with the
     /// largest of their cuts.
-    pub fn side_by_side(states: &[&StateSpec], model: &Model) -> Result<Self> {
+    pub fn side_by_side(states: &[StateSpec], model: &Model) -> Result<Self> {
         let mut parts =
             states.iter().map(|state| state.prepare(model, 0.0)).collect::<Result<Vec<_>>>()?;
         if parts.len() == 1 {
@@ -103,9 +103,9 @@ impl StateSpec {
                 product(model, &by_mode(model, locals, Local::Level(0))?, levels)
             }
             Self::Dressed(label) => {
-                let states = model.dressed_states(&[by_mode(model, label, 0)?])?;
-                let whole = Prepared::whole(dressed(model, &states[0], time)?);
-                let ambiguous = states.into_iter().filter(DressedState::is_ambiguous).collect();
+                let state = model.dressed_state(by_mode(model, label, 0)?)?;
+                let whole = Prepared::whole(dressed(model, &state, time)?);
+                let ambiguous = [state].into_iter().filter(DressedState::is_ambiguous).collect();
                 Ok(Prepared { ambiguous, ..whole })
             }
             Self::Superposition(terms) => superposition(model, terms, time)?.cut_to(levels),

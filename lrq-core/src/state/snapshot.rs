@@ -7,64 +7,71 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
-use super::density::check_square;
-use super::{Columns, Form, Handover, SolverState, State};
-use crate::algebra::{Factor, Polynomial, displacement_matrix};
+use super::view::{Query, View};
+use super::{Form, Handover, Readings, State};
+use crate::algebra::displacement_matrix;
 use crate::error::{Result, finite, require};
 use crate::limits::check_samples;
-use crate::linalg::eigh;
-use crate::model::{DressedState, Layout, ModeName, Model, Observable};
+use crate::model::{DressedState, ModeName, Model, Observable};
 
 /// The state ρ of the device `D` at one time, in the declared frame and the plain Fock basis.
 ///
 /// A low-rank state stays a factor, and only [`density_matrix`](Self::density_matrix) forms ρ.
 #[derive(Debug)]
 pub struct Snapshot<D> {
-    model: Arc<Model>,
-    time: f64,
-    state: Arc<SolverState>,
+    pub(crate) view: View,
     /// Whether the backend promises a factor, whatever its method holds at this time.
     has_factor: bool,
+    pub(crate) noted: Option<Noted>,
     device: PhantomData<fn() -> D>,
+}
+
+/// Where a snapshot's readings are noted, in a run that is to be differentiated.
+#[derive(Clone, Debug)]
+pub(crate) struct Noted {
+    pub readings: Arc<Readings>,
+    pub output: usize,
+    /// Whether the state is gone, and another stands in for it.
+    pub is_stand_in: bool,
 }
 
 impl<D> Clone for Snapshot<D> {
     fn clone(&self) -> Self {
-        Self::new(self.model.clone(), self.time, self.state.clone(), self.has_factor)
+        self.cast()
     }
 }
 
 impl<D> Snapshot<D> {
-    pub(crate) fn new(
-        model: Arc<Model>,
-        time: f64,
-        state: Arc<SolverState>,
-        has_factor: bool,
-    ) -> Self {
-        Self { model, time, state, has_factor, device: PhantomData }
+    pub(crate) fn new(view: View, has_factor: bool, noted: Option<Noted>) -> Self {
+        Self { view, has_factor, noted, device: PhantomData }
+    }
+
+    /// A copy under the name of another device.
+    pub(crate) fn cast<E>(&self) -> Snapshot<E> {
+        Snapshot::new(self.view.clone(), self.has_factor, self.noted.clone())
     }
 
     /// The time, in ns.
     pub fn time(&self) -> f64 {
-        self.time
+        self.view.time
     }
 
     /// tr(ρ O).
     pub fn expect(&self, observable: Observable<D>) -> C64 {
         let name = observable.to_string();
-        let found = self.model.observables.iter().find(|(known, _)| *known == name);
-        found.map_or(f64::NAN.into(), |(_, operator)| self.state.expect(operator))
+        let found = self.view.model.observables().position(|known| known == name);
+        let value = found.and_then(|index| self.read(Query::Observable(index)).ok());
+        value.map_or(f64::NAN.into(), |value| value[0])
     }
 
     /// ⟨m†m⟩ of `mode`: its photon number or mean level.
     pub fn mean_level(&self, mode: impl ModeName<D>) -> Result<f64> {
-        Ok(self.state.expect(&Polynomial::single(self.index(mode)?, Factor::NUMBER)).re)
+        Ok(self.read(Query::MeanLevel(self.index(mode)?))?[0].re)
     }
 
     /// The population of each level of `mode`.
     pub fn populations(&self, mode: impl ModeName<D>) -> Result<Vec<f64>> {
-        let mode = self.index(mode)?;
-        self.state.marginal(mode, self.levels(mode))
+        Ok(self.read(Query::Populations(self.index(mode)?))?.iter().map(|z| z.re).collect())
     }
 
     /// The density matrix of `modes`, with the rest traced out. The first is the slowest index.
@@ -72,38 +79,22 @@ impl<D> Snapshot<D> {
         &self,
         modes: impl IntoIterator<Item = impl ModeName<D>>,
     ) -> Result<DMatrix<C64>> {
-        let modes = modes.into_iter().map(|mode| self.index(mode)).collect::<Result<Vec<_>>>()?;
-        for (k, mode) in modes.iter().enumerate() {
-            let what = format_args!("the mode `{}`", self.model.modes[*mode].name);
-            require(!modes[..k].contains(mode), what, "listed twice", "listed once")?;
-        }
-        self.reduced_by_index(&modes)
+        self.read(Query::reduced(&self.view.model, modes)?)
     }
 
     /// The fidelity (tr √(√σ ρ √σ))² with the state σ, which is ⟨ψ|ρ|ψ⟩ for a pure one.
     pub fn fidelity(&self, target: &State<D>) -> Result<f64> {
-        Ok(self.fidelity_and_ambiguous_labels(target)?.0)
+        Ok(self.read(Query::Overlaps(target.spec.clone()))?[0].re)
     }
 
-    /// The fidelity, and the dressed states in `target` whose labels are ambiguous.
-    pub(crate) fn fidelity_and_ambiguous_labels(
-        &self,
-        target: &State<D>,
-    ) -> Result<(f64, Vec<DressedState>)> {
-        let target = target.spec.prepare(&self.model, self.time)?;
-        let (weights, _) = eigh(&self.state.sandwich(&target.projection())?)?;
-        Ok((
-            weights.iter().map(|weight| weight.max(0.0).sqrt()).sum::<f64>().powi(2),
-            target.ambiguous,
-        ))
+    /// The dressed states in `target` whose labels are ambiguous.
+    pub(crate) fn ambiguous_labels(&self, target: &State<D>) -> Result<Vec<DressedState>> {
+        Ok(target.spec.prepare(&self.view.model, self.view.time)?.ambiguous)
     }
 
     /// The matrix ⟨ψ_j|ρ|ψ_k⟩ among pure `states`.
     pub fn elements(&self, states: &[State<D>]) -> Result<DMatrix<C64>> {
-        let prepare =
-            |state: &State<D>| Ok(state.spec.prepare(&self.model, self.time)?.projection());
-        let vectors = states.iter().map(prepare).collect::<Result<Vec<_>>>()?;
-        self.state.sandwich(&Columns::side_by_side(self.model.modes.len(), &vectors)?)
+        self.read(Query::elements(states))
     }
 
     /// The Wigner function of `mode` on a grid, with a row for each of `ps` and a column for each
@@ -113,8 +104,9 @@ impl<D> Snapshot<D> {
         xs.iter()
             .chain(ps)
             .try_for_each(|&value| finite("a point of the Wigner grid", value).map(drop))?;
-        let mode = self.index(mode)?;
-        let (rho, centre) = (self.state.reduced(&[mode])?, self.state.displacement[mode]);
+        self.note_opaque("a Wigner function");
+        let (mode, state) = (self.index(mode)?, &self.view.state);
+        let (rho, centre) = (state.reduced(&[mode])?, state.displacement[mode]);
         let levels = rho.nrows();
         // W = tr[ρ D(2α) Π]/π, with Π the parity.
         let signed = DMatrix::from_fn(levels, levels, |r, c| {
@@ -129,59 +121,61 @@ impl<D> Snapshot<D> {
     /// A matrix m with ρ = m m†, on a low-rank backend or of a closed system. The first mode is the
     /// slowest index.
     pub fn factor(&self) -> Result<Option<DMatrix<C64>>> {
-        let m = match &self.state.form {
+        self.note_opaque("a state's factor");
+        let m = match &self.view.state.form {
             Form::Factor(m) => m.clone(),
             Form::Density(_) if self.has_factor => {
-                Handover::of(&self.state)?.into_factor(usize::MAX)?
+                Handover::of(&self.view.state)?.into_factor(usize::MAX)?
             }
             Form::Density(_) => return Ok(None),
         };
-        let modes: Vec<usize> = (0..self.model.modes.len()).collect();
-        Ok(Some(self.in_plain_basis(m, &modes)?.matrix))
+        Ok(Some(self.view.in_plain_basis(m, &self.modes())?.matrix))
     }
 
     /// ρ in the whole space. The first mode is the slowest index.
     pub fn density_matrix(&self) -> Result<DMatrix<C64>> {
-        self.reduced_by_index(&(0..self.model.modes.len()).collect::<Vec<_>>())
+        self.read(Query::Reduced(self.modes()))
+    }
+
+    fn modes(&self) -> Vec<usize> {
+        (0..self.view.model.modes.len()).collect()
     }
 
     fn index(&self, mode: impl ModeName<D>) -> Result<usize> {
-        self.model.mode_index(&mode.to_string())
+        self.view.model.mode_index(&mode.to_string())
     }
 
-    /// The levels in which `mode` is reported: as declared, or more if it has grown beyond that.
-    fn levels(&self, mode: usize) -> usize {
-        let info = &self.model.modes[mode];
-        self.state.reach(mode).min(info.levels).max(info.declared_levels)
-    }
-
-    fn reduced_by_index(&self, modes: &[usize]) -> Result<DMatrix<C64>> {
-        check_square(
-            Layout::declared(modes.iter().map(|&mode| self.levels(mode)).collect())?.size(),
-        )?;
-        let layout = Layout::declared(
-            modes.iter().map(|&mode| self.state.layout().levels()[mode]).collect(),
-        )?;
-        let half = self.in_plain_basis(
-            Columns { layout: layout.clone(), matrix: self.state.reduced(modes)? },
-            modes,
-        )?;
-        Ok(self.in_plain_basis(Columns { layout, matrix: half.matrix.adjoint() }, modes)?.matrix)
-    }
-
-    /// Vectors over `modes` as held, displaced and padded to the levels that are reported.
-    fn in_plain_basis(&self, mut columns: Columns, modes: &[usize]) -> Result<Columns> {
-        for (k, &mode) in modes
-            .iter()
-            .enumerate()
-            .filter(|(_, mode)| self.state.displacement[**mode] != C64::ZERO)
-        {
-            columns = columns.displaced(
-                k,
-                self.state.displacement[mode],
-                self.levels(mode).min(self.state.reach(mode)),
-            )?;
+    fn read(&self, query: Query) -> Result<DMatrix<C64>> {
+        match &self.noted {
+            Some(Noted { readings, output, is_stand_in }) => {
+                readings.read(*output, query, (!is_stand_in).then_some(&self.view))
+            }
+            None => Ok(query.answer(&self.view)?.0),
         }
-        columns.moved_to(&Layout::declared(modes.iter().map(|&mode| self.levels(mode)).collect())?)
+    }
+
+    fn note_opaque(&self, what: &'static str) {
+        if let Some(noted) = &self.noted {
+            noted.readings.note_opaque(what);
+        }
+    }
+}
+
+impl Query {
+    pub(crate) fn reduced<D>(
+        model: &Model,
+        modes: impl IntoIterator<Item = impl ModeName<D>>,
+    ) -> Result<Self> {
+        let index = |mode| model.mode_index(&format!("{mode}"));
+        let modes = modes.into_iter().map(index).collect::<Result<Vec<_>>>()?;
+        for (k, mode) in modes.iter().enumerate() {
+            let what = format_args!("the mode `{}`", model.modes[*mode].name);
+            require(!modes[..k].contains(mode), what, "listed twice", "listed once")?;
+        }
+        Ok(Self::Reduced(modes))
+    }
+
+    pub(crate) fn elements<D>(states: &[State<D>]) -> Self {
+        Self::Elements(states.iter().map(|state| state.spec.clone()).collect())
     }
 }

@@ -59,22 +59,40 @@ impl SolverState {
 
     /// tr(ρ · `operator`).
     pub fn expect(&self, operator: &Polynomial) -> C64 {
-        let mut total = C64::ZERO;
-        for (monomial, weight) in operator.terms() {
-            for (count, powers, rest) in
-                monomial.displaced(|mode| self.displacement[mode] != C64::ZERO)
-            {
-                let power = |&(mode, conjugates, plain): &(usize, usize, usize)| {
-                    self.displacement[mode].conj().powu(conjugates as u32)
-                        * self.displacement[mode].powu(plain as u32)
-                };
-                total += weight
-                    * count
-                    * powers.iter().map(power).product::<C64>()
-                    * self.expect_undisplaced(&rest);
-            }
-        }
-        total
+        let terms = self.displaced_terms(operator);
+        terms.map(|(monomial, weight)| weight * self.expect_undisplaced(&monomial)).sum()
+    }
+
+    /// The terms of D†OD, which is `operator` as it acts on what is held.
+    pub(super) fn displaced_terms(
+        &self,
+        operator: &Polynomial,
+    ) -> impl Iterator<Item = (Monomial, C64)> {
+        let power = |&(mode, conjugates, plain): &(usize, usize, usize)| {
+            self.displacement[mode].conj().powu(conjugates as u32)
+                * self.displacement[mode].powu(plain as u32)
+        };
+        operator.terms().flat_map(move |(monomial, weight)| {
+            let terms = monomial.displaced(|mode| self.displacement[mode] != C64::ZERO);
+            terms.into_iter().map(move |(count, powers, rest)| {
+                (rest, weight * count * powers.iter().map(power).product::<C64>())
+            })
+        })
+    }
+
+    /// The state after e^{iφn}, for the angle φ that each mode has in `angles`.
+    pub fn turned(&self, angles: &[f64]) -> Self {
+        let phase = |mode: usize, level: usize| C64::cis(angles[mode] * level as f64);
+        let phases = self.layout().fold(C64::ONE, phase, |a, b| a * b);
+        let form = match &self.form {
+            Form::Factor(Columns { layout, matrix }) => Form::Factor(Columns {
+                layout: layout.clone(),
+                matrix: matrix.map_with_location(|row, _, z| phases[row] * z),
+            }),
+            Form::Density(rho) => Form::Density(rho.turned(&phases)),
+        };
+        let displacement = self.displacement.iter().enumerate();
+        Self { form, displacement: displacement.map(|(k, alpha)| alpha * phase(k, 1)).collect() }
     }
 
     fn expect_undisplaced(&self, monomial: &Monomial) -> C64 {
@@ -123,24 +141,18 @@ impl SolverState {
     /// is the slowest index.
     pub fn reduced(&self, modes: &[usize]) -> Result<DMatrix<C64>> {
         let layout = self.layout();
-        let kept = Layout::declared(modes.iter().map(|&mode| layout.levels()[mode]).collect())?;
-        check_square(kept.size())?;
-        let place = |mode: usize, level: usize| {
-            if modes.contains(&mode) { level * layout.stride(mode) } else { 0 }
-        };
-        let offsets = kept.fold(0, |k, level| place(modes[k], level), |a, b| a + b);
-        let moved = layout.fold(0, place, |a, b| a + b);
-        let bases: Vec<usize> = (0..layout.size()).filter(|&index| moved[index] == 0).collect();
+        let (offsets, bases) = layout.split(modes)?;
+        check_square(offsets.len())?;
         let matrix = match &self.form {
             Form::Factor(m) => &m.matrix,
             Form::Density(rho) => {
                 let element = |r: usize, c: usize| {
                     bases.iter().map(|base| rho.element(base + offsets[r], base + offsets[c])).sum()
                 };
-                return Ok(DMatrix::from_fn(kept.size(), kept.size(), element));
+                return Ok(DMatrix::from_fn(offsets.len(), offsets.len(), element));
             }
         };
-        let mut unfolded = faer::Mat::zeros(kept.size(), bases.len() * matrix.ncols());
+        let mut unfolded = faer::Mat::zeros(offsets.len(), bases.len() * matrix.ncols());
         let sources = matrix
             .as_slice()
             .chunks(layout.size())
@@ -193,13 +205,7 @@ impl SolverState {
 
     /// T†ρT for vectors T in the plain Fock basis.
     pub fn sandwich(&self, target: &Columns) -> Result<DMatrix<C64>> {
-        let mut target = target.clone();
-        for (mode, alpha) in
-            self.displacement.iter().enumerate().filter(|(_, alpha)| **alpha != C64::ZERO)
-        {
-            target = target.displaced(mode, -alpha, self.layout().levels()[mode])?;
-        }
-        let target = target.moved_to(self.layout())?;
+        let target = target.clone().seen_from(&self.displacement, self.layout())?;
         let product = match &self.form {
             Form::Factor(m) => {
                 let left = target.view().adjoint() * m.view();

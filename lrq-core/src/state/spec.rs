@@ -21,7 +21,7 @@ pub struct State<D> {
 }
 
 /// Checkpoints hold digests of its JSON, so the names here are part of their format.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) enum StateSpec {
     Product(Vec<(String, Local)>),
     Dressed(Vec<(String, usize)>),
@@ -32,7 +32,7 @@ pub(crate) enum StateSpec {
 }
 
 /// The state of one mode.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) enum Local {
     Level(usize),
     Amplitudes(Vec<C64>),

@@ -6,13 +6,18 @@ use lrq_core::Result;
 use lrq_core::model::FieldDressing;
 use lrq_core::modes::Transmon;
 use lrq_core::nalgebra::DMatrix;
+use lrq_core::optimize::Slopes;
 use lrq_core::prelude::*;
 use serde::Serialize;
 
 use super::PurcellReadout;
+use super::slopes::trapezoid;
 
 /// The step of the field on the transmon in which its dressed levels are followed.
 const FIELD_STEP: f64 = mhz(40.0);
+/// The step of the field over which the slope of the dressed ionisation is taken: far within one of
+/// those, between which the levels are interpolated.
+const SLOPE_STEP: f64 = 1e-4 * FIELD_STEP;
 /// The most tables kept; a search that varies the carrier makes a new one for every point.
 const MOST_TABLES: usize = 32;
 
@@ -63,9 +68,50 @@ pub(super) struct TransmonSample {
 impl TransmonSample {
     pub fn take(state: &Snapshot<PurcellReadout>) -> Result<Self> {
         let transmon = state.reduced([PurcellReadout::Q])?;
-        let above: Vec<_> =
-            (2..transmon.nrows()).map(|level| State::bare([(PurcellReadout::Q, level)])).collect();
-        Ok(Self { vacuum: state.elements(&above)?.trace().re, state: transmon })
+        Ok(Self { vacuum: state.elements(&above(transmon.nrows()))?.trace().re, state: transmon })
+    }
+
+    /// The dressed ionisation at `time`, when the carrier's envelope on the charge is `field`; and
+    /// the two dressed levels in the frame.
+    fn dressed(
+        &self,
+        table: &mut FieldDressing,
+        field: C64,
+        (carrier, time): (f64, f64),
+    ) -> Result<(f64, DMatrix<C64>)> {
+        let modes = table.levels(C64::I * field * C64::cis(-carrier * time))?;
+        let in_frame = DMatrix::from_fn(self.state.nrows(), modes.ncols(), |k, c| {
+            modes[(k, c)] * C64::cis(k as f64 * carrier * time)
+        });
+        Ok((1.0 - in_frame.dotc(&(&self.state * &in_frame)).re, in_frame))
+    }
+}
+
+/// The bare states from level 2 up to these `levels`, with both normal modes empty.
+fn above(levels: usize) -> Vec<State<PurcellReadout>> {
+    (2..levels).map(|level| State::bare([(PurcellReadout::Q, level)])).collect()
+}
+
+/// One of a readout's runs, with the simulation that it came from and its samples.
+#[derive(Clone, Copy)]
+pub(super) struct SampledRun<'a> {
+    pub simulation: &'a Simulation<PurcellReadout>,
+    pub run: &'a Run<PurcellReadout>,
+    pub samples: &'a [TransmonSample],
+}
+
+impl SampledRun<'_> {
+    /// The envelope of the field on the transmon's charge at `output`, but for a factor i:
+    /// i g (a† − a) is Re[−2ig a] on the charge, and the transmon's own drive Re[iΩ e^{−iωt}].
+    fn field(&self, output: usize) -> C64 {
+        let direct = self.simulation.pulse_of(PurcellReadout::TRANSMON);
+        let own = direct.map_or(C64::ZERO, |pulse| pulse.value(self.run.times()[output]));
+        own - 2.0 * self.simulation.device().g * self.run.expect(PurcellReadout::RESONATOR)[output]
+    }
+
+    /// The carrier, and the time of `output`.
+    fn clock(&self, output: usize) -> (f64, f64) {
+        (self.simulation.device().wd, self.run.times()[output])
     }
 }
 
@@ -99,40 +145,80 @@ impl Dressings {
         Ok(table)
     }
 
-    /// The ionisation at each output time of `run`, which came from `simulation`.
-    pub fn ionization(
-        &self,
-        simulation: &Simulation<PurcellReadout>,
-        run: &Run<PurcellReadout>,
-        samples: &[TransmonSample],
-    ) -> Result<Vec<Ionization>> {
-        let device = simulation.device();
-        let levels = samples.iter().map(|sample| sample.state.nrows()).max().unwrap_or(1);
-        let table = self.table((device.transmon(), device.wd, levels, run.backend().is_rwa()))?;
-        let mut table = table.lock().unwrap_or_else(PoisonError::into_inner);
-        let direct = simulation.pulse_of(PurcellReadout::TRANSMON);
-        let measure = |((&time, resonator), sample): ((&f64, &C64), &TransmonSample)| {
-            // i g (a† − a) is Re[−2ig a] on the charge, and the transmon's own drive Re[iΩ e^{−iωt}].
-            let own = direct.map_or(C64::ZERO, |pulse| pulse.value(time));
-            let modes = table.levels(
-                C64::I * (own - 2.0 * device.g * resonator) * C64::cis(-device.wd * time),
-            )?;
-            let held = sample.state.nrows();
-            let in_frame = DMatrix::from_fn(held, modes.ncols(), |k, c| {
-                modes[(k, c)] * C64::cis(k as f64 * device.wd * time)
-            });
+    fn table_for(&self, sampled: SampledRun) -> Result<Table> {
+        let device = sampled.simulation.device();
+        let levels = sampled.samples.iter().map(|sample| sample.state.nrows()).max().unwrap_or(1);
+        self.table((device.transmon(), device.wd, levels, sampled.run.backend().is_rwa()))
+    }
+
+    /// The ionisation at each output time.
+    pub fn ionization(&self, sampled: SampledRun) -> Result<Vec<Ionization>> {
+        let table = self.table_for(sampled)?;
+        let table = &mut table.lock().unwrap_or_else(PoisonError::into_inner);
+        let measure = |(output, sample): (usize, &TransmonSample)| {
             Ok(Ionization {
-                dressed: (1.0 - (in_frame.adjoint() * &sample.state * in_frame).trace().re)
+                dressed: sample
+                    .dressed(table, sampled.field(output), sampled.clock(output))?
+                    .0
                     .max(0.0),
-                bare: (2..held).map(|level| sample.state[(level, level)].re).sum(),
+                bare: sample.state.diagonal().iter().skip(2).map(|population| population.re).sum(),
                 vacuum: sample.vacuum,
             })
         };
-        run.times()
-            .iter()
-            .zip(run.expect(PurcellReadout::RESONATOR))
-            .zip(samples)
-            .map(measure)
-            .collect()
+        sampled.samples.iter().enumerate().map(measure).collect()
+    }
+
+    /// Adds the derivatives of the average ionisation by `measure` to `slopes`.
+    pub fn add_slopes(
+        &self,
+        sampled: SampledRun,
+        measure: IonizationMeasure,
+        slopes: &mut Slopes<PurcellReadout>,
+    ) -> Result<()> {
+        let (table, run) = (self.table_for(sampled)?, sampled.run);
+        let table = &mut table.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut in_field = vec![C64::ZERO; sampled.samples.len()];
+        for ((output, sample), weight) in
+            sampled.samples.iter().enumerate().zip(trapezoid(in_field.len()))
+        {
+            let (levels, at) = (sample.state.nrows(), (run, output));
+            match measure {
+                IonizationMeasure::Vacuum => {
+                    let states = above(levels);
+                    slopes.elements(
+                        at,
+                        &states,
+                        DMatrix::identity(states.len(), states.len()).scale(weight),
+                    )?;
+                }
+                IonizationMeasure::Bare => {
+                    let each: Vec<f64> =
+                        (0..levels).map(|level| weight * f64::from(level >= 2)).collect();
+                    slopes.populations(at, PurcellReadout::Q, &each)?;
+                }
+                IonizationMeasure::Dressed => {
+                    let mut dressed = |by: C64| {
+                        sample.dressed(table, sampled.field(output) + by, sampled.clock(output))
+                    };
+                    let (value, kept) = dressed(C64::ZERO)?;
+                    let weight = weight * f64::from(value > 0.0);
+                    slopes.reduced(
+                        at,
+                        [PurcellReadout::Q],
+                        (&kept * kept.adjoint()).scale(-weight),
+                    )?;
+                    for part in [C64::ONE, C64::I] {
+                        let rise = dressed(part * SLOPE_STEP)?.0 - dressed(-part * SLOPE_STEP)?.0;
+                        in_field[output] += part * (weight * rise / (2.0 * SLOPE_STEP));
+                    }
+                }
+            }
+        }
+        slopes.pulse(
+            PurcellReadout::TRANSMON,
+            run.times().iter().copied().zip(in_field.iter().copied()),
+        );
+        let coupling = -2.0 * sampled.simulation.device().g;
+        slopes.expect(run, PurcellReadout::RESONATOR, in_field.iter().map(|slope| slope * coupling))
     }
 }

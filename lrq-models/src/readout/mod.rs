@@ -8,6 +8,7 @@ mod ionization;
 pub mod program;
 mod protocol;
 mod pulses;
+mod slopes;
 
 pub use device::PurcellReadout;
 pub use ionization::{Ionization, IonizationMeasure};

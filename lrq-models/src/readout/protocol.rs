@@ -5,7 +5,8 @@ use lrq_core::prelude::*;
 use lrq_core::{Error, Result};
 use serde::Serialize;
 
-use super::ionization::{Dressings, TransmonSample};
+use super::ionization::{Dressings, SampledRun, TransmonSample};
+use super::slopes::{of_assignment, of_excess, of_photons, trapezoid};
 use super::{Ionization, IonizationMeasure, PurcellReadout};
 
 /// The widest spacing, in ns, at which the integrals over time are taken.
@@ -116,7 +117,7 @@ impl Readout {
         simulation: &Simulation<PurcellReadout>,
         backend: impl Into<Backend>,
     ) -> Result<ReadoutRuns> {
-        self.run_trial(&Trial::new(simulation.clone(), backend))
+        Ok(self.run_trial(&Trial::new(simulation.clone(), backend))?.0)
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -134,7 +135,8 @@ impl Readout {
         }
     }
 
-    pub(super) fn run_trial(&self, trial: &Trial<PurcellReadout>) -> Result<ReadoutRuns> {
+    /// The trial's runs, and its score.
+    pub(super) fn run_trial(&self, trial: &Trial<PurcellReadout>) -> Result<(ReadoutRuns, Score)> {
         self.check()?;
         let duration = trial.simulation().output_times().last().copied().unwrap_or(0.0);
         if !(duration.is_finite() && duration > 0.0) {
@@ -149,13 +151,28 @@ impl Readout {
         let both = self.initial_states().map(|state| simulation.clone().initial(state));
         let (runs, probes): (Vec<_>, Vec<_>) =
             trial.run_all(both.into(), TransmonSample::take)?.into_iter().unzip();
-        let ionization = runs
-            .iter()
-            .zip(&probes)
-            .map(|(run, probe)| self.dressings.ionization(&simulation, run, probe));
-        let ionization = ionization.collect::<Result<Vec<_>>>()?;
-        let figures = self.figures(simulation.device(), duration, &runs, &ionization)?;
-        Ok(ReadoutRuns { runs, ionization, figures })
+        let sampled = runs.iter().zip(&probes);
+        let sampled =
+            sampled.map(|(run, samples)| SampledRun { simulation: &simulation, run, samples });
+        let ionization = sampled.clone().map(|run| self.dressings.ionization(run));
+        let (ionization, device) = (ionization.collect::<Result<Vec<_>>>()?, simulation.device());
+        let figures = self.figures(device, duration, &runs, &ionization)?;
+        let total = trial.score_with_slopes(figures.total_error, |slopes| {
+            of_assignment(
+                slopes,
+                &runs,
+                (figures.snr, 2.0 * self.efficiency * device.kappa * duration),
+            )?;
+            let (undriven, critical) =
+                (Photons::by_average(&runs)?[0].mode, critical_photons(device)?);
+            for own in sampled {
+                self.dressings.add_slopes(own, self.measure, slopes)?;
+                of_photons(slopes, own.run, undriven, self.undriven_weight)?;
+                of_excess(slopes, own.run, critical, self.critical_weight)?;
+            }
+            Ok(())
+        })?;
+        Ok((ReadoutRuns { runs, ionization, figures }, figures.beside(total)))
     }
 
     fn figures(
@@ -184,11 +201,7 @@ impl Readout {
             .iter()
             .map(|run| average(run.expect(PurcellReadout::RESONATOR).iter().map(excess)))
             .sum();
-        // Which mode the pulse fills depends on the carrier and on both oscillators' frequencies.
-        let lower = Photons::of(PurcellReadout::LOWER, runs)?;
-        let upper = Photons::of(PurcellReadout::UPPER, runs)?;
-        let (driven, undriven) =
-            if lower.average >= upper.average { (lower, upper) } else { (upper, lower) };
+        let [undriven, driven] = Photons::by_average(runs)?;
         let (peak_photons, undriven_photons) = (driven.peak, undriven.average);
         let penalties =
             self.undriven_weight * undriven_photons + self.critical_weight * critical_excess;
@@ -208,15 +221,23 @@ impl Readout {
 }
 
 /// The photons of one normal mode, over both runs.
-#[derive(Default)]
 struct Photons {
+    mode: Mode<PurcellReadout>,
     average: f64,
     peak: f64,
 }
 
 impl Photons {
+    /// Those of both modes, fewer first. Which one the pulse fills depends on the carrier and on
+    /// both oscillators' frequencies.
+    fn by_average(runs: &[Run<PurcellReadout>]) -> Result<[Self; 2]> {
+        let (lower, upper) =
+            (Self::of(PurcellReadout::LOWER, runs)?, Self::of(PurcellReadout::UPPER, runs)?);
+        Ok(if lower.average >= upper.average { [upper, lower] } else { [lower, upper] })
+    }
+
     fn of(mode: Mode<PurcellReadout>, runs: &[Run<PurcellReadout>]) -> Result<Self> {
-        let mut photons = Self::default();
+        let mut photons = Self { mode, average: 0.0, peak: 0.0 };
         for run in runs {
             let series = run.mean_level(mode)?;
             photons.average += average(series.iter().copied());
@@ -247,11 +268,11 @@ impl ReadoutFigures {
         })
     }
 
-    /// The total error as a score, with the other figures beside it.
-    pub(super) fn score(&self) -> Score {
+    /// `total`, which is the score of the total error, with the other figures beside it.
+    pub(super) fn beside(&self, total: Score) -> Score {
         self.warning()
             .into_iter()
-            .fold(Score::new(self.total_error), Score::warning)
+            .fold(total, Score::warning)
             .figure("snr", self.snr)
             .figure("assignment_error", self.assignment_error)
             .figure("ionization_dressed", self.ionization_measures.dressed)
@@ -265,7 +286,7 @@ impl ReadoutFigures {
 
 impl Objective<PurcellReadout> for Readout {
     fn score(&self, trial: &Trial<PurcellReadout>) -> Result<Score> {
-        Ok(self.run_trial(trial)?.figures.score())
+        Ok(self.run_trial(trial)?.1)
     }
 
     fn identity(&self) -> String {
@@ -275,12 +296,7 @@ impl Objective<PurcellReadout> for Readout {
 
 /// The time average of evenly spaced samples, by the trapezoidal rule.
 fn average(samples: impl ExactSizeIterator<Item = f64>) -> f64 {
-    let last = samples.len() - 1;
-    samples
-        .enumerate()
-        .map(|(k, value)| if k == 0 || k == last { value / 2.0 } else { value })
-        .sum::<f64>()
-        / last as f64
+    trapezoid(samples.len()).zip(samples).map(|(weight, value)| weight * value).sum()
 }
 
 fn critical_photons(device: &PurcellReadout) -> Result<f64> {

@@ -7,26 +7,31 @@ use crate::pulse::Constant;
 use crate::report::pulse_samples;
 
 const PARTICLES: usize = 12;
+const ADAM_RATE: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, Default, clap::ValueEnum)]
 enum Method {
     #[default]
     Lbfgs,
+    Adam,
     Spsa,
     Swarm,
     NelderMead,
 }
 
-/// `--optimizer`, `--evaluations`, `--target` and `--sample-rate`.
+/// `--optimizer`, `--evaluations`, `--starts`, `--target` and `--sample-rate`.
 #[derive(Clone, Debug, clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "Search")]
 pub struct SearchArgs {
     /// The method of search.
     #[arg(long, value_enum, default_value_t)]
     optimizer: Method,
-    /// The most evaluations of the loss.
+    /// The most evaluations of the loss, for each start. One with its gradient counts once.
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     evaluations: Option<usize>,
+    /// Search from this many starts in parallel: the given one, and random ones around it.
+    #[arg(long, value_name = "N", default_value_t = 1, allow_negative_numbers = true)]
+    starts: usize,
     /// Stop once the loss is this low.
     #[arg(long, value_name = "LOSS", allow_hyphen_values = true)]
     target: Option<f64>,
@@ -40,11 +45,15 @@ impl SearchArgs {
     pub fn optimizer(&self, evaluations: usize, seed: u64) -> Optimizer {
         let optimizer = match self.optimizer {
             Method::Lbfgs => Optimizer::lbfgs(),
+            Method::Adam => Optimizer::adam(ADAM_RATE),
             Method::Spsa => Optimizer::spsa(),
             Method::Swarm => Optimizer::particle_swarm(PARTICLES),
             Method::NelderMead => Optimizer::nelder_mead(),
         };
-        let optimizer = optimizer.seed(seed).evaluations(self.evaluations.unwrap_or(evaluations));
+        let optimizer = optimizer
+            .seed(seed)
+            .starts(self.starts)
+            .evaluations(self.evaluations.unwrap_or(evaluations));
         self.target.into_iter().fold(optimizer, Optimizer::target)
     }
 

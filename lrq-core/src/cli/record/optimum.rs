@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::input::Units;
 use crate::model::Device;
 use crate::optimize::Optimum;
+use crate::pulse::PulseShape;
 use crate::report::{Page, Plot, Series, pulse_json};
 
 impl<'a, D: Device> Record<'a, D> {
@@ -17,18 +18,14 @@ impl<'a, D: Device> Record<'a, D> {
 
     pub(super) fn optimum_members(&self) -> Result<Vec<(&'static str, Value)>> {
         let Some(optimum) = self.optimum else { return Ok(Vec::new()) };
-        let mut pulses = Vec::new();
-        for (drive, shape) in &optimum.pulses {
-            let document: Value =
-                serde_json::from_str(&pulse_json(shape, Units::of::<D>())?).unwrap_or_default();
-            pulses.push((drive, document));
-        }
+        let pulses = documents::<D>(&optimum.pulses)?;
         let first = pulses.first().map(|(_, document)| document.clone());
-        Ok(vec![
-            ("pulse", json!(first)),
-            ("pulses", object(pulses)),
-            ("optimization", json!(optimum)),
-        ])
+        let mut members = vec![("pulse", json!(first)), ("pulses", object(pulses))];
+        if !optimum.sent.is_empty() {
+            members.push(("sent", object(documents::<D>(&optimum.sent)?)));
+        }
+        members.push(("optimization", json!(optimum)));
+        Ok(members)
     }
 
     pub(super) fn optimum_section(&self, page: Page) -> Page {
@@ -58,7 +55,19 @@ impl<'a, D: Device> Record<'a, D> {
                     ("search", optimum.backend.to_string()),
                     ("validation", validation),
                     ("end", ending),
-                ],
+                ]
+                .into_iter()
+                .chain(optimum.gradient.as_ref().map(|method| ("slopes", method.to_string())))
+                .chain(optimum.unseen.as_ref().map(|unseen| {
+                    ("loss on unseen values", crate::optimize::format_figure(Some(unseen.loss)))
+                })),
             )
     }
+}
+
+/// Each of `pulses` as its pulse file.
+fn documents<D: Device>(pulses: &[(String, PulseShape)]) -> Result<Vec<(&String, Value)>> {
+    let document =
+        |shape| Ok(serde_json::from_str(&pulse_json(shape, Units::of::<D>())?).unwrap_or_default());
+    pulses.iter().map(|(drive, shape)| document(shape).map(|file| (drive, file))).collect()
 }

@@ -1,23 +1,25 @@
 //! The average fidelity of a gate on qubits that may leak and decohere.
 
-use std::f64::consts::{FRAC_PI_2, PI};
+use std::sync::Arc;
 
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
+use super::channel::{Channel, input};
 use crate::error::{Result, require};
-use crate::model::{Device, ModeName};
+use crate::model::{Device, Layout, ModeName};
 use crate::optimize::{Objective, Score, Trial};
-use crate::state::{Snapshot, State};
+use crate::solve::Run;
+use crate::state::{Columns, Handover, Query, Slope, SolverState, State, View};
 
-/// The channel of n qubits takes 4ⁿ runs.
+/// The channel of n open qubits takes 4ⁿ runs.
 const MOST_QUBITS: usize = 4;
 
 /// 1 − F for the average gate fidelity F = (d F_e + 1 − L)/(d + 1) on levels 0 and 1 of some modes,
 /// in the frame, with entanglement fidelity F_e and mean leakage L out of those d states.
 ///
-/// Its figures are `infidelity` and `leakage`. It takes d² runs. The other modes start in level 0
-/// and are traced out at the end.
+/// Its figures are `infidelity` and `leakage`. A closed system takes one run of d columns, and an
+/// open one d² runs. The other modes start in level 0 and are traced out at the end.
 pub struct Gate<D> {
     qubits: Vec<String>,
     unitary: DMatrix<C64>,
@@ -25,9 +27,6 @@ pub struct Gate<D> {
     has_virtual_z: bool,
     device: std::marker::PhantomData<fn() -> D>,
 }
-
-/// The image of each |j⟩⟨k| in the qubits' subspace, at index j · d + k.
-struct Channel(Vec<DMatrix<C64>>);
 
 impl<D: Device> Gate<D> {
     /// The gate `unitary` on `qubits`, of which the first is the most significant bit.
@@ -82,103 +81,78 @@ impl<D: Device> Gate<D> {
             self.qubits.iter().rev().enumerate().map(|(bit, mode)| (mode, index >> bit & 1));
         if self.is_dressed { State::dressed(levels) } else { State::bare(levels) }
     }
-
-    /// The part of `state` in the qubits' subspace.
-    fn project(&self, state: &Snapshot<D>, basis: &[State<D>]) -> Result<DMatrix<C64>> {
-        if self.is_dressed {
-            return state.elements(basis);
-        }
-        let mut rows = vec![0];
-        for mode in &self.qubits {
-            let levels = state.populations(mode)?.len();
-            rows = rows.iter().flat_map(|row| [row * levels, row * levels + 1]).collect();
-        }
-        Ok(state.reduced(&self.qubits)?.select_rows(&rows).select_columns(&rows))
-    }
-
-    fn channel(&self, trial: &Trial<D>, d: usize) -> Result<Channel> {
-        let basis: Vec<_> = (0..d).map(|index| self.basis_state(index)).collect();
-        // |j⟩ on the diagonal, |j⟩ + |k⟩ above it, and |k⟩ + i|j⟩ below.
-        let input = |index: usize| {
-            let (j, k) = (index / d, index % d);
-            let weight = if j > k { C64::I } else { C64::ONE };
-            State::superposition([
-                (C64::ONE, basis[j.min(k)].clone()),
-                (weight, basis[j.max(k)].clone()),
-            ])
-        };
-        let runs = trial.run_from(&(0..d * d).map(input).collect::<Vec<_>>())?;
-        let outputs = runs
-            .iter()
-            .map(|run| self.project(run.final_state(), &basis))
-            .collect::<Result<Vec<_>>>()?;
-        let output = |j: usize, k: usize| &outputs[j * d + k];
-        let above = |j: usize, k: usize| {
-            output(j, k) + output(k, j) * C64::I
-                - (output(j, j) + output(k, k)) * C64::new(0.5, 0.5)
-        };
-        let image = |index: usize| match (index / d, index % d) {
-            (j, k) if j == k => output(j, j).clone(),
-            (j, k) if j < k => above(j, k),
-            (j, k) => above(k, j).adjoint(),
-        };
-        Ok(Channel((0..d * d).map(image).collect()))
-    }
 }
 
-impl Channel {
-    /// F_e = Σ_jk ⟨j|U† E(|j⟩⟨k|) U|k⟩ / d².
-    fn entanglement_fidelity(&self, unitary: &DMatrix<C64>) -> f64 {
-        let d = unitary.nrows();
-        let element = |(index, image): (usize, &DMatrix<C64>)| {
-            unitary.column(index / d).dotc(&(image * unitary.column(index % d))).re
-        };
-        self.0.iter().enumerate().map(element).sum::<f64>() / (d * d) as f64
+/// The state in which each [`input`] ends, from runs of either the inputs or the basis.
+fn final_states<D>(runs: &[Run<D>], d: usize) -> Result<Vec<View>> {
+    let views = runs.iter().map(|run| &run.final_state().view);
+    if runs.len() > d {
+        return Ok(views.cloned().collect());
     }
+    let columns = views.map(|view| Handover::of(&view.state)?.into_factor(1));
+    let (columns, first) = (columns.collect::<Result<Vec<_>>>()?, &runs[0].final_state().view);
+    let basis = Columns::side_by_side(first.model.modes.len(), &columns)?;
+    let superposed = |index: usize| {
+        let mut state = basis.superposed(&input(index, d));
+        state.matrix.normalize_mut();
+        View { state: Arc::new(SolverState::of_factor(state)), ..first.clone() }
+    };
+    Ok((0..d * d).map(superposed).collect())
+}
 
-    /// The highest F_e over Z rotations around `unitary`. It is a sinusoid in each angle, so each
-    /// is set to its best in turn.
-    fn best_over_virtual_z(&self, unitary: &DMatrix<C64>, qubits: usize) -> f64 {
-        let turned = |gate: &DMatrix<C64>, slot: usize, angle: f64| {
-            gate.map_with_location(|row, column, z| {
-                let index = if slot < qubits { row } else { column };
-                if index >> (slot % qubits) & 1 == 1 { z * C64::cis(angle) } else { z }
-            })
-        };
-        // The second start is generic, in case the first is a saddle.
-        let climb = |offset: f64| {
-            let mut gate = (0..qubits).fold(unitary.clone(), |gate, slot| {
-                turned(&gate, slot, offset * (slot + 1) as f64)
-            });
-            let mut best = f64::NEG_INFINITY;
-            for _ in 0..200 {
-                for slot in 0..2 * qubits {
-                    let [zero, quarter, half] = [0.0, FRAC_PI_2, PI]
-                        .map(|angle| self.entanglement_fidelity(&turned(&gate, slot, angle)));
-                    gate = turned(&gate, slot, (2.0 * quarter - zero - half).atan2(zero - half));
-                }
-                let previous = std::mem::replace(&mut best, self.entanglement_fidelity(&gate));
-                if best - previous < 1e-15 {
-                    break;
-                }
-            }
-            best
-        };
-        climb(0.0).max(climb(2.0))
-    }
+/// Where the states of the qubits stand in what `query` reads from `view`, and the size of that.
+fn subspace(query: &Query, view: &View, d: usize) -> Result<(Vec<usize>, usize)> {
+    let Query::Reduced(modes) = query else { return Ok(((0..d).collect(), d)) };
+    let all = Layout::declared(modes.iter().map(|&mode| view.levels(mode)).collect())?;
+    Ok((
+        Layout::declared(vec![2; modes.len()])?.positions_in(&all).into_iter().flatten().collect(),
+        all.size(),
+    ))
 }
 
 impl<D: Device> Objective<D> for Gate<D> {
     fn score(&self, trial: &Trial<D>) -> Result<Score> {
         let d = self.dimension()?;
-        let channel = self.channel(trial, d)?;
-        let kept = (0..d).map(|j| channel.0[j * d + j].trace().re).sum::<f64>() / d as f64;
-        let entanglement = match self.has_virtual_z {
-            true => channel.best_over_virtual_z(&self.unitary, self.qubits.len()),
-            false => channel.entanglement_fidelity(&self.unitary),
+        let basis: Vec<_> = (0..d).map(|index| self.basis_state(index)).collect();
+        let superposed = |index: usize| {
+            State::superposition(input(index, d).into_iter().map(|(j, c)| (c, basis[j].clone())))
         };
-        let infidelity = 1.0 - (d as f64 * entanglement + kept) / (d as f64 + 1.0);
-        Ok(Score::new(infidelity).figure("infidelity", infidelity).figure("leakage", 1.0 - kept))
+        let runs = trial.run_basis_or(&basis, &(0..d * d).map(superposed).collect::<Vec<_>>())?;
+        let query = match self.is_dressed {
+            true => Query::elements(&basis),
+            false => Query::reduced::<D>(&runs[0].model, &self.qubits)?,
+        };
+        let (mut images, mut places) = (Vec::new(), Vec::new());
+        for view in final_states(&runs, d)? {
+            let (rows, size) = subspace(&query, &view, d)?;
+            images.push(view.read(&query)?.select_rows(&rows).select_columns(&rows));
+            places.push((rows, size));
+        }
+        let channel = Channel::new(&images, d);
+        // At their best, the angles have no slope of their own.
+        let target = match self.has_virtual_z {
+            true => channel.best_over_virtual_z(&self.unitary),
+            false => self.unitary.clone(),
+        };
+        let weights = [d as f64, 1.0].map(|weight| -weight / (d as f64 + 1.0));
+        let infidelity =
+            1.0 + weights[0] * channel.entanglement_fidelity(&target) + weights[1] * channel.kept();
+        let score = trial.score_with_slopes(infidelity, |slopes| {
+            let each = channel.slopes(&target, weights).into_iter().zip(places).enumerate();
+            for (index, (own, (rows, size))) in each {
+                let mut weights = DMatrix::zeros(size, size);
+                (0..d * d).for_each(|k| weights[(rows[k % d], rows[k / d])] = own[k]);
+                let (run, superposition) = if runs.len() > d {
+                    (&runs[index], Vec::new())
+                } else {
+                    (&runs[0], input(index, d))
+                };
+                let slope = Slope { query: query.clone(), weights };
+                slopes.add((run, run.times().len() - 1), superposition, slope)?;
+            }
+            Ok(())
+        })?;
+        Ok(score.figure("infidelity", infidelity).figure("leakage", 1.0 - channel.kept()))
     }
 
     fn identity(&self) -> String {

@@ -33,8 +33,8 @@ impl<D: Device> Objective<D> for StateTransfer<D> {
         let runs = trial.run_from(&self.starts)?;
         let (mut infidelity, mut warnings) = (1.0, Vec::new());
         for (run, target) in runs.iter().zip(&self.targets) {
-            let (fidelity, ambiguous) = run.final_state().fidelity_and_ambiguous_labels(target)?;
-            infidelity -= fidelity / runs.len() as f64;
+            infidelity -= run.final_state().fidelity(target)? / runs.len() as f64;
+            let ambiguous = run.final_state().ambiguous_labels(target)?;
             warnings.extend(ambiguous.into_iter().map(Warning::ambiguous));
         }
         Ok(warnings
@@ -80,6 +80,6 @@ impl<D: Device> Objective<D> for Reset<D> {
     }
 }
 
-fn digest_of<D>(states: &[State<D>]) -> String {
+pub(super) fn digest_of<D>(states: &[State<D>]) -> String {
     digest(&states.iter().map(|state| &state.spec).collect::<Vec<_>>())
 }

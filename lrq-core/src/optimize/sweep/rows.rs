@@ -132,7 +132,7 @@ impl Rows<'_> {
 }
 
 fn tabulate(score: Score, of_runs: Vec<String>, point: &SweepPoint) -> Result<Measured> {
-    let Score { value, mut figures, mut warnings } = score;
+    let Score { value, mut figures, mut warnings, .. } = score;
     if figures.is_empty() {
         figures.push(("value".into(), value));
     }

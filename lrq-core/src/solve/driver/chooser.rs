@@ -155,6 +155,11 @@ impl Chooser {
             {
                 rival.rate *= GROWTH_RISK;
             }
+            if let (Some(rival), Some(taping)) = (&mut rival, run.setup.taping)
+                && method.is_exponential()
+            {
+                rival.rate *= taping.handicap;
+            }
             let rate = rival.as_ref().map_or(f64::INFINITY, |rival| rival.rate);
             self.lost[index] = Some(Loss { rate, work: run.work });
             let Some(rival) = rival else { continue };

@@ -125,6 +125,7 @@ impl History {
             fields: self.fields,
             methods: self.methods,
             steps: self.effort.steps,
+            work: self.effort.work,
             discarded: self.discarded,
             splitting_error: self.splitting_error,
             trace_drift: self.furthest_drift,

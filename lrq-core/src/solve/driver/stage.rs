@@ -14,7 +14,7 @@ use crate::solve::integrators::{
 use crate::solve::monitor::TruncationMonitor;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::stationary::Stationary;
-use crate::solve::step_log::{Start, StepRecord};
+use crate::solve::step_log::{Start, StepRecord, Taping};
 use crate::solve::tuning::choice::widest_factor;
 use crate::solve::tuning::fixed_rank::ROOM;
 use crate::solve::tuning::levels::NEGLIGIBLE_COHERENCE;
@@ -80,6 +80,7 @@ pub(super) struct Setup<'a> {
     /// Whether the run keeps a plan or follows one, and whether it follows one.
     pub is_planned: bool,
     pub is_following: bool,
+    pub taping: Option<Taping>,
 }
 
 impl<'a> Stage<'a> {

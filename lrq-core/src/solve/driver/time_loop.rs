@@ -13,19 +13,22 @@ use crate::solve::problem::LindbladProblem;
 use crate::solve::recorder::Recorder;
 use crate::solve::stationary::Stationary;
 use crate::solve::step_log::{Event, Logging, Start, StepRecord};
+use crate::solve::tape::Tape;
 use crate::solve::warning::Warning;
 use crate::state::SolverState;
 
-/// Solves `problem`. Also returns its step log: what it recorded, or what it could replay in full.
+/// Solves `problem`. Also returns its step log: what it recorded, or what it could replay in full;
+/// and its tape, if it was to keep one.
 pub(crate) fn solve<'a>(
     problem: &'a LindbladProblem<'a>,
     solver: Solver,
     recorder: &mut Recorder,
     logging: Logging,
-) -> Result<(Outcome, Option<Vec<Event>>)> {
+) -> Result<(Outcome, Option<Vec<Event>>, Option<Tape>)> {
     let replayed = if let Logging::Replay(events) = logging { Some(events) } else { None };
     let is_planned = !matches!(logging, Logging::Off);
-    let setup = Setup { problem, solver, is_planned, is_following: replayed.is_some() };
+    let taping = if let Logging::Record(taping) = logging { taping } else { None };
+    let setup = Setup { problem, solver, is_planned, is_following: replayed.is_some(), taping };
     let first = match replayed.and_then(<[Event]>::first) {
         Some(Event::Start(start)) => Some(start),
         _ => None,
@@ -42,7 +45,7 @@ pub(crate) fn solve<'a>(
         None => driver.repeat(Driver::advance)?,
     }
     let log = (is_planned && !driver.has_strayed).then_some(driver.log);
-    Ok((Outcome { warnings, ..driver.history.finish(problem, &driver.stage)? }, log))
+    Ok((Outcome { warnings, ..driver.history.finish(problem, &driver.stage)? }, log, driver.tape))
 }
 
 struct Driver<'a, 'r, 'o> {
@@ -57,6 +60,7 @@ struct Driver<'a, 'r, 'o> {
     history: History,
     chooser: Chooser,
     log: Vec<Event>,
+    tape: Option<Tape>,
     /// Whether the plan that it follows has a method that this generator does not allow.
     has_strayed: bool,
 }
@@ -97,9 +101,10 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
             history,
             chooser,
             log,
+            tape: setup.taping.map(Tape::new),
             has_strayed,
         };
-        driver.note_start();
+        driver.note_start()?;
         while let [time, later @ ..] = driver.outputs
             && *time == 0.0
         {
@@ -222,6 +227,9 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
             self.recorder.record(integrator.state_at(*time)?, discarded)?;
             self.outputs = later;
         }
+        if let Some(tape) = &mut self.tape {
+            tape.note(&**integrator, self.time, &step.record)?;
+        }
         integrator.commit();
         self.time = end;
         self.history.note_step(&step);
@@ -258,7 +266,7 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
         self.history.discarded += cut;
         self.history.note_change(&self.stage, self.time);
         self.record(Event::Levels(levels));
-        Ok(())
+        self.begin_leg()
     }
 
     /// Hands the present state to `method`.
@@ -281,11 +289,10 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
     fn replace(&mut self, stage: Stage<'a>) -> Result<()> {
         self.history.close(&self.stage, self.time)?;
         self.stage = stage;
-        self.note_start();
-        Ok(())
+        self.note_start()
     }
 
-    fn note_start(&mut self) {
+    fn note_start(&mut self) -> Result<()> {
         self.history.discarded += self.stage.cut;
         self.history.note_change(&self.stage, self.time);
         self.history.note_fields(&self.stage, self.time);
@@ -293,6 +300,12 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
             self.stage.dimensions.note(self.setup.problem, &self.stage.monitor);
         }
         self.record(Event::Start(self.stage.start.clone()));
+        self.begin_leg()
+    }
+
+    fn begin_leg(&mut self) -> Result<()> {
+        let Stage { integrator, start, .. } = &self.stage;
+        self.tape.iter_mut().try_for_each(|tape| tape.begin(&**integrator, start.method, self.time))
     }
 
     fn record(&mut self, event: Event) {

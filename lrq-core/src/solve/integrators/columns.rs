@@ -25,7 +25,7 @@ pub(crate) struct ColumnFlow<'a> {
 }
 
 impl<'a> ColumnFlow<'a> {
-    pub(super) fn new(equation: Equation<'a>) -> Result<Self> {
+    pub fn new(equation: Equation<'a>) -> Result<Self> {
         Ok(Self { dynamics: Dynamics::new(equation)?, members: 1.0, stage: Block::default() })
     }
 
@@ -54,7 +54,7 @@ impl<'a> ColumnFlow<'a> {
 
     /// Writes K m one panel of columns at a time, so that each is multiplied while it is in the
     /// cache. `also` sees each panel of the stage in the laboratory, with the columns that it holds.
-    pub(super) fn rhs_by_panels(
+    pub fn rhs_by_panels(
         &mut self,
         clock: Clock,
         input: &Sum,

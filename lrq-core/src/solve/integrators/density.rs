@@ -1,5 +1,7 @@
 //! The flow of the density matrix, dρ/dt = Kρ + ρK† + Σ LρL†.
 
+use std::sync::Arc;
+
 use num_complex::Complex64 as C64;
 use rayon::prelude::*;
 
@@ -13,11 +15,12 @@ use crate::solve::step_log::StepRecord;
 use crate::solve::tuning::levels::NOISE;
 use crate::solve::tuning::short_steps::{STABLE_ANGLE, STEERING_STEPS};
 use crate::solve::tuning::work;
-use crate::state::{Form, SolverState};
+use crate::state::{DensityBasis, Form, SolverState};
 
 pub(crate) struct DensityFlow<'a> {
-    pub(super) liouvillian: Liouvillian<'a>,
-    stage: Block,
+    pub liouvillian: Liouvillian<'a>,
+    /// The last stage.
+    pub stage: Block,
     /// The last step's error estimate for each population.
     noise: Vec<f64>,
 }
@@ -30,7 +33,7 @@ impl<'a> DensityFlow<'a> {
     }
 
     /// Evaluates `sum` into `self.stage`.
-    fn collect(&mut self, sum: &Sum) {
+    pub fn collect(&mut self, sum: &Sum) {
         if self.liouvillian.kernel.threads() > 1 {
             let length = 2 * self.stage.plane();
             let columns = self.stage.all_mut().par_chunks_mut(length).enumerate();
@@ -106,6 +109,10 @@ impl StateFlow for DensityFlow<'_> {
     fn hold(&self, rho: &Block, time: f64) -> SolverState {
         let displacement = self.liouvillian.equation.paths.displacement(time);
         SolverState { form: Form::Density(self.liouvillian.density(rho.all())), displacement }
+    }
+
+    fn basis(&self) -> Option<&Arc<DensityBasis>> {
+        Some(&self.liouvillian.basis)
     }
 
     fn evaluation(&self, _: &Block) -> (f64, usize) {

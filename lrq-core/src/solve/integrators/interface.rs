@@ -1,12 +1,18 @@
 //! What the driver asks of an integrator.
 
+use std::sync::Arc;
+
 use crate::dynamics::Equation;
 use crate::error::{Error, Result};
+use crate::kernels::Block;
 use crate::model::Layout;
 use crate::solve::diagnostics::Steps;
 use crate::solve::monitor::TruncationMonitor;
 use crate::solve::step_log::StepRecord;
-use crate::state::SolverState;
+use crate::state::{DensityBasis, SolverState};
+
+/// A factor, or a density matrix with its basis.
+pub(crate) type Held<'a> = (&'a Block, Option<&'a Arc<DensityBasis>>);
 
 /// A method that holds a state and takes it forward.
 ///
@@ -38,6 +44,11 @@ pub(crate) trait Integrator: Send {
     }
 
     fn equation(&self) -> &Equation<'_>;
+
+    /// The present state as it is held, if a reverse pass can take its steps again from that.
+    fn held(&self) -> Option<Held<'_>> {
+        None
+    }
 
     fn effort(&self) -> Effort;
 

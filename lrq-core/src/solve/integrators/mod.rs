@@ -13,11 +13,13 @@ mod runge_kutta;
 mod stepper;
 mod tableau;
 
-pub(super) use adaptive::AdaptiveRank;
+pub(super) use adaptive::{AdaptiveRank, Jumps, cholesky};
 pub(super) use columns::ColumnFlow;
 pub(super) use density::DensityFlow;
 pub(super) use fixed_rank::FixedRankFlow;
 pub(super) use interface::{Effort, Integrator, Step, StepContext, unsuited_plan};
 pub(super) use krylov::Krylov;
 pub(super) use propagator::Propagator;
-pub(super) use runge_kutta::RungeKutta;
+pub(super) use runge_kutta::{RungeKutta, StateFlow};
+pub(super) use stepper::{DenseStep, Flow, Stepper};
+pub(super) use tableau::{ERROR_WEIGHTS, STAGES, WEIGHTS};

@@ -1,6 +1,8 @@
 //! The integrator whose every step is one Runge–Kutta step of a flow.
 
-use super::interface::{Effort, Integrator, Step, StepContext};
+use std::sync::Arc;
+
+use super::interface::{Effort, Held, Integrator, Step, StepContext};
 use super::stepper::{Flow, Stepper};
 use super::tableau::STAGES;
 use crate::dynamics::Equation;
@@ -11,7 +13,7 @@ use crate::solve::diagnostics::Steps;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::step_log::StepRecord;
 use crate::solve::tuning::work;
-use crate::state::SolverState;
+use crate::state::{DensityBasis, SolverState};
 
 /// A flow that can carry a run by itself.
 pub(crate) trait StateFlow: Flow + Send {
@@ -25,6 +27,11 @@ pub(crate) trait StateFlow: Flow + Send {
 
     /// `state`, which is that at `time`, with trace 1.
     fn hold(&self, state: &Block, time: f64) -> SolverState;
+
+    /// That of the state, if it is a density matrix.
+    fn basis(&self) -> Option<&Arc<DensityBasis>> {
+        None
+    }
 
     /// Moves the flow and `state` to a larger `layout`, if it can.
     fn resize(&mut self, _state: &mut Block, _layout: &Layout) -> Result<bool> {
@@ -143,6 +150,10 @@ impl<F: StateFlow> Integrator for RungeKutta<'_, F> {
 
     fn equation(&self) -> &Equation<'_> {
         self.flow.equation()
+    }
+
+    fn held(&self) -> Option<Held<'_>> {
+        Some((&self.state, self.flow.basis()))
     }
 
     fn effort(&self) -> Effort {

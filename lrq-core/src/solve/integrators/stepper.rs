@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::interface::unsuited_plan;
 use super::tableau::{
-    COUPLINGS, ERROR_ORDER, ERROR_WEIGHTS, INTERPOLANT, INTERPOLATION_STAGES, NODES,
-    SOLUTION_STAGES, STAGES, WEIGHTS,
+    COUPLINGS, ERROR_ORDER, ERROR_WEIGHTS, INTERPOLATION_STAGES, NODES, SOLUTION_STAGES, STAGES,
+    WEIGHTS, interpolation_weights,
 };
 use crate::dynamics::Clock;
 use crate::error::{Error, Result};
@@ -34,6 +34,40 @@ pub(crate) trait Flow {
     /// Hears the length of the step that is about to be tried. Returns whether f depends on it.
     fn aim(&mut self, _step: f64) -> bool {
         false
+    }
+
+    /// Hears which stage is about to be evaluated.
+    fn enter_stage(&mut self, _stage: usize) {}
+}
+
+/// A step with all that its interpolant needs.
+#[derive(Default)]
+pub(crate) struct DenseStep {
+    span: Range<f64>,
+    start: Block,
+    stages: [Block; STAGES],
+}
+
+impl DenseStep {
+    pub fn span(&self) -> Range<f64> {
+        self.span.clone()
+    }
+
+    /// The rows and columns of its state.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.start.rows(), self.start.columns())
+    }
+
+    /// Zeros in that shape.
+    pub fn blank(&self) -> Block {
+        Block::zeros(self.start.rows(), self.start.columns())
+    }
+
+    /// The state at `time`, in the step's interaction picture.
+    pub fn at(&self, time: f64) -> Sum<'_> {
+        let Range { start, end } = self.span;
+        let weights = interpolation_weights((time - start) / (end - start));
+        Sum::of(&self.start).plus(end - start, &weights, &self.stages)
     }
 }
 
@@ -118,7 +152,7 @@ impl<'a> Stepper<'a> {
             let count = ((stop - time) / self.preferred - STRETCH).ceil();
             let end = if count <= 1.0 { stop } else { time + (stop - time) / count };
             let step = end - time;
-            if count > 1.0 && step <= 8.0 * f64::EPSILON * time + 1e-200 {
+            if count > 1.0 && step <= 8.0 * f64::EPSILON * time.abs() + 1e-200 {
                 let cause = "an envelope or a rate is singular there, or too large for the length of the run";
                 return Err(Error::StepCollapsed { time, cause: cause.into() });
             }
@@ -200,20 +234,8 @@ impl<'a> Stepper<'a> {
         }
         output.reshape(state.rows(), state.columns());
         let before = self.steps.evaluations;
-        if self.interpolant == Interpolant::NotYet {
-            self.interpolant = Interpolant::Ready;
-            for (place, node, couplings) in &INTERPOLATION_STAGES {
-                if !self.stage(flow, state, start..end, (*place, *node, couplings))? {
-                    self.interpolant = Interpolant::Unavailable;
-                    break;
-                }
-            }
-        }
-        let sum = if self.interpolant == Interpolant::Ready {
-            let share = (time - start) / (end - start);
-            let weight =
-                |k: usize| INTERPOLANT.iter().rfold(0.0, |sum, row| (sum + row[k]) * share);
-            let weights: [f64; STAGES] = std::array::from_fn(weight);
+        let sum = if self.prepare_interpolant(flow, state)? {
+            let weights = interpolation_weights((time - start) / (end - start));
             Sum::of(state).plus(end - start, &weights, &self.stages)
         } else if self.evaluate(flow, state, start..time, 0..SOLUTION_STAGES)? {
             Sum::of(state).plus(time - start, &WEIGHTS, &self.stages)
@@ -224,6 +246,36 @@ impl<'a> Stepper<'a> {
         self.for_outputs += self.steps.evaluations - before;
         flow.conclude(time - start, &sum, output);
         Ok(())
+    }
+
+    /// Moves the last step into `kept`, with its `state`, whose values are then no longer of use.
+    pub fn keep(
+        &mut self,
+        flow: &mut impl Flow,
+        state: &mut Block,
+        kept: &mut DenseStep,
+    ) -> Result<()> {
+        if !self.prepare_interpolant(flow, state)? {
+            return Err(unsuited_plan(self.span.start));
+        }
+        kept.span = self.span.clone();
+        std::mem::swap(&mut kept.start, state);
+        std::mem::swap(&mut kept.stages, &mut self.stages);
+        Ok(())
+    }
+
+    /// Evaluates the further stages of the last step's interpolant. Returns whether there is one.
+    fn prepare_interpolant(&mut self, flow: &mut impl Flow, state: &Block) -> Result<bool> {
+        if self.interpolant == Interpolant::NotYet {
+            self.interpolant = Interpolant::Ready;
+            for (place, node, couplings) in &INTERPOLATION_STAGES {
+                if !self.stage(flow, state, self.span.clone(), (*place, *node, couplings))? {
+                    self.interpolant = Interpolant::Unavailable;
+                    break;
+                }
+            }
+        }
+        Ok(self.interpolant == Interpolant::Ready)
     }
 
     fn begin(&mut self, state: &Block, span: Range<f64>) {
@@ -260,6 +312,7 @@ impl<'a> Stepper<'a> {
         let envelope_time = (start + elapsed).min(end.next_down()).max(start.next_up());
         let clock = Clock { time: start + elapsed, elapsed, envelope_time };
         self.steps.evaluations += 1;
+        flow.enter_stage(place);
         let mut output = std::mem::take(&mut self.stages[place]);
         let input = Sum::of(state).plus(end - start, couplings, &self.stages);
         let has_value = flow.rhs(clock, &input, &mut output);

@@ -1,6 +1,6 @@
 //! The Runge–Kutta pair: Verner's "most efficient" 7(6) method (Numer. Algorithms 53, 383, 2010).
 
-pub(super) const STAGES: usize = 10;
+pub(crate) const STAGES: usize = 10;
 /// The stages that the solution needs; the last serves the error estimate alone.
 pub(super) const SOLUTION_STAGES: usize = 9;
 /// The error per unit time goes as the step to this power.
@@ -38,14 +38,14 @@ pub(super) const COUPLINGS: [&[f64]; STAGES] = [
 ];
 
 #[rustfmt::skip]
-pub(super) const WEIGHTS: [f64; SOLUTION_STAGES] = [
+pub(crate) const WEIGHTS: [f64; SOLUTION_STAGES] = [
     0.04715561848627222, 0.0, 0.0, 0.25750564298434153, 0.2621665397741262, 0.15216092656738558,
     0.49399691700324844, -0.29430311714032503, 0.0813174723249511,
 ];
 
 /// The weights of the seventh-order solution less those of the sixth-order one.
 #[rustfmt::skip]
-pub(super) const ERROR_WEIGHTS: [f64; STAGES] = [
+pub(crate) const ERROR_WEIGHTS: [f64; STAGES] = [
     0.0025470118799310465, 0.0, 0.0, -0.00965839487279574, 0.042064709756396895,
     -0.0666822437469301, 0.26500974646212816, -0.29430311714032503, 0.0813174723249511,
     -0.020295184663356284,
@@ -70,7 +70,7 @@ pub(super) const INTERPOLATION_STAGES: [(usize, f64, [f64; STAGES]); 3] = [
 
 /// The stages' weights at a share θ of the step are Σ_k θ^(k + 1) · `INTERPOLANT[k]`.
 #[rustfmt::skip]
-pub(super) const INTERPOLANT: [[f64; STAGES]; 6] = [
+const INTERPOLANT: [[f64; STAGES]; 6] = [
     [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
     [-6.374300185433246, 1.2677789610698236, -13.78904863328967, 11.230701381402547,
      5.781023479840407, 1.6258038802001127, -4.729112977982028, 3.7079371963026495,
@@ -88,6 +88,11 @@ pub(super) const INTERPOLANT: [[f64; STAGES]; 6] = [
      5.2797660812898055, -1.6524264803448583, -32.65745752916885, 21.88468067552665,
      -7.274406469962789, 40.160210554299695],
 ];
+
+/// The stages' weights in the interpolant, a `share` of the way through the step.
+pub(super) fn interpolation_weights(share: f64) -> [f64; STAGES] {
+    std::array::from_fn(|k| INTERPOLANT.iter().rfold(0.0, |sum, row| (sum + row[k]) * share))
+}
 
 #[cfg(test)]
 mod tests {
@@ -119,9 +124,7 @@ mod tests {
             stages[place] = sum(couplings, &stages).powi(2) * (node * step).cos();
         }
         let error = |share: f64| {
-            let weight =
-                |k: usize| INTERPOLANT.iter().rfold(0.0, |sum, row| (sum + row[k]) * share);
-            let weights: [f64; STAGES] = std::array::from_fn(weight);
+            let weights = interpolation_weights(share);
             (sum(&weights, &stages) - 1.0 / (1.0 - (share * step).sin())).abs()
         };
         [0.1, 0.3, 0.5, 0.7, 0.9].map(error).into_iter().fold(0.0, f64::max)

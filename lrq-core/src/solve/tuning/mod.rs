@@ -1,5 +1,6 @@
 //! Every constant that tunes a solver, with its reason. docs/method.md shows where each enters.
 
+pub(super) mod adjoint;
 pub(super) mod checks;
 pub(super) mod choice;
 pub(super) mod exponentials;

@@ -62,7 +62,7 @@ fn run_sweep(flags: &SweepArgs, protocol: &ProtocolArgs) -> Result<()> {
         &readout,
         |simulation, backend| {
             let figures = readout.run(&with_default_pulse(simulation)?, backend)?.figures;
-            Ok(figures.score().figure("loss", figures.loss))
+            Ok(figures.beside(Score::new(figures.total_error)).figure("loss", figures.loss))
         },
     )
 }

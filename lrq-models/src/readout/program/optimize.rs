@@ -86,8 +86,9 @@ impl Objective<PurcellReadout> for Remembering {
     }
 
     fn score(&self, trial: &Trial<PurcellReadout>) -> Result<Score> {
-        let runs = self.readout.run_trial(trial)?;
-        Ok(self.latest.lock().unwrap_or_else(PoisonError::into_inner).insert(runs).figures.score())
+        let (runs, score) = self.readout.run_trial(trial)?;
+        *self.latest.lock().unwrap_or_else(PoisonError::into_inner) = Some(runs);
+        Ok(score)
     }
 }
 

@@ -37,7 +37,7 @@ pub(super) struct Kick {
 
 /// Scratch space; every block is in the laboratory.
 #[derive(Default)]
-pub(super) struct Jumps {
+pub(crate) struct Jumps {
     factor: Block,
     source: Block,
     kept: Block,
@@ -47,7 +47,12 @@ pub(super) struct Jumps {
 
 impl Jumps {
     /// Projects the jumps at `time` on the span of `m`.
-    pub fn project(&mut self, dynamics: &mut Dynamics, m: &Block, time: f64) -> Result<Projection> {
+    pub(super) fn project(
+        &mut self,
+        dynamics: &mut Dynamics,
+        m: &Block,
+        time: f64,
+    ) -> Result<Projection> {
         if dynamics.jumps().len() == 0 {
             return Ok(Projection { inside: Mat::new(), means: Vec::new(), rate: 0.0 });
         }
@@ -61,7 +66,7 @@ impl Jumps {
     ///
     /// The inner Jρ is taken within the span of m, which holds what earlier steps' jumps made.
     /// Unless the kick `is_measured`, what only an estimate or an output needs is left out.
-    pub fn kick(
+    pub(super) fn kick(
         &mut self,
         dynamics: &mut Dynamics,
         m: &mut Block,
@@ -125,12 +130,24 @@ impl Jumps {
         Ok((Kick { before, after, transfer, weights, discarded }, truncations))
     }
 
+    /// Applies a kick again, with the `truncations` that it made.
+    pub fn repeat(
+        &mut self,
+        dynamics: &mut Dynamics,
+        m: &mut Block,
+        at: (f64, f64),
+        truncations: &[Truncation],
+    ) -> Result<()> {
+        let limits = Limits { weight: 0.0, rank: usize::MAX, rare_weight: 0.0 };
+        self.kick(dynamics, m, at, limits, (Some(truncations), false)).map(drop)
+    }
+
     /// The state at `time`, cut to `rank`, from the factor `m` that has had no jumps for the time
     /// τ = `lag`. If that is negative, it has had too many.
     ///
     /// With X = `anchor` + τ · `slope` the jumps within the span of m, the state is, to second order,
     /// m (1 − ½τ²Ẋ) m† + τ J[m (1 + ½τX) m†].
-    pub fn complete(
+    pub(super) fn complete(
         &mut self,
         dynamics: &mut Dynamics,
         m: &Block,
@@ -208,7 +225,7 @@ fn project(
 }
 
 /// The factorisation of a positive `matrix`, with the least ridge that rounding allows.
-fn cholesky(matrix: MatRef<'_, C64>) -> Result<faer::linalg::solvers::Llt<C64>> {
+pub(crate) fn cholesky(matrix: MatRef<'_, C64>) -> Result<faer::linalg::solvers::Llt<C64>> {
     let factorise = |ridge: f64| {
         let mut ridged = matrix.to_owned();
         for k in 0..matrix.nrows() {

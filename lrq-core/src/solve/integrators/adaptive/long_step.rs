@@ -12,7 +12,9 @@ use crate::kernels::Block;
 use crate::model::Layout;
 use crate::solve::diagnostics::Steps;
 use crate::solve::integrators::columns::ColumnFlow;
-use crate::solve::integrators::interface::{Effort, Integrator, Step, StepContext, unsuited_plan};
+use crate::solve::integrators::interface::{
+    Effort, Held, Integrator, Step, StepContext, unsuited_plan,
+};
 use crate::solve::integrators::runge_kutta::StateFlow;
 use crate::solve::integrators::stepper::{Stepper, check_factor_memory};
 use crate::solve::integrators::tableau::STAGES;
@@ -367,6 +369,10 @@ impl Integrator for AdaptiveRank<'_> {
 
     fn equation(&self) -> &Equation<'_> {
         &self.flow.dynamics.equation
+    }
+
+    fn held(&self) -> Option<Held<'_>> {
+        Some((&self.m, None))
     }
 
     fn effort(&self) -> Effort {

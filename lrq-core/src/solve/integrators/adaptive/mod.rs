@@ -6,4 +6,5 @@ mod jumps;
 mod long_step;
 mod splitting;
 
+pub(crate) use jumps::{Jumps, cholesky};
 pub(crate) use long_step::AdaptiveRank;

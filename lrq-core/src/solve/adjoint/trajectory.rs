@@ -1,0 +1,203 @@
+//! A finished run that can be gone through backwards.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use num_complex::Complex64 as C64;
+
+use super::costate::Costate;
+use super::density::DensityMedium;
+use super::factor::{FactorMedium, adjoint_of};
+use super::request::{Change, Request, Tally};
+use super::reversal::Reversal;
+use crate::algebra::Polynomial;
+use crate::dynamics::{Channels, Equation, ModelChange, Pulse};
+use crate::error::Result;
+use crate::model::{Layout, Model};
+use crate::solve::diagnostics::Method;
+use crate::solve::problem::LindbladProblem;
+use crate::solve::tape::Tape;
+use crate::state::Columns;
+
+/// An element of the initial state that a small change moves by more than this share of itself
+/// starts from nothing, or jumps. Rounding is allowed for by the second number.
+const SMOOTH: (f64, f64) = (0.1, 1e-11);
+
+pub(crate) struct Trajectory {
+    pub model: Arc<Model>,
+    pub pulses: Vec<Pulse>,
+    /// How often automatic levels ran out of room.
+    pub enlargements: usize,
+    /// The run's counted work.
+    pub work: f64,
+    times: Vec<f64>,
+    breakpoints: Vec<f64>,
+    tolerance: f64,
+    initial: Columns,
+    tape: Tape,
+}
+
+impl Trajectory {
+    pub(in crate::solve) fn new(
+        (model, enlargements): (Arc<Model>, usize),
+        problem: &LindbladProblem,
+        tape: Tape,
+        work: f64,
+    ) -> Self {
+        Self {
+            model,
+            pulses: problem.pulses.to_vec(),
+            enlargements,
+            work,
+            times: problem.times.to_vec(),
+            breakpoints: problem.breakpoints.to_vec(),
+            tolerance: problem.tolerance,
+            initial: problem.initial.clone(),
+            tape,
+        }
+    }
+
+    /// A method of the run that has no reverse pass.
+    pub fn obstacle(&self) -> Option<Method> {
+        self.tape.obstacle
+    }
+
+    /// The change between two sides, each a model and an initial state, times `scale`; `None` if
+    /// they differ from the run's own in more than numbers.
+    pub fn change(&self, sides: [(Arc<Model>, Columns); 2], scale: f64) -> Result<Option<Change>> {
+        let [(behind, earlier), (ahead, later)] = sides;
+        let rank = self.initial.matrix.ncols();
+        if !self.admits(&behind) || !self.admits(&ahead) {
+            return Ok(None);
+        }
+        if earlier.matrix.ncols() != rank || later.matrix.ncols() != rank {
+            return Ok(None);
+        }
+        let all = [&earlier, &later, &self.initial];
+        let most = |mode: usize| all.iter().fold(1, |most, m| most.max(m.layout.levels()[mode]));
+        let layout = Layout::declared((0..self.model.modes.len()).map(most).collect())?;
+        let [earlier, later, own] = all.map(|m| m.moved_to(&layout));
+        let (earlier, later, own) = (earlier?, later?, own?);
+        let moves = earlier.matrix.iter().zip(&later.matrix).map(|(a, b)| (b - a).norm());
+        if moves.zip(&own.matrix).any(|(moved, z)| moved > SMOOTH.0 * z.norm() + SMOOTH.1) {
+            return Ok(None);
+        }
+        let initial = (earlier.matrix != later.matrix).then_some([earlier, later]);
+        Ok(Some(Change { model: ModelChange { sides: [behind, ahead], scale }, initial }))
+    }
+
+    /// Whether the run's basis and operators can stand for those of `other`.
+    fn admits(&self, other: &Model) -> bool {
+        let own = &*self.model;
+        let is_alike = own.levels() == other.levels()
+            && (own.jumps.len(), own.drives.len()) == (other.jumps.len(), other.drives.len())
+            && own.observables().eq(other.observables())
+            && (0..own.modes.len()).all(|mode| own.is_symbolic(mode) == other.is_symbolic(mode));
+        // A density matrix holds only what the run's own terms can reach.
+        let reach = |operator: &Polynomial| -> BTreeSet<Vec<_>> {
+            let moving = operator.terms().filter(|(monomial, _)| !monomial.is_diagonal());
+            let factors = moving.map(|(monomial, _)| monomial.factors().iter());
+            let place = |(mode, factor): &(usize, crate::algebra::Factor)| {
+                let columns = factor.columns_within(own.modes[*mode].levels);
+                (*mode, factor.offset(), columns.start, columns.end)
+            };
+            factors.map(|factors| factors.map(place).collect()).collect()
+        };
+        let is_within = |(own, other)| reach(other).is_subset(&reach(own));
+        let has_density = self.tape.legs.iter().any(|leg| leg.basis.is_some());
+        is_alike && (!has_density || own.generators().zip(other.generators()).all(is_within))
+    }
+
+    /// Goes through the run backwards. Returns the derivative along each of the request's changes.
+    pub fn reverse(&self, request: Request) -> Result<Vec<f64>> {
+        let Request { mut slopes, probes, changes, envelopes } = request;
+        slopes.sort_by_key(|slope| slope.output);
+        let drives: Vec<bool> = probes.iter().map(Option::is_some).collect();
+        let models: Vec<_> = changes.iter().map(|change| change.model.clone()).collect();
+        let mut tally = Tally {
+            model: &self.model,
+            times: &self.times,
+            pending: slopes,
+            probes: &probes,
+            channels: Channels { drives: &drives, changes: &models },
+            envelopes,
+            derivatives: vec![0.0; changes.len()],
+            scale: 0.0,
+            step: None,
+        };
+        let (problem, channels, mut costate) = (self.problem(), tally.channels, None);
+        for leg in self.tape.legs.iter().rev() {
+            if costate.is_none() && tally.next_output().is_none_or(|time| time <= leg.start) {
+                continue;
+            }
+            let equation = || {
+                Equation::new(&self.model, &self.pulses, leg.layout.clone(), (*leg.paths).clone())
+            };
+            let equations = [equation(), equation().adjoint()];
+            let adjoint = match &leg.basis {
+                Some(basis) => {
+                    let medium = DensityMedium::new(equations, basis, channels)?;
+                    Reversal::of(leg, (&problem, medium), costate, &mut tally)?
+                }
+                None => {
+                    let medium = FactorMedium::new(equations, channels)?;
+                    Reversal::of(leg, (&problem, medium), costate, &mut tally)?
+                }
+            };
+            costate = adjoint.map(|adjoint| Costate::at_start_of(leg, &adjoint));
+        }
+        if !changes.is_empty() {
+            self.vary_start(costate, &changes, &mut tally)?;
+        }
+        Ok(tally.derivatives)
+    }
+
+    /// Adds what the changes do through the outputs at t = 0, and through the initial state.
+    fn vary_start(
+        &self,
+        costate: Option<Costate>,
+        changes: &[&Change],
+        tally: &mut Tally,
+    ) -> Result<()> {
+        let varied = changes.iter().filter_map(|change| change.initial.as_ref());
+        let levels =
+            varied.clone().fold(self.initial.layout.levels().to_vec(), |most, [side, _]| {
+                most.iter().zip(side.layout.levels()).map(|(a, b)| *a.max(b)).collect()
+            });
+        let m = self.initial.moved_to(&Layout::declared(levels)?)?;
+        let plain = vec![C64::ZERO; self.model.modes.len()];
+        let mut y = adjoint_of(&tally.take_from(0.0), (&m, &plain, 0.0), tally)?;
+        if let Some(costate) = costate.filter(|_| varied.count() > 0) {
+            // A low rank starts from the heaviest columns alone.
+            let rank = costate.rank().unwrap_or(m.matrix.ncols());
+            let kept = costate.onto_factor(&m, &plain)?.matrix;
+            y.columns_mut(0, rank).zip_apply(&kept, |sum, z| *sum += z);
+        }
+        for (change, derivative) in changes.iter().zip(&mut tally.derivatives) {
+            if let Some([earlier, later]) = &change.initial {
+                let moved = later.moved_to(&m.layout)?.matrix - earlier.moved_to(&m.layout)?.matrix;
+                *derivative += 2.0 * change.model.scale * y.dotc(&moved).re;
+            }
+        }
+        Ok(())
+    }
+
+    /// The run's problem, as far as steps need it.
+    fn problem(&self) -> LindbladProblem<'_> {
+        LindbladProblem {
+            model: &self.model,
+            pulses: &self.pulses,
+            initial: &self.initial,
+            members: 1,
+            times: &self.times,
+            end: self.times.last().copied().unwrap_or_default(),
+            breakpoints: &self.breakpoints,
+            tolerance: self.tolerance,
+            spare_levels: 0,
+            defers_resonances: false,
+            is_checked: false,
+            only: None,
+            alarm: None,
+        }
+    }
+}

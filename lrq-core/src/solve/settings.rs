@@ -1,0 +1,126 @@
+//! A simulation without its device's type, and the checks of its input.
+
+use std::sync::Arc;
+
+use super::backend::Backend;
+use super::problem::Alarm;
+use super::run_log::RunLog;
+use super::warning::Warning;
+use crate::dynamics::Pulse;
+use crate::error::{Result, finite, non_negative, require};
+use crate::limits::check_samples;
+use crate::model::{Blueprint, Model};
+use crate::pulse::Envelope;
+
+/// Declares the device, with some modes' levels replaced.
+type Declare = dyn Fn(&[(String, usize)]) -> Result<Blueprint> + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub backend: Backend,
+    pub times: Arc<[f64]>,
+    pub pulses: Vec<(String, Arc<dyn Envelope>)>,
+    /// What tells the device from another: its parameters, and as text any other data that it holds.
+    pub device: (Vec<f64>, String),
+    pub(super) declare: Arc<Declare>,
+    pub(super) levels: Vec<(String, usize)>,
+    pub(super) auto_levels: bool,
+    pub(super) spare_levels: usize,
+    pub(super) is_checked: bool,
+    pub(super) alarm: Option<Arc<Alarm>>,
+    pub(super) log: Option<RunLog>,
+}
+
+impl Settings {
+    /// Whether `other` has the same times and levels, and pulses on the same drives.
+    pub fn has_shape_of(&self, other: &Self) -> bool {
+        let sizes = |own: &Self| (own.auto_levels, own.spare_levels);
+        (&self.times, &self.levels, sizes(self)) == (&other.times, &other.levels, sizes(other))
+            && self
+                .pulses
+                .iter()
+                .map(|(name, _)| name)
+                .eq(other.pulses.iter().map(|(name, _)| name))
+    }
+
+    pub(super) fn blueprint(&self) -> Result<Blueprint> {
+        (self.declare)(&self.levels)
+    }
+
+    /// The model before any RWA, after automatic levels have run out of room so many times.
+    pub(super) fn laboratory(
+        &self,
+        blueprint: &Blueprint,
+        enlargements: usize,
+    ) -> Result<Arc<Model>> {
+        if !self.auto_levels {
+            return blueprint.model_to_run().map(Arc::new);
+        }
+        let mut model = blueprint.model()?;
+        for _ in 0..=enlargements {
+            model = blueprint.enlarged(&model, |_| true)?;
+        }
+        Ok(Arc::new(model))
+    }
+
+    /// The model that the backend makes of `laboratory`.
+    pub(super) fn approximated(&self, laboratory: &Arc<Model>) -> Result<Arc<Model>> {
+        match self.backend.rwa {
+            true => Ok(Arc::new(laboratory.rwa(self.backend.rwa_cutoff)?)),
+            false => Ok(laboratory.clone()),
+        }
+    }
+
+    /// The model that a run has after so many `enlargements`.
+    pub fn model(&self, enlargements: usize) -> Result<Arc<Model>> {
+        self.approximated(&self.laboratory(&self.blueprint()?, enlargements)?)
+    }
+
+    /// Checks the output times, and returns the last.
+    pub(super) fn end(&self) -> Result<f64> {
+        let times = &self.times;
+        check_samples("the number of output times", times.len() as f64)?;
+        require(
+            !times.is_empty(),
+            "the number of output times",
+            0,
+            "at least 1; set them with `times`",
+        )?;
+        times.iter().try_fold(0.0, |previous, &time| {
+            non_negative("an output time", time)?;
+            require(
+                time >= previous,
+                "an output time",
+                time,
+                format_args!("at or after the one before it, {previous}"),
+            )
+        })
+    }
+}
+
+/// The pulses' breakpoints within the run, and a warning for each pulse that shows no feature.
+pub(super) fn breakpoints(
+    model: &Model,
+    pulses: &[Pulse],
+    end: f64,
+) -> Result<(Vec<f64>, Vec<Warning>)> {
+    let (mut points, mut unseen) = (Vec::new(), Vec::new());
+    for (drive, pulse) in model.drives.iter().zip(pulses) {
+        let Some(pulse) = pulse else { continue };
+        let own = pulse.breakpoints(end);
+        for &point in own.iter().filter(|point| point.is_nan()) {
+            finite("an envelope's breakpoint", point)?;
+        }
+        if own.is_empty()
+            && end > 0.0
+            && !pulse.is_constant()
+            && pulse.value(end / 2.0).norm() == 0.0
+        {
+            unseen.push(Warning::PulseUnseen { drive: drive.name.clone() });
+        }
+        points.extend(own.into_iter().filter(|&point| point > 0.0 && point < end));
+    }
+    points.sort_by(f64::total_cmp);
+    points.dedup();
+    Ok((points, unseen))
+}

@@ -1,0 +1,15 @@
+//! The reverse pass.
+
+/// The fewest short steps between two checkpoints. The adjoint's steps stop at each, which then
+/// adds one in so many, and the stages of those steps still fit a cache.
+pub const LEAST_STRIDE: usize = 12;
+/// However large the state, so many checkpoints are kept: half of what a run itself holds.
+pub const FEWEST_CHECKPOINTS: f64 = 7.0;
+/// The bytes that one reverse pass may fill with the stages of steps that it has taken again.
+pub const STAGE_BYTES: f64 = 24e6;
+/// The adjoint's steps may err by this many of the run's tolerances. Their estimate is as cautious
+/// as the run's, and with less they would split many of the run's steps in two.
+pub const SLACK: f64 = 4.0;
+/// A column of Λ counts in the error as the population of its state, but at least as this, which
+/// catches a step that is unstable there.
+pub const LEAST_POPULATION: f64 = 1e-10;
