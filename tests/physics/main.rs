@@ -9,6 +9,7 @@ mod methods;
 mod optimisation;
 mod pitfalls;
 mod properties;
+mod random_gradients;
 mod random_truncations;
 mod rare_events;
 mod readout;

@@ -6,21 +6,32 @@ use num_complex::Complex64 as C64;
 
 use super::coefficients::{Coefficients, MergedDiagonal};
 use super::equation::{Clock, Equation};
+use super::factoring::take_products;
 use super::terms::Term;
 use crate::error::Result;
-use crate::kernels::{Bands, Block, Diagonal};
+use crate::kernels::{Bands, Block, Diagonal, Finish, MOST_ADDENDS, OneMode};
 use crate::limits::check_memory;
 use crate::model::Layout;
 
+/// Scratch space for the generator.
+pub(crate) type Images = [Block; MOST_ADDENDS - 1];
+
 pub(crate) struct Dynamics<'a> {
     pub equation: Equation<'a>,
+    /// K is the first, plus X · Q for each (Q, X) of the second.
     generator: Operator,
+    products: Vec<(OneMode, Operator)>,
     jumps: Vec<Operator>,
 }
 
 impl<'a> Dynamics<'a> {
     pub fn new(equation: Equation<'a>) -> Result<Self> {
-        let mut dynamics = Self { equation, generator: Operator::default(), jumps: Vec::new() };
+        let mut dynamics = Self {
+            equation,
+            generator: Operator::default(),
+            products: Vec::new(),
+            jumps: Vec::new(),
+        };
         dynamics.resize(dynamics.layout().clone())?;
         Ok(dynamics)
     }
@@ -28,7 +39,7 @@ impl<'a> Dynamics<'a> {
     /// Assembles the operators for other levels.
     pub fn resize(&mut self, layout: Layout) -> Result<()> {
         let terms = &self.equation.terms;
-        let generator = terms.generator(layout.levels());
+        let mut generator = terms.generator(layout.levels());
         let count = generator.len() + terms.jumps.iter().map(Vec::len).sum::<usize>();
         let diagonals: BTreeSet<_> =
             generator.iter().map(|term| layout.offset(&term.monomial)).collect();
@@ -37,6 +48,8 @@ impl<'a> Dynamics<'a> {
         let bytes = layout.size() as f64 * (128.0 + 3.0 * diagonals.len() as f64)
             + 64.0 * longest as f64 * count as f64;
         check_memory("the set of operators", bytes, "Use fewer levels")?;
+        let products = take_products(&mut generator, &layout, MOST_ADDENDS - 1).into_iter();
+        self.products = products.map(|(q, x)| (q, Operator::assemble(&layout, &x))).collect();
         self.generator = Operator::assemble(&layout, &generator);
         self.jumps = terms.jumps.iter().map(|jump| Operator::assemble(&layout, jump)).collect();
         self.equation.resize(layout);
@@ -47,9 +60,29 @@ impl<'a> Dynamics<'a> {
         self.equation.layout()
     }
 
-    /// −iH − ½ Σ L†L in the laboratory, less the diagonal that the phases carry.
-    pub fn generator(&self) -> &Bands {
-        &self.generator.bands
+    /// Writes K m to `output`, in the interaction picture, for `m` in the laboratory. K is
+    /// −iH − ½ Σ L†L, less the diagonal that the phases carry.
+    pub fn generate(&self, m: &Block, images: &mut Images, output: &mut [f64]) {
+        let mut addends = [(&self.generator.bands, m); MOST_ADDENDS];
+        for (((factor, partner), image), addend) in
+            self.products.iter().zip(images).zip(&mut addends[1..])
+        {
+            factor.apply(m, image);
+            *addend = (&partner.bands, image);
+        }
+        Bands::apply_all(&addends[..=self.products.len()], Finish::Unphase(self.phases()), output);
+    }
+
+    /// The real multiply-adds of that for one column, and the parts of pieces that a stage updates.
+    pub fn size(&self) -> (usize, usize) {
+        let factors =
+            self.products.iter().map(|(factor, _)| factor.multiply_adds(self.layout().size()));
+        let all =
+            self.products.iter().map(|(_, partner)| &partner.bands).chain([&self.generator.bands]);
+        (
+            all.clone().map(Bands::multiply_adds).chain(factors).sum(),
+            all.map(Bands::varying_parts).sum(),
+        )
     }
 
     /// The jump operators in the laboratory.
@@ -66,6 +99,7 @@ impl<'a> Dynamics<'a> {
     pub fn set_stage(&mut self, clock: Clock) -> Result<()> {
         self.equation.set_stage(clock)?;
         self.generator.update(&self.equation.signals);
+        self.products.iter_mut().for_each(|(_, partner)| partner.update(&self.equation.signals));
         Ok(())
     }
 

@@ -7,6 +7,7 @@
 mod banded;
 mod coefficients;
 mod equation;
+mod factoring;
 mod liouvillian;
 mod outflow;
 mod path;
@@ -17,7 +18,7 @@ mod sensitivity;
 mod terms;
 mod variation;
 
-pub(crate) use banded::Dynamics;
+pub(crate) use banded::{Dynamics, Images};
 pub(crate) use equation::{Clock, Equation};
 pub(crate) use liouvillian::Liouvillian;
 pub(crate) use outflow::{Outflow, Rates};

@@ -1,5 +1,7 @@
 //! The phases of the frame and of the interaction picture.
 
+use std::cell::Cell;
+
 use num_complex::Complex64 as C64;
 
 use crate::algebra::{Factor, Polynomial};
@@ -8,6 +10,11 @@ use crate::model::Layout;
 
 /// The rounding of the recurrence for a Kerr term grows as the square of the level.
 const LONGEST_KERR_RECURRENCE: usize = 200;
+
+thread_local! {
+    /// The last angle of each frequency, by a hash of that, with its [`turn`].
+    static RECENT: [Cell<(f64, C64)>; 64] = const { [const { Cell::new((0.0, C64::ONE)) }; 64] };
+}
 
 /// The diagonal Π_modes e^{−i n F t} e^{−i (E_n − n F) τ}, for frame frequencies F, time t and
 /// time τ since the start of the step.
@@ -67,12 +74,9 @@ impl Picture {
     }
 
     pub fn set(&mut self, time: f64, elapsed: f64) {
-        let mut last = (0.0, C64::ONE);
         for Ladder { frame, detuning, kerr, rest, phases } in &mut self.ladders {
-            if *frame != last.0 {
-                last = (*frame, turn(*frame, time));
-            }
-            let (mut ratio, bend) = (last.1 * turn(*detuning, elapsed), turn(*kerr, elapsed));
+            let mut ratio = turn(*frame, time) * turn(*detuning, elapsed);
+            let bend = turn(*kerr, elapsed);
             let mut power = C64::ONE;
             for phase in phases.iter_mut() {
                 (*phase, power, ratio) = (power, power * ratio, ratio * bend);
@@ -104,5 +108,17 @@ impl Picture {
 #[inline]
 pub(super) fn turn(frequency: f64, time: f64) -> C64 {
     let angle = frequency * time;
-    if angle == 0.0 { C64::ONE } else { C64::cis(-angle) }
+    if angle == 0.0 {
+        return C64::ONE;
+    }
+    // Carriers and frames share their frequencies, and in a small system sines are much of the work.
+    let place = (frequency.to_bits().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58) as usize;
+    RECENT.with(|recent| match recent[place].get() {
+        (known, phase) if known == angle => phase,
+        _ => {
+            let phase = C64::cis(-angle);
+            recent[place].set((angle, phase));
+            phase
+        }
+    })
 }

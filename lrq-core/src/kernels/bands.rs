@@ -12,6 +12,9 @@ use super::simd::{CHUNK, Complex, Entry, Piece, arch, load};
 /// half the multiply-adds.
 pub(super) const KINDS: usize = 3;
 
+/// The most products in one sum: the rest of a generator, and the couplings of three circuits.
+pub(crate) const MOST_ADDENDS: usize = 4;
+
 /// A piece that changes with time: the sum of `parts` in `Bands::parts`, each times its coefficient.
 #[derive(Clone, Debug)]
 pub(super) struct Blend {
@@ -50,7 +53,13 @@ impl Bands {
 
     /// Multiplies `columns` of `input` into `output`.
     pub fn apply(&self, input: &Block, columns: Range<usize>, finish: Finish, output: &mut [f64]) {
-        arch().dispatch(Product { bands: self, input, columns, finish, output });
+        arch().dispatch(Product { addends: &[(self, input)], columns, finish, output });
+    }
+
+    /// Writes the sum of the products of up to [`MOST_ADDENDS`] operators with blocks of one shape.
+    pub fn apply_all(addends: &[(&Self, &Block)], finish: Finish, output: &mut [f64]) {
+        let columns = 0..addends[0].1.columns();
+        arch().dispatch(Product { addends, columns, finish, output });
     }
 
     /// The real multiply-adds in the product with one column.
@@ -103,8 +112,7 @@ impl WithSimd for Update<'_> {
 }
 
 struct Product<'a> {
-    bands: &'a Bands,
-    input: &'a Block,
+    addends: &'a [(&'a Bands, &'a Block)],
     columns: Range<usize>,
     finish: Finish<'a>,
     output: &'a mut [f64],
@@ -158,35 +166,29 @@ fn panels_of(mut columns: Range<usize>, widest: usize) -> impl Iterator<Item = R
 impl Product<'_> {
     #[inline(always)]
     fn panel<S: Simd, const WIDTH: usize>(&mut self, simd: S, skipped: usize) {
-        let plane = self.input.plane();
-        let first = self.columns.start + skipped;
-        let input = self.input.overhanging(first..first + WIDTH);
+        let (plane, first) = (self.addends[0].1.plane(), self.columns.start + skipped);
         let output = &mut self.output[2 * plane * skipped..2 * plane * (skipped + WIDTH)];
         // Equal lengths let one bounds check serve every load of an entry.
-        let planes: [[&[f64]; 2]; WIDTH] = std::array::from_fn(|c| {
-            [0, 1].map(|part| &input[(2 * c + part) * plane..][..plane + 2 * CHUNK])
-        });
-        let pieces = self.bands.pieces.as_slice();
+        let (length, mut inputs) = (plane + 2 * CHUNK, [&[][..]; MOST_ADDENDS]);
+        for (input, (_, block)) in inputs.iter_mut().zip(self.addends) {
+            *input = &block.overhanging(first..first + WIDTH)[..(2 * WIDTH - 1) * plane + length];
+        }
         for chunk in 0..plane / CHUNK {
-            let [real, imaginary, complex] = self.bands.chunk(chunk);
             for lane in (0..CHUNK).step_by(S::F64_LANES) {
                 // Four sums, not two, so that no multiply-add waits for the one before it.
                 let mut sums = [[simd.splat_f64s(0.0); 4]; WIDTH];
-                accumulate::<S, WIDTH, true, false>(simd, real, (pieces, lane), &planes, &mut sums);
-                accumulate::<S, WIDTH, false, true>(
-                    simd,
-                    imaginary,
-                    (pieces, lane),
-                    &planes,
-                    &mut sums,
-                );
-                accumulate::<S, WIDTH, true, true>(
-                    simd,
-                    complex,
-                    (pieces, lane),
-                    &planes,
-                    &mut sums,
-                );
+                for ((bands, _), input) in self.addends.iter().zip(inputs) {
+                    let planes: [[&[f64]; 2]; WIDTH] = std::array::from_fn(|c| {
+                        [0, 1].map(|part| &input[(2 * c + part) * plane..][..length])
+                    });
+                    let ([real, imaginary, complex], pieces) =
+                        (bands.chunk(chunk), (&bands.pieces[..], lane));
+                    accumulate::<S, WIDTH, true, false>(simd, real, pieces, &planes, &mut sums);
+                    accumulate::<S, WIDTH, false, true>(
+                        simd, imaginary, pieces, &planes, &mut sums,
+                    );
+                    accumulate::<S, WIDTH, true, true>(simd, complex, pieces, &planes, &mut sums);
+                }
                 let row = chunk * CHUNK + lane;
                 for (c, sum) in sums.into_iter().enumerate() {
                     let (re, im) = output[2 * plane * c..][..2 * plane].split_at_mut(plane);

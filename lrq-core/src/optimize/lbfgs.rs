@@ -21,7 +21,7 @@ const MEMORY: usize = 20;
 pub(super) const PATIENCE: usize = 3;
 /// Short steps tie on any slope. The loss is level only if a step of this length changed it by no
 /// more than this many resolutions.
-const LEVEL: (f64, f64) = (0.1 * FIRST_STEP, 5.0);
+pub(super) const LEVEL: (f64, f64) = (0.1 * FIRST_STEP, 5.0);
 /// A curvature below this share of the loss may be rounding, and does not scale its variable.
 const FLATTEST: f64 = 1e-2;
 

@@ -14,7 +14,7 @@ use super::stage::{End, Stage, Tangent, norm};
 use super::wolfe::Wolfe;
 
 /// How many steps it remembers. Each costs a few passes over the variables, which is nothing beside
-/// a run, and a search of hundreds of them needs a third fewer steps than with twenty.
+/// a run, and a search of hundreds of them needs up to a quarter fewer steps than with twenty.
 const MEMORY: usize = 100;
 
 pub(super) fn quasi_newton(stage: &Stage) -> Result<End, End> {
@@ -55,9 +55,10 @@ impl<'s, 'l, 'a> Descent<'s, 'l, 'a> {
         metric: f64,
     ) -> Result<(Vec<f64>, f64), End> {
         // Whether a gain is too small is judged here, where the size of the loss is known.
-        let solver = LBFGS::new(Wolfe::new(stage, metric), MEMORY)
-            .with_tolerance_grad(0.0)?
-            .with_tolerance_cost(0.0)?;
+        let line_search = Wolfe::new(stage, metric);
+        let is_resolved = line_search.is_resolved.clone();
+        let solver =
+            LBFGS::new(line_search, MEMORY).with_tolerance_grad(0.0)?.with_tolerance_cost(0.0)?;
         let (zero, loss) = (vec![0.0; origin.len()], start.loss);
         let (last, best) = ((zero.clone(), Some(start)).into(), (origin.clone(), loss).into());
         let descent = Self { stage, origin, metric, last, best, end: None.into() };
@@ -71,6 +72,7 @@ impl<'s, 'l, 'a> Descent<'s, 'l, 'a> {
             .run()
             .map(drop);
         match descent.end.take().or(outcome.err().map(End::from)) {
+            None | Some(End::Settled) if is_resolved.get() => Err(End::Resolved),
             None | Some(End::Settled) => Ok(descent.best.take()),
             Some(end) => Err(end),
         }

@@ -1,9 +1,13 @@
 //! A line search for gradients that cost little more than the loss.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use argmin::core::{CostFunction, Error, Gradient, KV, Problem, Solver, State, TerminationReason};
 use argmin::solver::linesearch::LineSearch;
 
-use super::line_search::{Iterate, LONGEST_MOVE, SHORTEST, SUFFICIENT};
+use super::lbfgs::LEVEL;
+use super::line_search::{Iterate, LONGEST_MOVE, SHORTEST, SUFFICIENT, origin_of};
 use super::progress::Progress;
 use super::stage::{End, Stage, norm};
 
@@ -28,6 +32,8 @@ const MOST_TRIES: usize = 16;
 /// at a kink too, as the worst of an ensemble has.
 #[derive(Clone)]
 pub(super) struct Wolfe {
+    /// Set once the loss is level to within the resolution, since argmin swallows the error.
+    pub is_resolved: Rc<Cell<bool>>,
     /// The size of the solver's unit, in the units of the stage.
     metric: f64,
     /// The most that each variable may move at once, in the latter.
@@ -48,7 +54,13 @@ impl Wolfe {
     pub fn new(stage: &Stage, metric: f64) -> Self {
         let limit = |&scale: &f64| if scale < 1.0 { LONGEST_MOVE } else { FURTHEST };
         let limits = stage.scales.iter().map(limit).collect();
-        Self { metric, limits, progress: stage.progress, direction: Vec::new() }
+        Self {
+            is_resolved: Rc::default(),
+            metric,
+            limits,
+            progress: stage.progress,
+            direction: Vec::new(),
+        }
     }
 
     /// The step to take from `start`; `None` if there is no way down.
@@ -125,7 +137,14 @@ where
         problem: &mut Problem<O>,
         mut state: Iterate,
     ) -> Result<(Iterate, Option<KV>), Error> {
-        let (origin, slope) = super::line_search::origin_of(&mut state, &self.direction)?;
+        let steepness = norm(state.get_gradient().into_iter().flatten().copied()) / self.metric;
+        let (origin, slope) = origin_of(&mut state, &self.direction)?;
+        // The step that L-BFGS proposes promises half its slope.
+        let resolution = self.progress.resolution;
+        if (-slope / 2.0).abs() < resolution && steepness * LEVEL.0 < LEVEL.1 * resolution {
+            self.is_resolved.set(true);
+            return Err(End::Resolved.into());
+        }
         let along = |step: f64| -> Vec<f64> {
             origin.iter().zip(&self.direction).map(|(x, d)| x + step * d).collect()
         };

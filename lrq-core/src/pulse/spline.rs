@@ -31,7 +31,9 @@ impl Spline {
             return [(0, 0.0); 3];
         }
         let position = (time - self.start) / (self.end - self.start) * self.intervals() as f64;
-        let (k, x) = (position as usize, position.fract());
+        // A signed number converts in one instruction, and `fract` would call the maths library.
+        let whole = position as i64;
+        let (k, x) = (whole as usize, position - whole as f64);
         [
             (k, 0.5 * x * x),
             (k.wrapping_sub(1), 0.5 + x * (1.0 - x)),

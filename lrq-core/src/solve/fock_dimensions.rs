@@ -30,6 +30,8 @@ pub(super) struct FockDimensions {
     displaced: Vec<usize>,
     /// Whether those have so far been nearly coherent, so that their mean fields stand for them.
     pub is_classical: bool,
+    /// Up to this time, some mode was not wary of resonances.
+    pub deferred_until: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -101,7 +103,16 @@ impl FockDimensions {
         let is_harmonic = displaced.contains(&true) && problem.is_harmonic();
         let displaced: Vec<_> = (0..displaced.len()).filter(|&mode| displaced[mode]).collect();
         let (tolerance, is_classical) = (problem.tolerance, !displaced.is_empty());
-        Self { windows, wanted, threshold, tolerance, is_harmonic, displaced, is_classical }
+        Self {
+            windows,
+            wanted,
+            threshold,
+            tolerance,
+            is_harmonic,
+            displaced,
+            is_classical,
+            deferred_until: 0.0,
+        }
     }
 
     /// These, for a run that goes on from the `earlier` ones in other frames.
@@ -117,7 +128,7 @@ impl FockDimensions {
                 ..*old
             };
         }
-        Self { is_classical: false, ..self }
+        Self { is_classical: false, deferred_until: earlier.deferred_until, ..self }
     }
 
     /// The levels for the next step.
@@ -164,8 +175,9 @@ impl FockDimensions {
         fits
     }
 
-    /// Keeps the figures of a step that stands, and raises the alarm if a mode is overfull.
-    pub fn note(&mut self, problem: &LindbladProblem, monitor: &TruncationMonitor) {
+    /// Keeps the figures of a step that stands, and raises the alarm if a mode is overfull. It
+    /// ended at `time`.
+    pub fn note(&mut self, problem: &LindbladProblem, monitor: &TruncationMonitor, time: f64) {
         for ((window, &levels), leak) in
             self.windows.iter_mut().zip(monitor.levels()).zip(&monitor.leaks)
         {
@@ -173,6 +185,7 @@ impl FockDimensions {
             window.highest_peak = window.highest_peak.max(leak.top_population);
             if !window.is_wary {
                 window.deferred_leak.extend(leak);
+                self.deferred_until = time;
             }
             if levels == window.most {
                 window.leak.extend(leak);

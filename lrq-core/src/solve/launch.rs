@@ -218,6 +218,10 @@ fn missed_a_resonance(problem: &LindbladProblem, solution: &Solution) -> bool {
     let outcome = &solution.outcome;
     // The search needs the fields of the whole run.
     let has_fields = outcome.reached.len() == 1;
+    // From that time on, the run looked out for them itself.
+    let end = outcome.deferred_until;
+    let breakpoints = &problem.breakpoints[..problem.breakpoints.partition_point(|&at| at < end)];
+    let deferred = LindbladProblem { end, breakpoints, ..*problem };
     outcome.deferred_error > problem.allowance()
-        && (!has_fields || classical::finds_resonance(problem, outcome).unwrap_or(true))
+        && (!has_fields || classical::finds_resonance(&deferred, outcome).unwrap_or(true))
 }

@@ -12,6 +12,7 @@ pub(crate) struct Outcome {
     /// See [`FockDimensions`](super::fock_dimensions::FockDimensions).
     pub leaks: Vec<Leak>,
     pub deferred_error: f64,
+    pub deferred_until: f64,
     pub is_classical: bool,
     /// The states reached, in whatever frames; and those for each choice of displaced modes.
     pub occupancy: Occupancy,

@@ -119,6 +119,7 @@ impl History {
             modes: stage.dimensions.extremes().enumerate().map(report).collect(),
             leaks: stage.dimensions.leaks(),
             deferred_error: stage.dimensions.deferred_error(),
+            deferred_until: stage.dimensions.deferred_until,
             is_classical: stage.dimensions.is_classical,
             occupancy,
             reached: self.reached,

@@ -235,7 +235,7 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
         self.history.note_step(&step);
         self.recorder.pass(end, self.history.discarded, || integrator.state(end))?;
         self.history.note_fields(&self.stage, end);
-        self.stage.dimensions.note(self.setup.problem, &self.stage.monitor);
+        self.stage.dimensions.note(self.setup.problem, &self.stage.monitor, end);
         self.record(Event::Step(step.record));
         Ok(())
     }
@@ -297,7 +297,7 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
         self.history.note_change(&self.stage, self.time);
         self.history.note_fields(&self.stage, self.time);
         if self.time == 0.0 {
-            self.stage.dimensions.note(self.setup.problem, &self.stage.monitor);
+            self.stage.dimensions.note(self.setup.problem, &self.stage.monitor, 0.0);
         }
         self.record(Event::Start(self.stage.start.clone()));
         self.begin_leg()

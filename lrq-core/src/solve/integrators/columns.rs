@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::interface::{Step, StepContext};
 use super::runge_kutta::StateFlow;
 use super::stepper::{Flow, check_factor_memory};
-use crate::dynamics::{Clock, Dynamics, Equation};
+use crate::dynamics::{Clock, Dynamics, Equation, Images};
 use crate::error::Result;
-use crate::kernels::{Block, Finish, Sum, panels};
+use crate::kernels::{Block, Sum, panels};
 use crate::model::Layout;
 use crate::solve::monitor::TruncationMonitor;
 use crate::solve::step_log::StepRecord;
@@ -22,11 +22,16 @@ pub(crate) struct ColumnFlow<'a> {
     members: f64,
     /// A panel of the stage, in the laboratory.
     stage: Block,
+    images: Images,
+    /// The real multiply-adds for one column, and the parts of pieces that a stage updates.
+    size: (usize, usize),
 }
 
 impl<'a> ColumnFlow<'a> {
     pub fn new(equation: Equation<'a>) -> Result<Self> {
-        Ok(Self { dynamics: Dynamics::new(equation)?, members: 1.0, stage: Block::default() })
+        let (dynamics, stage, images) =
+            (Dynamics::new(equation)?, Block::default(), Images::default());
+        Ok(Self { size: dynamics.size(), dynamics, members: 1.0, stage, images })
     }
 
     /// That of a closed system, and its state: `m`, which is one state or so many `members`.
@@ -40,7 +45,9 @@ impl<'a> ColumnFlow<'a> {
     pub(super) fn move_to(&mut self, m: &mut Block, layout: &Layout) -> Result<()> {
         let columns = Columns { layout: self.dynamics.layout().clone(), matrix: m.to_matrix() };
         *m = Block::from_matrix(&columns.moved_to(layout)?.matrix);
-        self.dynamics.resize(layout.clone())
+        self.dynamics.resize(layout.clone())?;
+        self.size = self.dynamics.size();
+        Ok(())
     }
 
     /// Shows `monitor` the factor `m`, after a step of length `step`.
@@ -62,12 +69,11 @@ impl<'a> ColumnFlow<'a> {
         mut also: impl FnMut(&Dynamics, &Block, Range<usize>),
     ) -> Result<()> {
         self.dynamics.set_stage(clock)?;
-        let (phases, generator) = (self.dynamics.phases(), self.dynamics.generator());
         for columns in panels(0..output.columns()) {
             self.stage.reshape(output.rows(), columns.len());
-            input.write(columns.clone(), Some(phases), self.stage.all_mut());
+            input.write(columns.clone(), Some(self.dynamics.phases()), self.stage.all_mut());
             let target = output.span_mut(columns.clone());
-            generator.apply(&self.stage, 0..columns.len(), Finish::Unphase(phases), target);
+            self.dynamics.generate(&self.stage, &mut self.images, target);
             also(&self.dynamics, &self.stage, columns);
         }
         Ok(())
@@ -129,16 +135,7 @@ impl StateFlow for ColumnFlow<'_> {
     }
 
     fn evaluation(&self, m: &Block) -> (f64, usize) {
-        let generator = self.dynamics.generator();
-        let multiply_adds = generator.multiply_adds() * m.columns();
-        (
-            work::factor_evaluation(
-                m.plane(),
-                m.columns(),
-                multiply_adds,
-                generator.varying_parts(),
-            ),
-            multiply_adds,
-        )
+        let (multiply_adds, varying) = (self.size.0 * m.columns(), self.size.1);
+        (work::factor_evaluation(m.plane(), m.columns(), multiply_adds, varying), multiply_adds)
     }
 }
