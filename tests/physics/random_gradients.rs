@@ -47,6 +47,9 @@ const PARAMETERS: [(&str, f64); 9] = [
     ("gamma", 0.004),
 ];
 const AMPLITUDE: f64 = 0.3;
+/// What a low rank discards is a share of the state, however small the gradient. So the gap of a
+/// gradient below this is measured against this.
+const FAINT: f64 = 0.1;
 
 #[derive(Clone)]
 struct Case {
@@ -200,10 +203,11 @@ fn score(kind: usize, trial: &Trial<Circuit>) -> Result<f64> {
     }
 }
 
-/// The largest gap over the length of the true gradient.
-fn gap(found: &[f64], truth: &[f64]) -> f64 {
+/// The largest gap over the length of the true gradient, or over `least` if that is more.
+fn gap(found: &[f64], truth: &[f64], least: f64) -> f64 {
     let gaps = found.iter().zip(truth).map(|(a, b)| (a - b).abs());
-    gaps.max_by(f64::total_cmp).unwrap() / truth.iter().fold(0.0, |length, x| x.hypot(length))
+    let length = truth.iter().fold(0.0, |length, x| x.hypot(length));
+    gaps.max_by(f64::total_cmp).unwrap() / length.max(least)
 }
 
 /// Checks each case on each backend, with the gap that it is allowed.
@@ -219,8 +223,9 @@ fn survey(
         for &(backend, allowed) in backends {
             let backend = if is_rwa { Rwa(backend).into() } else { backend };
             let found = case.adjoint(backend)?;
-            let share = gap(&found, &truth) / allowed;
-            println!("case {seed}, {backend}: {share:.3} of what is allowed");
+            let least = if is_open && allowed > 1e-6 { FAINT } else { 0.0 };
+            let [share, relative] = [least, 0.0].map(|least| gap(&found, &truth, least) / allowed);
+            println!("case {seed}, {backend}: {share:.3} of what is allowed ({relative:.3})");
             if share.is_nan() || share > 1.0 {
                 misses.push(format!("case {seed}, {backend}: {share}\n{found:?}\n{truth:?}"));
             }

@@ -219,13 +219,18 @@ fn a_budget_that_ends_on_a_slope_is_reported() -> Result<()> {
 
 #[test]
 fn a_finite_difference_that_cannot_follow_its_plan_is_reported() -> Result<()> {
-    let timed = |trial: &Trial<Spin>| {
-        let duration = 20.0 + trial.simulation().device().detuning;
-        let runs = trial.run_all(vec![trial.simulation().clone().times([duration])], |_| Ok(()))?;
-        Ok(1.0 - runs[0].0.expect(Spin::P1)[0].re)
+    let search = |outputs: fn(f64) -> usize| {
+        let timed = move |trial: &Trial<Spin>| {
+            let detuning = trial.simulation().device().detuning;
+            let times = linspace(0.0, 20.0 + detuning, outputs(detuning));
+            let runs = trial.run_all(vec![trial.simulation().clone().times(times)], |_| Ok(()))?;
+            Ok(1.0 - runs[0].0.final_state().mean_level(Spin::Q)?)
+        };
+        Optimizer::lbfgs().evaluations(8).run(&flip().vary("detuning", -1.0..=1.0).term(1.0, timed))
     };
-    let problem = flip().vary("detuning", -1.0..=1.0).term(1.0, timed);
-    let optimum = Optimizer::lbfgs().evaluations(8).run(&problem)?;
+    // A plan stretches with the times, but not to another number of them.
+    assert!(search(|_| 2)?.warnings.iter().all(|warning| !warning.contains("varying")));
+    let optimum = search(|detuning| 2 + usize::from(detuning > mhz(8.0)))?;
     assert_warns(&optimum, "varying `detuning`");
     assert!(optimum.warnings.iter().all(|warning| !warning.contains("varying `x`")));
     Ok(())

@@ -89,6 +89,25 @@ fn banded_products() {
 }
 
 #[test]
+fn products_on_one_mode() {
+    for_each_case(|random, rows, columns| {
+        let (stride, levels) = (rows.max(OneMode::LEAST_STRIDE), 3);
+        let complex = random.matrix(levels, levels);
+        for small in [complex.map(|z| z.re.into()), complex] {
+            let row = |level| small.row(level).iter().copied().enumerate().collect();
+            let operator = OneMode::new(stride, (0..levels).map(row).collect());
+            let (x, mut output) = (random.matrix(2 * levels * stride, columns), Block::default());
+            operator.apply(&Block::from_matrix(&x), &mut output);
+            let element = |r: usize, c: usize| {
+                let (level, first) = (r / stride % levels, r - r / stride % levels * stride);
+                (0..levels).map(|k| small[(level, k)] * x[(first + k * stride, c)]).sum()
+            };
+            assert_close(&output.to_matrix(), &DMatrix::from_fn(x.nrows(), columns, element));
+        }
+    });
+}
+
+#[test]
 fn weighted_sums() {
     for_each_case(|random, rows, columns| {
         let matrices: Vec<_> = (0..columns).map(|_| random.matrix(rows, 2)).collect();

@@ -109,7 +109,8 @@ impl Optimizer {
     }
 
     /// Searches from `count` starts in parallel, each with the whole budget, and keeps the best. The
-    /// first is the given one, and the others move each variable at random by up to its natural size.
+    /// first is the given one, and the others move each variable at random by up to its natural size,
+    /// or across its range if that is within four such sizes.
     ///
     /// ```
     /// # use lrq_core::prelude::*;

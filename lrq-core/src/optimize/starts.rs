@@ -1,6 +1,7 @@
 //! Searches from one start or from several, and what they add up to.
 
 use std::collections::BTreeSet;
+use std::f64::consts::FRAC_PI_2;
 use std::sync::{Mutex, PoisonError};
 
 use rand::{Rng, SeedableRng};
@@ -48,9 +49,11 @@ pub(super) fn search_from(
     let one = |index: usize| {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(course.seed);
         (0..index).for_each(|_| random.jump());
-        // Each variable by up to its natural size.
-        let spread = if index == 0 { 0.0 } else { FIRST_STEP };
-        let moved = |(x, scale): (&f64, &f64)| x + spread * scale * random.random_range(-1.0..1.0);
+        // A unit is four natural sizes, unless the bounds are closer than that; then all is open.
+        let spread = |scale: f64| if scale < 1.0 { FIRST_STEP * scale } else { FRAC_PI_2 };
+        let moved = |(x, &scale): (&f64, &f64)| {
+            x + f64::from(index > 0) * spread(scale) * random.random_range(-1.0..1.0)
+        };
         let start = origin.iter().zip(&scales).map(moved).collect();
         let seed = if index == 0 { course.seed } else { random.random() };
         let (own, (stop, doubt)) = run(cache.branch(), start, Course { seed, ..course });

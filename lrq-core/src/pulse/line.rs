@@ -106,8 +106,10 @@ impl Line {
                 let sinc = if angle == 0.0 { 1.0 } else { (angle / 2.0).sin() / (angle / 2.0) };
                 let transfer = (self.transfer)(angle / spacing);
                 let what = format_args!("the line's transfer at {} rad/ns", angle / spacing);
-                passed += require(transfer.is_finite(), what, transfer, "finite")? * sinc.powi(6);
-                total += sinc.powi(6);
+                // The last images fade out, since a jump in the spectrum would ring for ever.
+                let weight = sinc.powi(6) * (f64::from(IMAGES) + 0.5 - angle.abs() / TAU).min(1.0);
+                passed += require(transfer.is_finite(), what, transfer, "finite")? * weight;
+                total += weight;
             }
             Ok(passed / (total * total * size as f64))
         };

@@ -12,7 +12,7 @@ use crate::model::STATE_COPIES;
 use crate::solve::integrators::{DenseStep, Flow, STAGES, Stepper};
 use crate::solve::problem::LindbladProblem;
 use crate::solve::tape::{Kind, Leg, Move};
-use crate::solve::tuning::adjoint::{FEWEST_CHECKPOINTS, SLACK, STAGE_BYTES};
+use crate::solve::tuning::adjoint::{FEWEST_CHECKPOINTS, SLACK, SLIVER, STAGE_BYTES};
 
 pub(super) struct Reversal<'a, 't, M> {
     problem: &'a LindbladProblem<'a>,
@@ -37,7 +37,9 @@ impl<'a, 't, M: Medium> Reversal<'a, 't, M> {
         incoming: Option<Costate>,
         tally: &'a mut Tally<'t>,
     ) -> Result<Option<Block>> {
-        let last = leg.moves.iter().rfind(|step| step.is_short()).map(|step| step.end - step.start);
+        let lengths =
+            leg.moves.iter().filter(|step| step.is_short()).map(|step| step.end - step.start);
+        let last = lengths.rev().find(|&length| length > SLIVER * problem.end);
         let mut reversal = Self {
             forward: Stepper::new(problem, last),
             backward: Stepper::new(problem, tally.step.or(last)),
@@ -56,7 +58,7 @@ impl<'a, 't, M: Medium> Reversal<'a, 't, M> {
             reversal.reverse(&leg.moves[*first..end], state, start)?;
             end = *first;
         }
-        if reversal.backward.steps.accepted > 0 {
+        if reversal.backward.steps.accepted > 0 && last.is_some() {
             reversal.tally.step = Some(reversal.backward.preferred());
         }
         Ok(reversal.adjoint)

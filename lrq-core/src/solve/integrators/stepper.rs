@@ -154,7 +154,7 @@ impl<'a> Stepper<'a> {
             let step = end - time;
             if count > 1.0 && step <= 8.0 * f64::EPSILON * time.abs() + 1e-200 {
                 let cause = "an envelope or a rate is singular there, or too large for the length of the run";
-                return Err(Error::StepCollapsed { time, cause: cause.into() });
+                return Err(Error::StepCollapsed { time: time.abs(), cause: cause.into() });
             }
             has_first_stage &= !flow.aim(step);
             let error = self.estimate(flow, state, time..end, has_first_stage)?;
@@ -340,7 +340,7 @@ impl<'a> Stepper<'a> {
             "steps of {pace:.1e} would need more than {MAX_STEPS:e} to finish; check the units of \
              the rates, amplitudes and duration, loosen the tolerance, or use the RWA"
         );
-        Err(Error::StepCollapsed { time, cause })
+        Err(Error::StepCollapsed { time: time.abs(), cause })
     }
 }
 

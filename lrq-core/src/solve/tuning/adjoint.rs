@@ -13,3 +13,6 @@ pub const SLACK: f64 = 4.0;
 /// A column of Λ counts in the error as the population of its state, but at least as this, which
 /// catches a step that is unstable there.
 pub const LEAST_POPULATION: f64 = 1e-10;
+/// A step below this share of the run lay between two times that differ by rounding, and is no guide
+/// to the adjoint's first.
+pub const SLIVER: f64 = 1e-12;
