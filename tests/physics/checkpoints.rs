@@ -288,6 +288,37 @@ fn version_2_checkpoints_keep_opening() -> Result<()> {
 }
 
 #[test]
+fn stored_gradients_are_used_unless_they_are_damaged() -> Result<()> {
+    let resume = |path: &Path, count: &Arc<AtomicUsize>| {
+        let optimizer = Optimizer::lbfgs().execution(Execution::default().resume(path));
+        optimizer.evaluations(4).run(&released_problem(count, 0.0))
+    };
+    let ((_folder, path), count) = (copy_of("checkpoint-v2-gradients.jsonl"), Arc::default());
+    let stored = lines(&path);
+    let losses = stored.iter().filter_map(|line| line["result"]["Ok"]["loss"].as_f64());
+    let best = losses.fold(f64::INFINITY, f64::min);
+    assert!(resume(&path, &count)?.best.loss <= best && best < 0.5);
+
+    let (_folder, path) = scratch();
+    let whole = outcome(&resume(&path, &count)?);
+    count.store(0, Ordering::Relaxed);
+    assert_eq!(outcome(&resume(&path, &count)?), whole);
+    // The start and the validation.
+    assert_eq!(count.load(Ordering::Relaxed), 2);
+    let stored = lines(&path);
+    for (field, damage) in
+        [("gradient", vec![1]), ("differenced", vec![99]), ("unplanned", vec![5])]
+    {
+        let mut stored = stored.clone();
+        stored[2]["result"]["Ok"][field] = damage.into();
+        fs::write(&path, stored.iter().map(|line| format!("{line}\n")).collect::<String>())
+            .unwrap();
+        assert_eq!(outcome(&resume(&path, &count)?), whole, "{field}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_sweep_that_names_its_simulation_refuses_another_pulse() -> Result<()> {
     let (_folder, path) = scratch();
     let run = |end: f64| {

@@ -120,6 +120,12 @@ fn what_has_no_adjoint_takes_finite_differences_and_says_why() -> Result<()> {
         let again = trial.simulation().clone().pulse(Rotor::X, move |_: f64| C64::from(angle));
         trial.run_all(vec![again], |_| Ok(()))?[0].0.final_state().mean_level(Rotor::Q)
     };
+    struct Forgetful;
+    impl Objective<Rotor> for Forgetful {
+        fn score(&self, trial: &Trial<Rotor>) -> Result<Score> {
+            trial.score_with_slopes(excitation(trial)?, |_| Ok(()))
+        }
+    }
     let open = Rotor { gamma: 1e-9, ..Rotor::default() }.simulation().times([2.0]);
     let control = Control::stepwise(&Constant::new(0.4), 1, 0.0..2.0, 0.0, 5.0).real();
     let fixed =
@@ -129,6 +135,7 @@ fn what_has_no_adjoint_takes_finite_differences_and_says_why() -> Result<()> {
         (rotation(0.4, 1).term(1.0, outside), "objective 0"),
         (rotation(0.4, 1).term(1.0, by_factor), "factor"),
         (rotation(0.4, 1).term(1.0, chained), "from the result of another"),
+        (rotation(0.4, 1).term(1.0, Forgetful), "leave out one of its runs"),
         (fixed.term(1.0, excitation), "no reverse pass"),
     ] {
         let gradient = problem.gradient()?;
@@ -138,6 +145,28 @@ fn what_has_no_adjoint_takes_finite_differences_and_says_why() -> Result<()> {
         assert!(reason.contains(words), "{reason}");
         assert_near(gradient.pulse(Rotor::X).unwrap()[0], 0.8f64.sin(), 1e-4, reason);
     }
+    Ok(())
+}
+
+#[test]
+fn no_use_of_a_run_or_a_pulse_is_lost() -> Result<()> {
+    let twice = |trial: &Trial<Rotor>| {
+        let run = trial.run()?;
+        let level = run.mean_level(Rotor::Q)?[0];
+        let declared =
+            trial.score_with_slopes(level, |own| own.mean_level(&run, Rotor::Q, [1.0]))?;
+        Ok(declared.value() + level)
+    };
+    let gradient = rotation(0.4, 1).term(1.0, twice).gradient()?;
+    assert_near(gradient.pulse(Rotor::X).unwrap()[0], 2.0 * 0.8f64.sin(), 1e-6, &gradient.method);
+    let signs = [1.0, -1.0, -1.0, 1.0];
+    let contrast = move |trial: &Trial<Rotor>| {
+        let height =
+            |k: usize| trial.simulation().pulse_of(Rotor::X).unwrap().value(0.5 * k as f64 + 0.25);
+        Ok(1e3 + (0..4).map(|k| signs[k] * height(k).re).sum::<f64>())
+    };
+    let gradient = rotation(0.4, 4).term(1.0, contrast).gradient()?;
+    assert!(distance(gradient.pulse(Rotor::X).unwrap(), &signs.map(C64::from)) < 1e-5);
     Ok(())
 }
 

@@ -57,6 +57,11 @@ fn a_line_multiplies_each_tone_by_its_transfer_function() -> Result<()> {
             assert_near(arriving.value(31.3), transfer(detuning) * tone(31.3), 2e-3, detuning);
         }
     }
+    // An echo that comes after the run does not reach it, even by a period of the transform.
+    let echo = Line::new(0.5, |detuning| {
+        (-detuning * detuning).exp() * (1.0 + C64::cis(256.0 * detuning))
+    });
+    assert_near(echo.apply(&Constant::new(1.0), 20.0)?.envelope().value(10.0), 1.0, 1e-4, "echo");
     assert_refused(Line::gaussian(-1.0).apply(&Constant::new(1.0), 1.0), &["bandwidth"]);
     let broken = Line::new(0.1, |_| C64::new(f64::NAN, 0.0));
     assert_refused(broken.apply(&Constant::new(1.0), 1.0), &["finite"]);
@@ -73,6 +78,18 @@ fn a_search_through_a_line_makes_up_for_it() -> Result<()> {
     let area = 2.0 - (1.0 - (-6f64).exp()) / 3.0;
     assert_near(optimum.sent[0].1.amplitudes()[0], PI / area, 2e-3, optimum.stop);
     assert!(optimum.simulation.run(Full::default())?.mean_level(Rotor::Q)?[0] > 1.0 - 1e-6);
+    Ok(())
+}
+
+#[test]
+fn a_line_stays_resolved_at_any_duration() -> Result<()> {
+    let line = Line::low_pass(3.0);
+    let long = |trial: &Trial<Rotor>| Ok((trial.simulation().output_times()[0] - 30.0).powi(2));
+    let problem = rotation(0.0, 1).control(Rotor::X, steps(1.0, 1).through(line));
+    let optimum = Optimizer::lbfgs().run(&problem.vary_duration(1.0..=40.0).term(1.0, long))?;
+    assert_near(optimum.duration.unwrap(), 30.0, 1e-3, optimum.stop);
+    let rising = optimum.sent[0].1.amplitudes()[0] * (1.0 - (-1.5f64).exp());
+    assert_near(optimum.pulse(Rotor::X).unwrap().envelope().value(0.5), rising, 2e-3, "rising");
     Ok(())
 }
 
@@ -187,7 +204,15 @@ fn adam_finds_the_minimum_of_a_sampled_loss() -> Result<()> {
     };
     let optimum = Optimizer::adam(0.05).evaluations(300).run(&rotation(0.5, 1).term(1.0, noisy))?;
     assert_eq!(optimum.gradient, Some(Differentiation::Adjoint));
-    assert_near(optimum.pulse(Rotor::X).unwrap().amplitudes()[0], PI / 2.0, 0.1, optimum.stop);
+    // Near a flip, the mean error is least at (π/2) ⟨g⟩/⟨g²⟩.
+    assert_near(
+        optimum.pulse(Rotor::X).unwrap().amplitudes()[0],
+        PI / 2.0 / (1.0 + 0.04 / 3.0),
+        0.1,
+        optimum.stop,
+    );
+    assert_eq!(optimum.best.loss, optimum.history.last().unwrap().1);
+    assert_warns(&optimum, "one sample");
     assert_refused(Optimizer::adam(0.0).run(&rotation(0.5, 1).term(1.0, miss)), &["rate"]);
     Ok(())
 }

@@ -20,6 +20,9 @@ pub(super) fn adam(stage: &Stage, rate: f64) -> Result<End, End> {
     let mut steps = 0.0;
     loop {
         let Some(Tangent { loss, slopes }) = stage.tangent(&point)? else {
+            if point == last {
+                return Ok(End::Settled);
+            }
             // Half way back to the last point that could be evaluated.
             point.iter_mut().zip(&last).for_each(|(x, good): (&mut f64, _)| *x = x.midpoint(*good));
             continue;

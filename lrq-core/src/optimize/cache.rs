@@ -84,7 +84,8 @@ impl<'a> EvaluationCache<'a> {
             return Ok(Some(sloped.clone()));
         }
         self.admit(std::slice::from_ref(&key))?;
-        let stored = self.job.recall::<Sloped>(&key);
+        let fits = |own: &Finished<Sloped>| own.as_ref().map_or(true, |own| own.fits(point.len()));
+        let stored = self.job.recall(&key).filter(fits);
         let is_stored = stored.is_some();
         let result =
             stored.or_else(|| self.differentiate(point, &centre)).ok_or(Stop::Interrupted)?;
@@ -210,7 +211,7 @@ impl<'a> EvaluationCache<'a> {
     /// Takes the checkpoint's best point if the search did not come by it, as happens with a smaller
     /// budget, or on a machine whose rounding leads along another path.
     pub fn recover_best(&mut self) {
-        if self.is_branch {
+        if self.is_branch || self.record.keeps_latest {
             return;
         }
         let mut unvisited = Vec::new();

@@ -70,6 +70,8 @@ pub(super) struct Watched {
     pub accuracy: Vec<Accuracy>,
     /// An objective that made runs of its own, without the trial.
     pub outsider: Option<usize>,
+    /// Whether one asked for a seed.
+    pub is_sampled: bool,
 }
 
 /// What one objective's call left behind.
@@ -175,7 +177,7 @@ impl Loss<'_> {
             let log = RunLog::default();
             log.watch(threads, || {
                 let site = Site { backend, scrutiny, ..self.site((&candidate, member), &log, 0) };
-                let (mut accuracy, mut outsider) = (Vec::new(), None);
+                let (mut accuracy, mut outsider, mut is_sampled) = (Vec::new(), None, false);
                 let evaluation = self.sum(
                     site,
                     |_| Mode::Plain,
@@ -183,10 +185,11 @@ impl Loss<'_> {
                         outsider =
                             outsider.or((called.accuracy.runs > called.log.runs).then_some(term));
                         accuracy.push(called.accuracy);
+                        is_sampled |= called.log.is_sampled;
                         Ok(())
                     },
                 )?;
-                Ok(Watched { evaluation, accuracy, outsider })
+                Ok(Watched { evaluation, accuracy, outsider, is_sampled })
             })
         })?;
         let sums: Vec<_> = each.iter().map(|own| own.evaluation.clone()).collect();
@@ -197,6 +200,7 @@ impl Loss<'_> {
             evaluation: self.combine(members, &sums)?,
             accuracy: (0..self.weights.len()).map(worst).collect(),
             outsider: each.iter().find_map(|own| own.outsider),
+            is_sampled: each.iter().any(|own| own.is_sampled),
         })
     }
 

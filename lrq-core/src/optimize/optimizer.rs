@@ -44,7 +44,8 @@ impl Optimizer {
 
     /// Adam, for a loss that is rough or [sampled](super::Trial::seed): x ← x − η ⟨g⟩/√⟨g²⟩, with
     /// running means of the gradient g. The step η starts at `rate` times each variable's natural
-    /// size, for which 0.1 suits most, and has halved after 100 steps.
+    /// size, for which 0.1 suits most, and has halved after 100 steps. Of a sampled loss it returns
+    /// the last point, since the lowest is only the luckiest.
     ///
     /// ```
     /// # use lrq_core::prelude::*;
@@ -213,7 +214,9 @@ impl Optimizer {
         let (method, seed) = (self.method, self.seed);
         let course =
             Course { progress: Progress::new(loss, &start, self.resolution), method, seed };
-        let record = SearchRecord::new(start.evaluation.clone(), loss.obstacle(&start));
+        let keeps_latest = start.is_sampled && matches!(method, Method::Adam { .. });
+        let record =
+            SearchRecord::new(start.evaluation.clone(), loss.obstacle(&start), keeps_latest);
         let mut cache = EvaluationCache::new(loss, job, record, self.criteria);
         let from = resume(&mut cache, loss.variables.free_start(), &start.accuracy, method, seed)?;
         let (cache, verdict) = search_from(cache, from, self.starts, course);

@@ -22,6 +22,8 @@ pub(super) struct SearchRecord {
     pub lowest: Option<Point>,
     /// The figures of that point, or of the start if it is no worse.
     pub best: Evaluation,
+    /// Whether the latest point counts as the lowest, since the lowest is only the luckiest sample.
+    pub keeps_latest: bool,
     /// The loss of each point, after as many evaluations.
     pub history: Vec<(usize, f64)>,
     pub evaluations: usize,
@@ -37,12 +39,13 @@ pub(super) struct SearchRecord {
 }
 
 impl SearchRecord {
-    pub fn new(start: Evaluation, obstacle: Option<String>) -> Self {
+    pub fn new(start: Evaluation, obstacle: Option<String>, keeps_latest: bool) -> Self {
         let (lowest, failures, has_adjoint, differenced, unplanned) = Default::default();
         let (history, best, evaluations) = (vec![(1, start.loss)], start, 1);
         Self {
             lowest,
             best,
+            keeps_latest,
             history,
             evaluations,
             failures,
@@ -62,10 +65,12 @@ impl SearchRecord {
     pub fn count_point(&mut self, variables: &[f64], result: Finished<Evaluation>) {
         let Some(evaluation) = self.count(result) else { return };
         self.history.push((self.evaluations, evaluation.loss));
-        if self.lowest.as_ref().is_none_or(|lowest| evaluation.loss < lowest.loss) {
+        if self.keeps_latest
+            || self.lowest.as_ref().is_none_or(|lowest| evaluation.loss < lowest.loss)
+        {
             self.lowest = Some(Point { variables: variables.into(), loss: evaluation.loss });
         }
-        if evaluation.loss < self.best.loss {
+        if self.keeps_latest || evaluation.loss < self.best.loss {
             self.best = evaluation;
         }
     }
@@ -87,15 +92,15 @@ impl SearchRecord {
         let before = self.evaluations - 1;
         self.history.extend(other.history[1..].iter().map(|&(count, loss)| (before + count, loss)));
         self.evaluations = before + other.evaluations;
+        if other.best.loss < self.best.loss || (self.keeps_latest && self.lowest.is_none()) {
+            self.best = other.best;
+        }
         self.lowest = self
             .lowest
             .take()
             .into_iter()
             .chain(other.lowest)
             .min_by(|a, b| a.loss.total_cmp(&b.loss));
-        if other.best.loss < self.best.loss {
-            self.best = other.best;
-        }
         self.failures.extend(other.failures);
         self.obstacle = self.obstacle.take().or(other.obstacle);
         self.has_adjoint |= other.has_adjoint;
@@ -106,7 +111,9 @@ impl SearchRecord {
     /// The values of the best point.
     pub fn best_values(&self, variables: &Variables) -> Vec<f64> {
         match &self.lowest {
-            Some(lowest) if lowest.loss < self.history[0].1 => variables.decode(&lowest.variables),
+            Some(lowest) if self.keeps_latest || lowest.loss < self.history[0].1 => {
+                variables.decode(&lowest.variables)
+            }
             _ => variables.start(),
         }
     }

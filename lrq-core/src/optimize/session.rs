@@ -76,12 +76,13 @@ pub(super) enum Mode<'a> {
 
 pub(super) struct Session<'a> {
     mode: Mode<'a>,
-    pub seed: u64,
+    seed: u64,
     log: RefCell<Log>,
 }
 
 #[derive(Default)]
 pub(super) struct Log {
+    pub is_sampled: bool,
     batches: usize,
     blocks: usize,
     linearised: usize,
@@ -196,6 +197,12 @@ impl<'a> Session<'a> {
             }
         }
         Ok(runs)
+    }
+
+    /// The seed, for an objective that is thereby known to sample.
+    pub fn sample(&self) -> u64 {
+        self.log.borrow_mut().is_sampled = true;
+        self.seed
     }
 
     /// Takes note of a `value` whose derivatives `slopes` gives. Returns its number, and the value

@@ -52,7 +52,7 @@ impl<'a, D: Device> Trial<'a, D> {
     /// A seed for an objective that samples, such as noise on a parameter. It differs from point to
     /// point of a search, and stays the same within a gradient; see [`adam`](super::Optimizer::adam).
     pub fn seed(&self) -> u64 {
-        self.session.seed
+        self.session.sample()
     }
 
     /// Runs from the simulation's own initial state.
@@ -93,7 +93,7 @@ impl<'a, D: Device> Trial<'a, D> {
     ///
     /// An objective has a gradient without this. But lrq finds that by calling it again for every
     /// number that it reads, which is slow once those are thousands. The slopes must be complete:
-    /// in the pulses, and in every run that they name. Those in parameters are still found by lrq.
+    /// in the pulses and in every run that `value` depends on. Those in parameters are still found by lrq.
     ///
     /// ```
     /// # use lrq_core::prelude::*;

@@ -15,6 +15,9 @@ const NEGLIGIBLE: f64 = 1e-6;
 /// Less weight than this is lost to rounding alone.
 const ROUNDING: f64 = 1e-13;
 
+const SAMPLED: &str = "an objective samples, so each figure is that of one sample and the validation \
+                       cannot check the search; score the pulse on many samples, or on an `Ensemble`";
+
 /// What the validation of a point has found.
 #[derive(Default)]
 pub(super) struct Validation {
@@ -37,9 +40,12 @@ pub(super) fn validate(
     // First, since a program may keep the runs that its objective made last.
     let unseen = (!loss.unseen.is_empty()).then(|| score(&loss.unseen));
     match score(&loss.members) {
-        Ok(Watched { evaluation: validated, accuracy, .. }) => {
+        Ok(Watched { evaluation: validated, accuracy, is_sampled, .. }) => {
             found.warnings.extend(validated.warnings.clone());
-            found.warnings.extend(disagreements(loss, best, &validated));
+            found.warnings.extend(match is_sampled {
+                true => vec![SAMPLED.into()],
+                false => disagreements(loss, best, &validated),
+            });
             found.warnings.extend(unresolved(loss, &validated, &accuracy));
             found.validated = Some(validated);
         }

@@ -175,11 +175,13 @@ impl Variables {
 
     pub fn candidate(&self, values: Vec<f64>) -> Result<Candidate> {
         let stretch = if self.has_duration { values[values.len() - 1] / self.end } else { 1.0 };
+        let duration = self.scalars.last().filter(|_| self.has_duration);
+        let longest = duration.map_or(self.end, |own| own.bounds.high);
         let shaped = |(_, control, place): &(String, Control, Range<usize>)| {
             let mut shape = control.shape(&values[place.clone()]).converted(|t| t * stretch, |a| a);
             let mut line = None;
             if let Some(filter) =
-                control.line().map(|line| line.over(self.end, stretch)).transpose()?
+                control.line().map(|line| line.over(self.end * stretch, longest)).transpose()?
             {
                 let arriving = filter.pass(&shape.envelope());
                 line = Some((filter, std::mem::replace(&mut shape, arriving)));

@@ -8,7 +8,7 @@ use num_complex::Complex64 as C64;
 use rustfft::FftPlanner;
 
 use super::quadrature::{nodes, smooth_pieces};
-use super::{Basis, Envelope, PulseShape, Spline};
+use super::{Basis, Envelope, GOLDEN, PulseShape, Spline};
 use crate::error::{Error, Result, positive, require};
 use crate::limits::{MAX_SAMPLES, check_samples};
 
@@ -24,6 +24,10 @@ const MARGIN: usize = 24;
 const IMAGES: i32 = 3;
 /// The response has died away once its far half holds this share of all of it.
 const FADED: f64 = 1e-6;
+
+/// The frequencies between those of the transform at which the response must give the transfer,
+/// and how closely. An echo that has come round to the start passes every other test.
+const BETWEEN: (i32, f64) = (8, 1e-4);
 
 /// A linear filter: the part of an envelope that goes as e^{−iδt} is multiplied by H(δ).
 ///
@@ -68,23 +72,23 @@ impl Line {
     /// What arrives from t = 0 to `end` (ns), when `pulse` is sent during that time.
     pub fn apply(&self, pulse: &impl Envelope, end: f64) -> Result<PulseShape> {
         pulse.validate()?;
-        Ok(self.over(end, 1.0)?.pass(pulse))
+        Ok(self.over(end, end)?.pass(pulse))
     }
 
-    /// The line over a run to `end` · `stretch`, on as many knots as that to `end` takes.
-    pub(crate) fn over(&self, end: f64, stretch: f64) -> Result<Filter> {
+    /// The line over a run to `end`, on as many knots as the `longest` run takes.
+    pub(crate) fn over(&self, end: f64, longest: f64) -> Result<Filter> {
         let spacing = positive("the spacing of a line, or one over its bandwidth", self.spacing)?;
-        let intervals = (positive("the duration of a pulse through a line", end)? / spacing).ceil();
+        let end = positive("the duration of a pulse through a line", end)?;
+        let intervals = (longest / spacing).ceil();
         check_samples("the number of knots of a pulse through a line", intervals)?;
-        let grid = Grid { end: end * stretch, intervals: intervals as usize };
+        let grid = Grid { end, intervals: intervals as usize };
         // The transform is periodic, so it must be long enough for the response not to come round.
         let mut size = (4 * grid.count(MARGIN)).next_power_of_two();
         loop {
-            let spectrum = self.spectrum(grid.spacing(), size)?;
-            let mut response = spectrum.clone();
-            FftPlanner::new().plan_fft_forward(size).process(&mut response);
-            let weight = |part: &[C64]| part.iter().map(|z| z.l1_norm()).sum::<f64>();
-            if weight(&response[size / 4..3 * size / 4]) <= FADED * weight(&response) {
+            let angle = |index| TAU * (index as f64 / size as f64 - f64::from(2 * index > size));
+            let factor = |index| Ok(self.factor(grid.spacing(), angle(index))? / size as f64);
+            let spectrum = (0..size).map(factor).collect::<Result<Vec<_>>>()?;
+            if self.is_resolved(grid.spacing(), spectrum.clone())? {
                 return Ok(Filter { grid, spectrum });
             }
             size *= 2;
@@ -96,24 +100,38 @@ impl Line {
         }
     }
 
-    /// The factors that take the overlaps of a pulse with the splines to the coefficients of what
-    /// arrives: the pulse's nearest spline is filtered, and the nearest spline taken again.
-    fn spectrum(&self, spacing: f64, size: usize) -> Result<Vec<C64>> {
-        let factor = |index: usize| {
-            let angle = TAU * (index as f64 / size as f64 - f64::from(2 * index > size));
-            let (mut passed, mut total) = (C64::ZERO, 0.0);
-            for angle in (-IMAGES..=IMAGES).map(|image| angle + TAU * f64::from(image)) {
-                let sinc = if angle == 0.0 { 1.0 } else { (angle / 2.0).sin() / (angle / 2.0) };
-                let transfer = (self.transfer)(angle / spacing);
-                let what = format_args!("the line's transfer at {} rad/ns", angle / spacing);
-                // The last images fade out, since a jump in the spectrum would ring for ever.
-                let weight = sinc.powi(6) * (f64::from(IMAGES) + 0.5 - angle.abs() / TAU).min(1.0);
-                passed += require(transfer.is_finite(), what, transfer, "finite")? * weight;
-                total += weight;
-            }
-            Ok(passed / (total * total * size as f64))
-        };
-        (0..size).map(factor).collect()
+    /// Whether the response that has this `spectrum` dies away within its period.
+    fn is_resolved(&self, spacing: f64, mut spectrum: Vec<C64>) -> Result<bool> {
+        let size = spectrum.len();
+        FftPlanner::new().plan_fft_forward(size).process(&mut spectrum);
+        let mut response = spectrum;
+        let weight = |part: &[C64]| part.iter().map(|z| z.l1_norm()).sum::<f64>();
+        let whole = weight(&response);
+        let mut is_resolved = weight(&response[size / 4..3 * size / 4]) <= FADED * whole;
+        response.rotate_left(size / 2);
+        for angle in (0..BETWEEN.0).map(|k| (-GOLDEN).powi(k)) {
+            let turn = C64::cis(angle);
+            let sum = response.iter().rfold(C64::ZERO, |sum, z| sum * turn + z);
+            let gap = sum * C64::cis(-angle * (size / 2) as f64) - self.factor(spacing, angle)?;
+            is_resolved &= gap.norm() <= BETWEEN.1 * whole;
+        }
+        Ok(is_resolved)
+    }
+
+    /// What takes the overlaps of a wave of this `angle` a knot with the splines to the coefficients
+    /// of what arrives: the wave's nearest spline is filtered, and the nearest spline taken again.
+    fn factor(&self, spacing: f64, angle: f64) -> Result<C64> {
+        let (mut passed, mut total) = (C64::ZERO, 0.0);
+        for angle in (-IMAGES..=IMAGES).map(|image| angle + TAU * f64::from(image)) {
+            let sinc = if angle == 0.0 { 1.0 } else { (angle / 2.0).sin() / (angle / 2.0) };
+            let transfer = (self.transfer)(angle / spacing);
+            let what = format_args!("the line's transfer at {} rad/ns", angle / spacing);
+            // The last images fade out, since a jump in the spectrum would ring for ever.
+            let weight = sinc.powi(6) * (f64::from(IMAGES) + 0.5 - angle.abs() / TAU).min(1.0);
+            passed += require(transfer.is_finite(), what, transfer, "finite")? * weight;
+            total += weight;
+        }
+        Ok(passed / (total * total))
     }
 
     /// Enough of it to tell it from another line.

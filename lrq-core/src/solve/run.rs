@@ -19,7 +19,7 @@ pub struct Run<D> {
     pub(crate) mean_levels: Vec<Vec<f64>>,
     pub(super) final_state: Snapshot<D>,
     pub(crate) diagnostics: Arc<Diagnostics>,
-    pub(super) warnings: Vec<Warning>,
+    pub(crate) warnings: Vec<Warning>,
     pub(super) plan: Option<Plan>,
     /// Whether it was given a plan that fitted it.
     pub(crate) has_followed: bool,
@@ -74,6 +74,7 @@ impl<D> Run<D> {
 
     /// Reasons to doubt the result; empty if there are none.
     pub fn warnings(&self) -> &[Warning] {
+        self.readings().into_iter().for_each(|readings| readings.note_diagnostics());
         &self.warnings
     }
 

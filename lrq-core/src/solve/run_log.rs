@@ -51,7 +51,7 @@ impl RunLog {
         let discarded = diagnostics.discarded_weight.iter().flatten().last();
         let lost = discarded.unwrap_or(&0.0) + diagnostics.splitting_error.unwrap_or(0.0);
         let (warnings, accuracy) = &mut *lock(&self.0);
-        warnings.extend_from_slice(run.warnings());
+        warnings.extend_from_slice(&run.warnings);
         *accuracy = accuracy.joined(Accuracy {
             tolerance: run.backend().error_target(),
             lost_weight: lost,

@@ -34,6 +34,14 @@ pub(crate) struct Sloped {
     pub unplanned: BTreeSet<usize>,
 }
 
+impl Sloped {
+    /// Whether it can be that of so many variables, as a damaged line of a checkpoint may not.
+    pub fn fits(&self, count: usize) -> bool {
+        (self.obstacle.is_some() || self.gradient.len() == count)
+            && self.differenced.union(&self.unplanned).all(|&index| index < count)
+    }
+}
+
 /// That of the plain sum of the objectives on one member.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Differentiated(Sloped);

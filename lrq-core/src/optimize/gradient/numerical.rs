@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::pulse::GOLDEN;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// The first step, in an argument's sizes. Rounding then leaves the derivative good to 1e-10.
 const STEP: f64 = 1e-6;
@@ -56,9 +57,10 @@ impl Centre<'_> {
         function: &mut F,
         range: Range<usize>,
     ) -> Result<bool, F::Error> {
-        let moved = |k: usize| {
-            self.arguments[k] + STEP * self.sizes[k] * (1.0 + (k as f64 * GOLDEN).fract())
-        };
+        // Random, since steps by any rule cancel in some sum of the arguments.
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(range.start as u64);
+        let moved =
+            |k: usize| self.arguments[k] + STEP * self.sizes[k] * random.random_range(1.0..2.0);
         let values: Vec<f64> = range.clone().map(moved).collect();
         Ok(function.at(range, &values)? != Some(self.value))
     }

@@ -1,5 +1,6 @@
 //! The derivatives of an objective in the numbers that it reads from its runs.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -44,6 +45,9 @@ impl Replayer<'_> {
     /// The derivatives of the objective, which gave `score`.
     pub fn reading_slopes(&mut self, score: &Score) -> Result<ReadingSlopes, Halt> {
         let numbers = match score.linearised {
+            Some(number) if !self.names_every_block(number) => {
+                return obstacle("gives slopes that leave out one of its runs");
+            }
             Some(number) => vec![Number::Linearised(number)],
             None => self.numbers(),
         };
@@ -86,6 +90,15 @@ impl Replayer<'_> {
         Ok(slopes)
     }
 
+    /// Whether the slopes declared with the value of that `number` speak of every block of runs.
+    fn names_every_block(&self, number: usize) -> bool {
+        let declared =
+            self.recording.linearised.get(number).into_iter().flat_map(|own| &own.readings);
+        let named: BTreeSet<usize> = declared.map(|(address, _)| *address).collect();
+        let mut blocks = self.recording.orders.iter().flat_map(|filled| &filled.blocks);
+        blocks.all(|block| block.runs.iter().any(|run| named.contains(&address_of(run))))
+    }
+
     /// Adds `weight` times the slopes that were declared with the linearised value of that `number`.
     fn declared(
         &mut self,
@@ -113,19 +126,15 @@ impl Replayer<'_> {
         Ok(())
     }
 
-    /// Every number on which the objective can depend. The runs that declared slopes name are
-    /// taken to act through those alone.
+    /// Every number on which the objective can depend. A value with declared slopes is one of
+    /// them, and stays as it is when the others change, so nothing counts twice.
     fn numbers(&self) -> Vec<Number> {
         let linearised = &self.recording.linearised;
         let mut numbers: Vec<_> = (0..linearised.len()).map(Number::Linearised).collect();
-        let is_named =
-            |address| linearised.iter().flat_map(|own| &own.readings).any(|own| own.0 == address);
         let blocks = self.recording.orders.iter().flat_map(|filled| &filled.blocks);
         let runs = blocks.flat_map(|block| block.runs.iter().map(|run| (run, block.runs.len())));
         // The members of a block are a gate's, which declares its slopes for all of them at once.
-        for (run, (own, _)) in
-            runs.enumerate().filter(|(_, (own, n))| *n == 1 && !is_named(address_of(own)))
-        {
+        for (run, (own, _)) in runs.enumerate().filter(|(_, (_, n))| *n == 1) {
             let outputs = || 0..own.times().len();
             for (index, is_imaginary) in
                 (0..own.observables.len()).flat_map(|k| [(k, false), (k, true)])
@@ -156,21 +165,24 @@ impl Replayer<'_> {
         Centre { arguments: &values, sizes: &sizes, value }.derivatives(&mut function)
     }
 
-    /// Fails unless the objective gives `value` again, whatever the diagnostics of its runs say.
+    /// Fails unless the objective gives `value` again, whatever the diagnostics and warnings of its runs say.
     pub fn check_repeats(&mut self, value: f64) -> Result<(), Halt> {
         let has_read = |run: &Run<()>| run.readings().is_some_and(|own| own.has_read_diagnostics());
         let what = match self.runs().any(has_read) {
             true => {
-                "depends on a run's diagnostics, or gives another value when it is called again"
+                "depends on a run's diagnostics or warnings, or gives another value when it is \
+                 called again"
             }
             false => "gives another value when it is called again",
         };
-        let originals: Vec<_> = self.runs().map(|run| run.diagnostics.clone()).collect();
+        let originals: Vec<_> =
+            self.runs().map(|run| (run.diagnostics.clone(), run.warnings.clone())).collect();
         for run in self.runs_mut().filter(|run| has_read(run)) {
             disturb(Arc::make_mut(&mut run.diagnostics));
+            run.warnings.clear();
         }
         let again = self.call(self.site.candidate, false)?;
-        self.runs_mut().zip(originals).for_each(|(run, original)| run.diagnostics = original);
+        self.runs_mut().zip(originals).for_each(|(run, own)| (run.diagnostics, run.warnings) = own);
         if again.is_some_and(|(again, _)| again == value) { Ok(()) } else { obstacle(what) }
     }
 
@@ -227,10 +239,18 @@ fn address_of(run: &Run<()>) -> usize {
 
 /// Changes every figure that depends smoothly on the pulse, each by a share of its own.
 fn disturb(diagnostics: &mut Diagnostics) {
-    let Diagnostics { modes, purity, weakest_ratio, discarded_weight, .. } = diagnostics;
+    let Diagnostics {
+        modes,
+        purity,
+        weakest_ratio,
+        discarded_weight,
+        splitting_error,
+        trace_drift,
+        ..
+    } = diagnostics;
     let series = [weakest_ratio, discarded_weight].into_iter().flatten().flatten().chain(purity);
     let tops = modes.iter_mut().map(|mode| &mut mode.top_population);
-    for (figure, count) in series.chain(tops).zip(1..) {
+    for (figure, count) in series.chain(tops).chain(splitting_error).chain([trace_drift]).zip(1..) {
         *figure = (*figure + 1e-6) * (1.0 - 1e-3 / f64::from(count).sqrt());
     }
 }
