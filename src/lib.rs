@@ -16,6 +16,7 @@ pages! {
     conventions: "../docs/conventions.md",
     backends: "../docs/backends.md",
     optimisation: "../docs/optimisation.md",
+    gradients: "../docs/gradients.md",
     sweeps: "../docs/sweeps.md",
     runner: "../docs/runner.md",
     file_formats: "../docs/file-formats.md",

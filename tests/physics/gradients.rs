@@ -232,3 +232,86 @@ fn a_run_too_long_for_its_checkpoints_keeps_its_gradient() -> Result<()> {
     assert!(distance(gradient.pulse(Cavity::X).unwrap(), &expected) < 1e-6);
     Ok(())
 }
+
+device! {
+    /// An excited qubit pushes an oscillator, which a qubit in its ground state leaves empty.
+    Pushed {
+        params { kappa = 0.0; warmth = 0.0; offset = 0.0; quartic = 0.0; }
+        modes { q: Qubit(frequency = 2.25); a: Oscillator(frequency = 1.0, levels = 36); }
+        couplings { 1.5 * q.num() * (a + a.dag()); quartic * a * a * a * a + h.c.; }
+        drives { x: q.sx(); }
+        dissipators { kappa => a + offset; kappa * warmth => a.dag(); }
+        observables { coherence = q; field = a; }
+    }
+}
+
+#[test]
+fn levels_on_demand_make_room_for_the_adjoint() -> Result<()> {
+    // δ⟨q⟩ = −i ∫ Ω exp(g²(e^{−it} − 1)) dt, which over a period is −2πi Ω e^{−g²}.
+    let period = std::f64::consts::TAU;
+    let control = Control::stepwise(&Constant::new(0.0), 1, 0.0..period, 0.0, 1.0).real();
+    let looser = Full::default().tolerance(1e-4);
+    for (kappa, backend) in [(0.0, Backend::default()), (1e-9, looser.into())] {
+        let problem =
+            Problem::new(Pushed { kappa, ..Pushed::default() }.simulation().times([period]))
+                .backend(backend)
+                .control(Pushed::X, control.clone())
+                .term(
+                    1.0,
+                    |trial: &Trial<Pushed>| Ok(trial.run()?.expect(Pushed::COHERENCE)[0].im),
+                );
+        let gradient = problem.gradient()?;
+        let expected = -period * (-2.25f64).exp();
+        assert_near(
+            gradient.pulse(Pushed::X).unwrap()[0],
+            expected,
+            1e-3,
+            (kappa, &gradient.method),
+        );
+    }
+    Ok(())
+}
+
+#[test]
+fn a_parameter_near_zero_gets_its_slope_or_a_warning() -> Result<()> {
+    let lossy = Pushed { kappa: 1.0, ..Pushed::default() };
+    let start = |device: &Pushed| device.simulation().initial(State::coherent(Pushed::A, 1.0));
+    let photons = |trial: &Trial<Pushed>| trial.run()?.final_state().mean_level(Pushed::A);
+    let warns = |problem: Problem<Pushed>| {
+        let warnings = problem.term(1.0, photons).gradient()?.evaluation.warnings;
+        Ok::<_, lrq_core::Error>(warnings.iter().any(|own| own.contains("may be far too small")))
+    };
+    for (warmth, is_rare) in [(1e-9, true), (0.05, false)] {
+        let warm =
+            Problem::new(start(&Pushed { warmth, ..lossy }).times([3.0])).backend(never_full());
+        assert_eq!(warns(warm.vary("warmth", 1e-9..=0.1))?, is_rare, "{warmth}");
+    }
+    let empty = Problem::new(Pushed::default().simulation().times([1.0]));
+    assert!(warns(empty.vary("quartic", -0.01..=0.01))?);
+
+    // The vacuum stays as it is, but with an offset β the field would settle at −β.
+    let problem = Problem::new(lossy.simulation().times([1.0]))
+        .backend(Full::default())
+        .vary("offset", -1.0..=1.0)
+        .term(1.0, |trial: &Trial<Pushed>| Ok(trial.run()?.expect(Pushed::FIELD)[0].re));
+    let (gradient, rate) = (problem.gradient()?, C64::new(0.5, 1.0));
+    let expected = (-0.5 * (1.0 - (-rate).exp()) / rate).re;
+    assert_near(gradient.parameter("offset").unwrap(), expected, 1e-4, &gradient.method);
+    Ok(())
+}
+
+#[test]
+fn populations_at_the_start_of_automatic_levels_have_a_gradient() -> Result<()> {
+    let simulation = Rabi::default().simulation().levels(Rabi::A, 2).enlarged().times([1.0]);
+    let of_start = |trial: &Trial<Rabi>| {
+        let start = State::coherent(Rabi::A, trial.simulation().device().g);
+        PopulationPenalty::new(Rabi::A, 1..).from([start]).score(trial).map(|own| own.value())
+    };
+    let problem = Problem::new(simulation).backend(Full::default()).vary("g", 0.0..=1.0);
+    let fixed = PopulationPenalty::new(Rabi::A, 1..).from([State::bare([(Rabi::A, 1)])]);
+    for problem in [problem.clone().term(1.0, fixed), problem.term(1.0, of_start)] {
+        let check = problem.check_gradient()?;
+        assert!(check.error < 1e-4, "{check:?}");
+    }
+    Ok(())
+}

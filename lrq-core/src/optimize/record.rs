@@ -36,11 +36,14 @@ pub(super) struct SearchRecord {
     /// not follow their plans.
     pub differenced: BTreeSet<usize>,
     pub unplanned: BTreeSet<usize>,
+    /// Those whose effect the runs have largely left out, at any point.
+    pub unresolved: BTreeSet<usize>,
 }
 
 impl SearchRecord {
     pub fn new(start: Evaluation, obstacle: Option<String>, keeps_latest: bool) -> Self {
-        let (lowest, failures, has_adjoint, differenced, unplanned) = Default::default();
+        let (lowest, failures, has_adjoint, differenced, unplanned, unresolved) =
+            Default::default();
         let (history, best, evaluations) = (vec![(1, start.loss)], start, 1);
         Self {
             lowest,
@@ -53,6 +56,7 @@ impl SearchRecord {
             has_adjoint,
             differenced,
             unplanned,
+            unresolved,
         }
     }
 
@@ -85,6 +89,7 @@ impl SearchRecord {
         }
         self.differenced.extend(&sloped.differenced);
         self.unplanned.extend(&sloped.unplanned);
+        self.unresolved.extend(&sloped.unresolved);
     }
 
     /// Adds a search from the same start, as if it had come after this one.
@@ -106,6 +111,7 @@ impl SearchRecord {
         self.has_adjoint |= other.has_adjoint;
         self.differenced.extend(other.differenced);
         self.unplanned.extend(other.unplanned);
+        self.unresolved.extend(other.unresolved);
     }
 
     /// The values of the best point.
@@ -132,6 +138,6 @@ impl SearchRecord {
             let count = self.failures.len();
             format!("{count} evaluations failed and were passed over; the first: {first}")
         });
-        failed.into_iter().chain(variables.unplanned_warnings(&self.unplanned)).collect()
+        failed.into_iter().chain(variables.warnings(&self.unplanned, &self.unresolved)).collect()
     }
 }

@@ -69,7 +69,7 @@ pub(super) enum Mode<'a> {
     /// They follow these, in the order in which they are asked for.
     Follow(&'a [Plan]),
     /// They keep tapes too; see [`Taping::handicap`].
-    Tape { handicap: f64 },
+    Tape { handicap: f64, least_levels: &'a [(usize, usize)] },
     /// None is made. Linearised values are as recorded, unless it `recomputes` them.
     Replay { recording: &'a Recording, recomputes: bool },
 }
@@ -158,9 +158,9 @@ impl<'a> Session<'a> {
             Mode::Follow(plans) => {
                 plans.get(log.blocks + block).cloned().map_or(Planning::Record, Planning::Follow)
             }
-            Mode::Tape { handicap } => {
+            Mode::Tape { handicap, least_levels } => {
                 let bytes = TAPE_BYTES * 0.5f64.powf(log.batches as f64) / count as f64;
-                Planning::Tape(Taping { bytes, handicap })
+                Planning::Tape(Taping { bytes, handicap }, least_levels.into())
             }
             Mode::Plain | Mode::Replay { .. } => Planning::Record,
         }

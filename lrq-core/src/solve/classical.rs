@@ -40,6 +40,7 @@ pub(super) fn finds_resonance(problem: &LindbladProblem, outcome: &Outcome) -> R
         pulses: &pulses,
         initial: &initial,
         only: None,
+        least_levels: &[],
         ..*problem
     };
     let reached =

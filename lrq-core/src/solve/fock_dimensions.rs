@@ -83,7 +83,8 @@ impl FockDimensions {
             } else {
                 info.declared_levels + problem.spare_levels
             };
-            let least = least.min(info.levels);
+            let asked = problem.least_levels.iter().filter(|(own, _)| *own == mode);
+            let least = asked.fold(least, |least, (_, levels)| least.max(*levels)).min(info.levels);
             let occupied = occupied(&layout.marginal(mode, populations), threshold / margin);
             wanted.push((occupied + 2 * edge).clamp(least, info.levels));
             let share = if is_linear && !displaced[mode] { LADDER_SHARE } else { 1.0 };

@@ -99,6 +99,7 @@ impl Launch {
                 breakpoints: &self.breakpoints,
                 tolerance: settings.backend.tolerance,
                 spare_levels: settings.spare_levels,
+                least_levels: if let Planning::Tape(_, least) = planning { least } else { &[] },
                 defers_resonances,
                 is_checked: settings.is_checked,
                 only: settings.backend.only,
@@ -112,7 +113,7 @@ impl Launch {
             let logging = match (&followed, planning) {
                 (Some((_, events)), _) => Logging::Replay(events),
                 (None, Planning::Record) => Logging::Record(None),
-                (None, Planning::Tape(taping)) => Logging::Record(Some(*taping)),
+                (None, Planning::Tape(taping, _)) => Logging::Record(Some(*taping)),
                 (None, _) => Logging::Off,
             };
             let observer = &mut |output, state: &Arc<SolverState>| observer(output, &model, state);
@@ -137,8 +138,8 @@ impl Launch {
                     enlargements,
                     warnings: warnings.as_slice().into(),
                 });
-                let (sized, work) = ((model.clone(), enlargements), solution.outcome.work);
-                let trajectory = tape.map(|tape| Trajectory::new(sized, &problem, tape, work));
+                let (sized, outcome) = ((model.clone(), enlargements), &solution.outcome);
+                let trajectory = tape.map(|tape| Trajectory::new(sized, &problem, tape, outcome));
                 let has_followed = false;
                 return Ok(Finished { model, solution, warnings, plan, has_followed, trajectory });
             }

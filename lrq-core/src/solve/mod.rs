@@ -30,7 +30,7 @@ mod truncation;
 mod tuning;
 mod warning;
 
-pub(crate) use adjoint::{Change, OutputSlope, Request, Trajectory};
+pub(crate) use adjoint::{Change, OutputSlope, Request, Reversed, Trajectory};
 pub use backend::{Backend, Full, LowRank, Rwa};
 pub use diagnostics::{Diagnostics, Method, MethodChange, ModeReport, Steps};
 pub(crate) use launch::Launch;

@@ -44,8 +44,8 @@ pub(super) struct Scope {
 pub(crate) enum Planning {
     Off,
     Record,
-    /// It records a tape for a gradient too.
-    Tape(Taping),
+    /// It records a tape for a gradient too, and holds these modes in at least these levels.
+    Tape(Taping, Vec<(usize, usize)>),
     Follow(Plan),
 }
 

@@ -33,6 +33,8 @@ pub(crate) struct LindbladProblem<'a> {
     pub tolerance: f64,
     /// How many levels above those declared a mode that cannot shrink starts with.
     pub spare_levels: usize,
+    /// Modes with the fewest levels that they may be held in, for the sake of an adjoint.
+    pub least_levels: &'a [(usize, usize)],
     /// Whether an anharmonic mode in a displaced mode's field grows only as its top fills, and
     /// resonances beyond it are looked for after the run, in that field.
     pub defers_resonances: bool,

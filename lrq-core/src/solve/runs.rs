@@ -27,7 +27,7 @@ impl Launch {
     /// Runs from one state, or from several that [can share a block](Self::can_share_a_block).
     pub fn run(&self, states: &[StateSpec], planning: &Planning, probe: Probe) -> Result<Solved> {
         let (backend, times) = (self.settings.backend, &self.settings.times);
-        let is_taped = matches!(planning, Planning::Tape(_));
+        let is_taped = matches!(planning, Planning::Tape(..));
         let readings: Vec<_> =
             states.iter().map(|_| is_taped.then(Arc::<Readings>::default)).collect();
         let snapshot =

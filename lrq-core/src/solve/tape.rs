@@ -99,6 +99,14 @@ impl Tape {
         let (Some(leg), Some((state, _))) = (self.legs.last_mut(), integrator.held()) else {
             return Ok(());
         };
+        if leg.moves.len() == leg.moves.capacity() {
+            let bytes = 2.0 * (leg.moves.len() * size_of::<(Move, Paths)>()) as f64;
+            check_memory(
+                "the record of steps for the gradient",
+                bytes,
+                "Use a looser tolerance or a shorter run",
+            )?;
+        }
         if self.since >= self.stride {
             leg.checkpoints.push((leg.moves.len(), copy_of(state)?));
             (self.bytes, self.since) = (self.bytes + state.bytes(), 0);

@@ -48,6 +48,18 @@ impl Slope {
         }
     }
 
+    /// Pads or crops the weights of one mode's levels to those that `view` reports.
+    pub fn fit(&mut self, view: &View) {
+        let (rows, columns) = match &self.query {
+            Query::Populations(mode) => (view.levels(*mode), 1),
+            Query::Reduced(modes) if modes.len() == 1 => {
+                (view.levels(modes[0]), view.levels(modes[0]))
+            }
+            _ => return,
+        };
+        self.weights.resize_mut(rows, columns, C64::ZERO);
+    }
+
     fn check_shape(&self, (rows, columns): (usize, usize)) -> Result<()> {
         let given = format!("{} × {}", self.weights.nrows(), self.weights.ncols());
         let allowed = format_args!("{rows} × {columns}, as what was read");

@@ -32,13 +32,20 @@ pub(crate) struct Sloped {
     pub differenced: BTreeSet<usize>,
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub unplanned: BTreeSet<usize>,
+    /// Those whose effect the runs have largely left out.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub unresolved: BTreeSet<usize>,
 }
 
 impl Sloped {
     /// Whether it can be that of so many variables, as a damaged line of a checkpoint may not.
     pub fn fits(&self, count: usize) -> bool {
         (self.obstacle.is_some() || self.gradient.len() == count)
-            && self.differenced.union(&self.unplanned).all(|&index| index < count)
+            && self
+                .differenced
+                .union(&self.unplanned)
+                .chain(&self.unresolved)
+                .all(|&index| index < count)
     }
 }
 
@@ -84,13 +91,30 @@ impl Loss<'_> {
     }
 
     fn differentiate_at(&self, site: Site) -> Result<Differentiated> {
+        let mut least_levels = Vec::new();
+        loop {
+            let (found, wanted) = self.differentiate_in(site, &least_levels)?;
+            if wanted.is_empty() {
+                return Ok(found);
+            }
+            least_levels.extend(wanted);
+        }
+    }
+
+    /// The same with some modes in at least some levels. It stands unless more are also returned.
+    fn differentiate_in(
+        &self,
+        site: Site,
+        least_levels: &[(usize, usize)],
+    ) -> Result<(Differentiated, Vec<(usize, usize)>)> {
+        let (mut wanted, mut unresolved) = (Vec::new(), BTreeSet::new());
         let count = self.variables.count();
         let (mut gradient, mut obstacle) = (vec![0.0; count], None);
         let (mut differenced, mut unplanned) = (BTreeSet::new(), BTreeSet::new());
         let handicap = ((2 * count + 1) as f64 / RUNS_PER_GRADIENT).max(1.0);
         let evaluation = self.sum(
             site,
-            |_| Mode::Tape { handicap },
+            |_| Mode::Tape { handicap, least_levels },
             |term, called| {
                 let (Called { score, log, accuracy }, weight) = (called, self.weights[term]);
                 if accuracy.runs > log.runs {
@@ -99,15 +123,20 @@ impl Loss<'_> {
                 if weight == 0.0 || obstacle.is_some() {
                     return Ok(());
                 }
-                let TermGradient { mut slopes, left } =
+                let TermGradient { mut slopes, left, unresolved: missed } =
                     match Replayer::new(self, term, site, log.recording).gradient(&score) {
                         Ok(found) => found,
                         Err(Halt::Failure(error)) => return Err(error),
+                        Err(Halt::Crowded(more)) => {
+                            wanted.extend(more);
+                            return Ok(());
+                        }
                         Err(Halt::Obstacle(what)) => {
                             obstacle = Some(format!("objective {term} {what}"));
                             return Ok(());
                         }
                     };
+                unresolved.extend(missed);
                 for index in left {
                     let (slope, has_strayed) =
                         self.difference(term, site, index, (&log.plans, score.value))?;
@@ -125,7 +154,8 @@ impl Loss<'_> {
         for (index, &slope) in gradient.iter().enumerate() {
             finite(format_args!("the gradient in `{}`", self.variables.owner(index)), slope)?;
         }
-        Ok(Differentiated(Sloped { evaluation, gradient, obstacle, differenced, unplanned }))
+        let sloped = Sloped { evaluation, gradient, obstacle, differenced, unplanned, unresolved };
+        Ok((Differentiated(sloped), wanted))
     }
 
     /// The central difference of one objective in the scalar `index`, along the `plans` of the runs
@@ -166,9 +196,9 @@ impl Loss<'_> {
             true => (LN_10 * 10f64.powf(evaluation.loss)).recip(),
             false => 1.0,
         };
-        let (obstacle, differenced, unplanned) = Default::default();
+        let (obstacle, differenced, unplanned, unresolved) = Default::default();
         let gradient = vec![0.0; self.variables.count()];
-        let mut all = Sloped { evaluation, gradient, obstacle, differenced, unplanned };
+        let mut all = Sloped { evaluation, gradient, obstacle, differenced, unplanned, unresolved };
         for (Differentiated(own), share) in members.into_iter().zip(shares(&sums, self.is_worst)) {
             all.gradient
                 .iter_mut()
@@ -177,6 +207,7 @@ impl Loss<'_> {
             all.obstacle = all.obstacle.or(own.obstacle);
             all.differenced.extend(own.differenced);
             all.unplanned.extend(own.unplanned);
+            all.unresolved.extend(own.unresolved);
         }
         if all.obstacle.is_some() {
             all.gradient.clear();

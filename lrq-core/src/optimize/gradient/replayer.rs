@@ -18,6 +18,8 @@ const SAMPLES: usize = 64;
 pub(super) enum Halt {
     /// It does what this says, and so needs finite differences.
     Obstacle(String),
+    /// Its runs must be made again, with these modes in at least these levels.
+    Crowded(Vec<(usize, usize)>),
     Failure(Error),
 }
 

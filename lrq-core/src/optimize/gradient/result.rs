@@ -133,7 +133,10 @@ impl Loss<'_> {
             }
             None => Differentiation::of(&self.variables, &sloped.differenced),
         };
-        sloped.evaluation.warnings.extend(self.variables.unplanned_warnings(&sloped.unplanned));
+        sloped
+            .evaluation
+            .warnings
+            .extend(self.variables.warnings(&sloped.unplanned, &sloped.unresolved));
         Ok((sloped, method))
     }
 

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::optimize::Score;
 use crate::optimize::session::{Order, in_parallel};
 use crate::pulse::{Basis, Envelope, GOLDEN};
-use crate::solve::{Change, OutputSlope, Request, Trajectory};
+use crate::solve::{Change, OutputSlope, Request, Reversed, Trajectory};
 use crate::state::Prepared;
 
 /// The derivatives of an objective in the values of the variables.
@@ -18,6 +18,8 @@ pub(super) struct TermGradient {
     pub slopes: Vec<f64>,
     /// The variables that are left to finite differences, whose slopes are zero so far.
     pub left: Vec<usize>,
+    /// Those whose effect the runs have largely left out.
+    pub unresolved: Vec<usize>,
 }
 
 /// What one block's reverse pass is given.
@@ -49,9 +51,12 @@ impl Replayer<'_> {
         }
 
         // 2. What each parameter does to the objective itself, and to the model of each run.
-        let mut left = Vec::new();
+        let (mut left, mut unresolved) = (Vec::new(), Vec::new());
         for index in variables.amplitudes()..variables.count() {
-            let Some((slope, changes)) = self.vary(index, typical[index])? else {
+            let mut is_missed = false;
+            let varied = self.vary(index, typical[index], &mut is_missed)?;
+            unresolved.extend(is_missed.then_some(index));
+            let Some((slope, changes)) = varied else {
                 left.push(index);
                 continue;
             };
@@ -66,8 +71,12 @@ impl Replayer<'_> {
         let passes: Vec<_> = self.trajectories().zip(blocks).collect();
         let reversed =
             in_parallel(&passes, |_, (run, block)| self.reverse(run, block, &bases, &typical))?;
+        let wanted: Vec<_> = reversed.iter().flat_map(|(_, own)| &own.wanted).copied().collect();
+        if !wanted.is_empty() {
+            return Err(Halt::Crowded(wanted));
+        }
         let mut amplitudes = self.zero_amplitudes();
-        for ((own, derivatives), (_, block)) in reversed.into_iter().zip(&passes) {
+        for ((own, Reversed { derivatives, .. }), (_, block)) in reversed.into_iter().zip(&passes) {
             amplitudes
                 .iter_mut()
                 .flatten()
@@ -83,7 +92,7 @@ impl Replayer<'_> {
             }
         }
         variables.add_pulse_slopes(candidate, amplitudes, &mut slopes);
-        Ok(TermGradient { slopes, left })
+        Ok(TermGradient { slopes, left, unresolved })
     }
 
     fn trajectories(&self) -> impl Iterator<Item = &Trajectory> {
@@ -110,10 +119,12 @@ impl Replayer<'_> {
 
     /// The derivative in the scalar `index` with the runs held as they are, and the change that it
     /// makes to each block per `typical` change. `None` if it changes more than numbers in them.
+    /// It `is_missed` if a run [misses](Trajectory::misses) the change.
     fn vary(
         &mut self,
         index: usize,
         typical: f64,
+        is_missed: &mut bool,
     ) -> Result<Option<(f64, Vec<Option<Change>>)>, Halt> {
         let (variables, candidate) = (&self.loss.variables, self.site.candidate);
         let values =
@@ -135,7 +146,8 @@ impl Replayer<'_> {
             let orders = [&sides[0].1[k], &sides[1].1[k]];
             let trajectories = filled.blocks.iter().filter_map(|block| block.trajectory.as_ref());
             // A side that has no model is for a finite difference to report.
-            match changes_of(orders, filled.uses_basis, trajectories, typical / distance) {
+            match changes_of(orders, filled.uses_basis, trajectories, typical / distance, is_missed)
+            {
                 Ok(Some(own)) => changes.extend(own),
                 _ => return Ok(None),
             }
@@ -150,7 +162,7 @@ impl Replayer<'_> {
         block: &Block,
         bases: &[Basis],
         typical: &[f64],
-    ) -> Result<(Vec<Vec<C64>>, Vec<f64>)> {
+    ) -> Result<(Vec<Vec<C64>>, Reversed)> {
         let candidate = self.site.candidate;
         let control = |pulse: &Option<std::sync::Arc<dyn Envelope>>| {
             control_of(candidate, pulse.as_ref()?.location())
@@ -167,7 +179,7 @@ impl Replayer<'_> {
             shape.envelope()
         };
         let mut amplitudes = self.zero_amplitudes();
-        let derivatives = trajectory.reverse(Request {
+        let reversed = trajectory.reverse(Request {
             slopes: block.slopes.clone(),
             probes: controls.iter().map(|control| control.map(probe)).collect(),
             changes: block.changes.iter().map(|(_, change)| change).collect(),
@@ -177,7 +189,7 @@ impl Replayer<'_> {
                 }
             },
         })?;
-        Ok((amplitudes, derivatives))
+        Ok((amplitudes, reversed))
     }
 }
 
@@ -187,6 +199,7 @@ fn changes_of<'t>(
     uses_basis: bool,
     trajectories: impl Iterator<Item = &'t Trajectory>,
     scale: f64,
+    is_missed: &mut bool,
 ) -> Result<Option<Vec<Option<Change>>>> {
     let blocks = orders.map(|order| order.blocks(uses_basis));
     let is_same_device = orders[0].settings.device == orders[1].settings.device;
@@ -206,7 +219,9 @@ fn changes_of<'t>(
             let initial = Prepared::side_by_side(blocks[side][k], &models[side]);
             initial.map(|initial| (models[side].clone(), initial.columns))
         };
-        let Some(change) = trajectory.change([side(0)?, side(1)?], scale)? else { return Ok(None) };
+        let sides = [side(0)?, side(1)?];
+        *is_missed |= trajectory.misses(&sides, scale);
+        let Some(change) = trajectory.change(sides, scale)? else { return Ok(None) };
         changes.push(Some(change));
     }
     Ok(Some(changes))

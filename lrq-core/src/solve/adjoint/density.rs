@@ -94,6 +94,17 @@ impl<'a> Medium for DensityMedium<'a> {
         })
     }
 
+    fn weigh(&self, adjoint: &Block, weights: &mut Vec<f64>) {
+        let (basis, rho) = (&self.forward.liouvillian.basis, self.forward.stage.all());
+        let mut held = vec![0.0; basis.diagonal().len()];
+        for (column, rows, start) in basis.skyline().columns() {
+            let population = rho[basis.diagonal()[column]].max(0.0);
+            let pairs = held[rows].iter_mut().zip(&adjoint.all()[start..]);
+            pairs.for_each(|(sum, value)| *sum += population * value * value);
+        }
+        basis.spread(held.into_iter(), weights);
+    }
+
     fn inject(
         &mut self,
         slopes: &[OutputSlope],

@@ -202,6 +202,10 @@ impl<'a> Medium for FactorMedium<'a> {
         squares.map(|square| (square / heaviest).sqrt())
     }
 
+    fn weigh(&self, adjoint: &Block, weights: &mut Vec<f64>) {
+        adjoint.row_norms(weights);
+    }
+
     fn inject(
         &mut self,
         slopes: &[OutputSlope],

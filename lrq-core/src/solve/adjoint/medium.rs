@@ -42,6 +42,9 @@ pub(super) trait Medium {
     /// The sizes of an `error` and of the `adjoint`, as the state that it last looked at feels them.
     fn sizes(&mut self, error: &Sum, adjoint: &Block) -> [f64; 2];
 
+    /// Writes the weight of `adjoint` on each basis state, as that state feels it.
+    fn weigh(&self, adjoint: &Block, weights: &mut Vec<f64>);
+
     /// Adds `slopes` to `adjoint`. They are `at` a state and a time, with how long that state has
     /// had no jumps for.
     fn inject(

@@ -1,7 +1,9 @@
 //! The gradient of a run's readings, by one pass backwards; docs/gradients.md has its equations.
 
+mod admission;
 mod backward;
 mod costate;
+mod crowding;
 mod density;
 mod factor;
 mod jumps;
@@ -10,5 +12,5 @@ mod request;
 mod reversal;
 mod trajectory;
 
-pub(crate) use request::{Change, OutputSlope, Request};
+pub(crate) use request::{Change, OutputSlope, Request, Reversed};
 pub(crate) use trajectory::Trajectory;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
+use super::crowding::Crowding;
 use crate::dynamics::{Channels, ModelChange, Pulse};
 use crate::error::Result;
 use crate::model::Model;
@@ -36,6 +37,13 @@ pub(crate) struct Request<'a> {
     pub envelopes: &'a mut dyn FnMut(usize, f64, C64),
 }
 
+pub(crate) struct Reversed {
+    /// The derivative along each of the request's changes.
+    pub derivatives: Vec<f64>,
+    /// Each mode whose levels on demand were too few for the adjoint, with how many to try instead.
+    pub wanted: Vec<(usize, usize)>,
+}
+
 /// A request under way.
 pub(super) struct Tally<'a> {
     pub model: &'a Arc<Model>,
@@ -51,6 +59,7 @@ pub(super) struct Tally<'a> {
     pub scale: f64,
     /// The step that suited it last.
     pub step: Option<f64>,
+    pub crowding: Crowding,
 }
 
 impl Tally<'_> {

@@ -186,6 +186,9 @@ impl<'a, 't, M: Medium> Reversal<'a, 't, M> {
             time = -backward.controlled_step(&mut flow, adjoint, -time, -stop)?;
             flow.accept();
             std::mem::swap(adjoint, &mut backward.next);
+            tally
+                .crowding
+                .note(medium.equation().layout(), |weights| medium.weigh(adjoint, weights));
         }
         Ok(())
     }

@@ -1,23 +1,24 @@
 //! A finished run that can be gone through backwards.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
+use super::admission::Admission;
 use super::costate::Costate;
+use super::crowding::Crowding;
 use super::density::DensityMedium;
 use super::factor::{FactorMedium, adjoint_of};
-use super::request::{Change, Request, Tally};
+use super::request::{Change, Request, Reversed, Tally};
 use super::reversal::Reversal;
-use crate::algebra::Polynomial;
 use crate::dynamics::{Channels, Equation, ModelChange, Pulse};
 use crate::error::Result;
 use crate::model::{Layout, Model};
 use crate::solve::diagnostics::Method;
+use crate::solve::outcome::Outcome;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::tape::Tape;
-use crate::state::Columns;
+use crate::state::{Columns, Query, SolverState};
 
 /// An element of the initial state that a small change moves by more than this share of itself
 /// starts from nothing, or jumps. Rounding is allowed for by the second number.
@@ -33,6 +34,7 @@ pub(crate) struct Trajectory {
     times: Vec<f64>,
     breakpoints: Vec<f64>,
     tolerance: f64,
+    discarded: f64,
     initial: Columns,
     tape: Tape,
 }
@@ -42,13 +44,14 @@ impl Trajectory {
         (model, enlargements): (Arc<Model>, usize),
         problem: &LindbladProblem,
         tape: Tape,
-        work: f64,
+        outcome: &Outcome,
     ) -> Self {
         Self {
             model,
             pulses: problem.pulses.to_vec(),
             enlargements,
-            work,
+            work: outcome.work,
+            discarded: outcome.discarded,
             times: problem.times.to_vec(),
             breakpoints: problem.breakpoints.to_vec(),
             tolerance: problem.tolerance,
@@ -67,7 +70,7 @@ impl Trajectory {
     pub fn change(&self, sides: [(Arc<Model>, Columns); 2], scale: f64) -> Result<Option<Change>> {
         let [(behind, earlier), (ahead, later)] = sides;
         let rank = self.initial.matrix.ncols();
-        if !self.admits(&behind) || !self.admits(&ahead) {
+        if !self.admission().admits(&behind) || !self.admission().admits(&ahead) {
             return Ok(None);
         }
         if earlier.matrix.ncols() != rank || later.matrix.ncols() != rank {
@@ -86,30 +89,18 @@ impl Trajectory {
         Ok(Some(Change { model: ModelChange { sides: [behind, ahead], scale }, initial }))
     }
 
-    /// Whether the run's basis and operators can stand for those of `other`.
-    fn admits(&self, other: &Model) -> bool {
-        let own = &*self.model;
-        let is_alike = own.levels() == other.levels()
-            && (own.jumps.len(), own.drives.len()) == (other.jumps.len(), other.drives.len())
-            && own.observables().eq(other.observables())
-            && (0..own.modes.len()).all(|mode| own.is_symbolic(mode) == other.is_symbolic(mode));
-        // A density matrix holds only what the run's own terms can reach.
-        let reach = |operator: &Polynomial| -> BTreeSet<Vec<_>> {
-            let moving = operator.terms().filter(|(monomial, _)| !monomial.is_diagonal());
-            let factors = moving.map(|(monomial, _)| monomial.factors().iter());
-            let place = |(mode, factor): &(usize, crate::algebra::Factor)| {
-                let columns = factor.columns_within(own.modes[*mode].levels);
-                (*mode, factor.offset(), columns.start, columns.end)
-            };
-            factors.map(|factors| factors.map(place).collect()).collect()
-        };
-        let is_within = |(own, other)| reach(other).is_subset(&reach(own));
-        let has_density = self.tape.legs.iter().any(|leg| leg.basis.is_some());
-        is_alike && (!has_density || own.generators().zip(other.generators()).all(is_within))
+    /// Whether the run has left out so much of that change that its derivative is in doubt.
+    pub fn misses(&self, sides: &[(Arc<Model>, Columns); 2], scale: f64) -> bool {
+        self.admission().misses(sides.each_ref().map(|(model, m)| (&**model, m)), scale)
     }
 
-    /// Goes through the run backwards. Returns the derivative along each of the request's changes.
-    pub fn reverse(&self, request: Request) -> Result<Vec<f64>> {
+    fn admission(&self) -> Admission<'_> {
+        let (end, Self { model, tape, tolerance, discarded, .. }) = (self.problem().end, self);
+        Admission { model, tape, tolerance: *tolerance, end, discarded: *discarded }
+    }
+
+    /// Goes through the run backwards.
+    pub fn reverse(&self, request: Request) -> Result<Reversed> {
         let Request { mut slopes, probes, changes, envelopes } = request;
         slopes.sort_by_key(|slope| slope.output);
         let drives: Vec<bool> = probes.iter().map(Option::is_some).collect();
@@ -124,12 +115,14 @@ impl Trajectory {
             derivatives: vec![0.0; changes.len()],
             scale: 0.0,
             step: None,
+            crowding: Crowding::default(),
         };
         let (problem, channels, mut costate) = (self.problem(), tally.channels, None);
         for leg in self.tape.legs.iter().rev() {
             if costate.is_none() && tally.next_output().is_none_or(|time| time <= leg.start) {
                 continue;
             }
+            tally.crowding.begin(leg, &problem);
             let equation = || {
                 Equation::new(&self.model, &self.pulses, leg.layout.clone(), (*leg.paths).clone())
             };
@@ -149,7 +142,10 @@ impl Trajectory {
         if !changes.is_empty() {
             self.vary_start(costate, &changes, &mut tally)?;
         }
-        Ok(tally.derivatives)
+        Ok(Reversed {
+            wanted: tally.crowding.wanted(self.tolerance),
+            derivatives: tally.derivatives,
+        })
     }
 
     /// Adds what the changes do through the outputs at t = 0, and through the initial state.
@@ -160,13 +156,22 @@ impl Trajectory {
         tally: &mut Tally,
     ) -> Result<()> {
         let varied = changes.iter().filter_map(|change| change.initial.as_ref());
-        let levels =
-            varied.clone().fold(self.initial.layout.levels().to_vec(), |most, [side, _]| {
-                most.iter().zip(side.layout.levels()).map(|(a, b)| *a.max(b)).collect()
-            });
+        // The outputs at t = 0 were read in the levels of the first leg.
+        let first = self.tape.legs.first().map(|leg| &leg.layout);
+        let layouts = varied.clone().map(|[side, _]| &side.layout).chain(first);
+        let levels = layouts.fold(self.initial.layout.levels().to_vec(), |most, layout| {
+            most.iter().zip(layout.levels()).map(|(a, b)| *a.max(b)).collect()
+        });
         let m = self.initial.moved_to(&Layout::declared(levels)?)?;
         let plain = vec![C64::ZERO; self.model.modes.len()];
-        let mut y = adjoint_of(&tally.take_from(0.0), (&m, &plain, 0.0), tally)?;
+        let (mut slopes, view) =
+            (tally.take_from(0.0), tally.view(0.0, SolverState::of_factor(m.clone())));
+        // Readings of levels change with the initial state alone.
+        let is_of_levels =
+            |query: &Query| matches!(query, Query::Populations(_) | Query::Reduced(_));
+        slopes.retain(|own| varied.clone().count() > 0 || !is_of_levels(&own.slope.query));
+        slopes.iter_mut().for_each(|own| own.slope.fit(&view));
+        let mut y = adjoint_of(&slopes, (&m, &plain, 0.0), tally)?;
         if let Some(costate) = costate.filter(|_| varied.count() > 0) {
             // A low rank starts from the heaviest columns alone.
             let rank = costate.rank().unwrap_or(m.matrix.ncols());
@@ -194,6 +199,7 @@ impl Trajectory {
             breakpoints: &self.breakpoints,
             tolerance: self.tolerance,
             spare_levels: 0,
+            least_levels: &[],
             defers_resonances: false,
             is_checked: false,
             only: None,

@@ -16,3 +16,9 @@ pub const LEAST_POPULATION: f64 = 1e-10;
 /// A step below this share of the run lay between two times that differ by rounding, and is no guide
 /// to the adjoint's first.
 pub const SLIVER: f64 = 1e-12;
+/// A slope that a run may have left out matters from this many tolerances, which is what a gradient
+/// is good to. Jumps count as discarded if they weigh less than so many times all that was.
+pub const FAINT: f64 = 10.0;
+/// A jump operator goes as the root of its rate, so a difference over more than this share of that
+/// rate is no derivative.
+pub const SECANT: f64 = 0.01;
