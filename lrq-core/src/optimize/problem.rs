@@ -138,7 +138,7 @@ impl<D: Device> Problem<D> {
     }
 
     /// The loss of the starting pulses and parameters, with its derivative in each of them. It
-    /// costs about three runs, however many they are. As in a search, doubts that would take a
+    /// costs about four runs, however many they are. As in a search, doubts that would take a
     /// second run are not put to the test.
     ///
     /// ```
