@@ -46,7 +46,7 @@ struct Row {
 fn rows() -> Vec<Row> {
     let open = Coupled::default();
     let kinds: [(_, _, Backend); 5] = [
-        ("closed", Coupled { kappa: 0.0, depth: 40, ..open }, Full::default().into()),
+        ("closed", Coupled { kappa: 0.0, depth: 40 }, Full::default().into()),
         ("full, dimension 36", open.clone(), Rwa(Full::default()).into()),
         ("full, dimension 120", Coupled { depth: 40, ..open }, Rwa(Full::default()).into()),
         ("adaptive rank", Coupled { depth: 40, ..open }, LowRank::adaptive().max_rank(100).into()),

@@ -34,12 +34,13 @@ struct SharedDiagonal {
 
 impl FactorOverlaps {
     pub fn new(operators: &[OneDiagonal]) -> Self {
-        let mut by_offset = BTreeMap::<isize, Vec<(usize, Vec<Option<Piece>>)>>::new();
+        type Numbered = (usize, Vec<Option<Piece>>);
+        let mut by_offset = BTreeMap::<isize, Vec<Numbered>>::new();
         for (number, (offset, elements)) in operators.iter().enumerate() {
             let pieces = elements.chunks(CHUNK).map(piece).collect();
             by_offset.entry(*offset).or_default().push((number, pieces));
         }
-        let shared = |(offset, all): (isize, Vec<(usize, Vec<Option<Piece>>)>)| {
+        let shared = |(offset, all): (isize, Vec<Numbered>)| {
             let is_used = |chunk: &usize| all.iter().any(|(_, pieces)| pieces[*chunk].is_some());
             let chunks: Vec<usize> = (0..all[0].1.len()).filter(is_used).collect();
             let operators = all.iter().map(|(number, pieces)| {

@@ -53,6 +53,9 @@ struct SquaredTerm {
     behind: Option<f64>,
 }
 
+/// Those of a pulse with these smooth pieces, in a run to this end.
+type Terms = fn(&[std::ops::Range<f64>], f64) -> Vec<SquaredTerm>;
+
 impl<D> PowerPenalty<D> {
     /// That of `drive`, as it reaches the device.
     pub fn new(drive: impl DriveName<D>) -> Self {
@@ -69,11 +72,7 @@ impl<D> SlopePenalty<D> {
 
 impl<D: Device> OfDrive<D> {
     /// The mean over the run of the `terms` that the pulse's smooth pieces give.
-    fn score(
-        &self,
-        trial: &Trial<D>,
-        (figure, terms): (&str, fn(&[std::ops::Range<f64>], f64) -> Vec<SquaredTerm>),
-    ) -> Result<Score> {
+    fn score(&self, trial: &Trial<D>, (figure, terms): (&str, Terms)) -> Result<Score> {
         let simulation = trial.simulation();
         let end = positive("the last output time of a penalised pulse", simulation.duration())?;
         let Some(pulse) = simulation.pulse_of(&self.drive) else {

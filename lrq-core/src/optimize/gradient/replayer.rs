@@ -108,20 +108,20 @@ impl<'a> Replayer<'a> {
     /// controls' own pulses in `candidate`.
     pub fn has_same_pulses(&self, order: &Order, (other, candidate): (&Order, &Candidate)) -> bool {
         let end = order.settings.times.last().copied().unwrap_or_default();
-        let is_same = |((_, own), (_, other)): (
-            &(String, Arc<dyn Envelope>),
-            &(String, Arc<dyn Envelope>),
-        )| {
-            match (
-                control_of(self.site.candidate, own.location()),
-                control_of(candidate, other.location()),
-            ) {
-                (None, None) => own.location() == other.location() || are_alike(own, other, end),
-                (own, other) => own == other,
-            }
+        let is_same = |own: &Arc<dyn Envelope>, other: &Arc<dyn Envelope>| match (
+            control_of(self.site.candidate, own.location()),
+            control_of(candidate, other.location()),
+        ) {
+            (None, None) => own.location() == other.location() || are_alike(own, other, end),
+            (own, other) => own == other,
         };
         order.settings.has_shape_of(&other.settings)
-            && order.settings.pulses.iter().zip(&other.settings.pulses).all(is_same)
+            && order
+                .settings
+                .pulses
+                .iter()
+                .zip(&other.settings.pulses)
+                .all(|(a, b)| is_same(&a.1, &b.1))
     }
 }
 

@@ -22,6 +22,9 @@ pub(super) struct TermGradient {
     pub unresolved: Vec<usize>,
 }
 
+/// What a parameter changes in each block, if anything.
+type Changes = Vec<Option<Change>>;
+
 /// What one block's reverse pass is given.
 #[derive(Default)]
 struct Block {
@@ -125,7 +128,7 @@ impl Replayer<'_> {
         index: usize,
         typical: f64,
         is_missed: &mut bool,
-    ) -> Result<Option<(f64, Vec<Option<Change>>)>, Halt> {
+    ) -> Result<Option<(f64, Changes)>, Halt> {
         let (variables, candidate) = (&self.loss.variables, self.site.candidate);
         let values =
             variables.scalars[index - variables.amplitudes()].sides(candidate.values[index]);
@@ -200,7 +203,7 @@ fn changes_of<'t>(
     trajectories: impl Iterator<Item = &'t Trajectory>,
     scale: f64,
     is_missed: &mut bool,
-) -> Result<Option<Vec<Option<Change>>>> {
+) -> Result<Option<Changes>> {
     let blocks = orders.map(|order| order.blocks(uses_basis));
     let is_same_device = orders[0].settings.device == orders[1].settings.device;
     let (mut changes, mut built) = (Vec::new(), None);
