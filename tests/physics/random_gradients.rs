@@ -73,10 +73,10 @@ impl Case {
             gamma: f64::from(is_open) * near(0.012, 0.007),
             alpha: near(0.6, 0.3),
             // A long ladder is displaced, and takes its levels on demand.
-            depth: if seed % 2 == 0 { 4 } else { 26 },
+            depth: if seed.is_multiple_of(2) { 4 } else { 26 },
         };
         // In some, a drive is off: the run's own steps then know nothing of it.
-        let sizes = [AMPLITUDE, if seed % 3 == 0 { 0.0 } else { AMPLITUDE }];
+        let sizes = [AMPLITUDE, if seed.is_multiple_of(3) { 0.0 } else { AMPLITUDE }];
         let amplitudes =
             sizes.map(|size| (0..4).map(|_| C64::new(near(0.0, size), near(0.0, size))).collect());
         Self { seed, device, amplitudes }
