@@ -186,7 +186,7 @@ impl<'a> EvaluationCache<'a> {
             let Some(result) = result else { continue };
             changes.push(result.as_ref().ok().map(|difference| difference.change));
             if self.seen.insert(key) && self.record.count(result).is_some_and(|own| !own.planned) {
-                self.record.unplanned.insert(k);
+                self.record.caveats.unplanned.insert(k);
             }
         }
         self.close_batch(changes, shifts.len())

@@ -1,10 +1,8 @@
 //! What a search has found so far.
 
-use std::collections::BTreeSet;
-
 use serde::{Deserialize, Serialize};
 
-use super::gradient::Sloped;
+use super::gradient::{Caveats, Sloped};
 use super::variables::Variables;
 use super::{Differentiation, Evaluation};
 use crate::batch::Finished;
@@ -32,18 +30,13 @@ pub(super) struct SearchRecord {
     pub obstacle: Option<String>,
     /// Whether it has had an adjoint gradient.
     pub has_adjoint: bool,
-    /// The variables that took finite differences all the same; and any whose differences could
-    /// not follow their plans.
-    pub differenced: BTreeSet<usize>,
-    pub unplanned: BTreeSet<usize>,
-    /// Those whose effect the runs have largely left out, at any point.
-    pub unresolved: BTreeSet<usize>,
+    /// Those of all its points.
+    pub caveats: Caveats,
 }
 
 impl SearchRecord {
     pub fn new(start: Evaluation, obstacle: Option<String>, keeps_latest: bool) -> Self {
-        let (lowest, failures, has_adjoint, differenced, unplanned, unresolved) =
-            Default::default();
+        let (lowest, failures, has_adjoint, caveats) = Default::default();
         let (history, best, evaluations) = (vec![(1, start.loss)], start, 1);
         Self {
             lowest,
@@ -54,9 +47,7 @@ impl SearchRecord {
             failures,
             obstacle,
             has_adjoint,
-            differenced,
-            unplanned,
-            unresolved,
+            caveats,
         }
     }
 
@@ -83,13 +74,11 @@ impl SearchRecord {
     /// the first point stands for the whole search.
     pub fn note_method(&mut self, sloped: &Sloped, count: usize) {
         match &sloped.obstacle {
-            Some(_) if self.has_adjoint => self.differenced.extend(0..count),
+            Some(_) if self.has_adjoint => self.caveats.differenced.extend(0..count),
             Some(reason) => self.obstacle = Some(reason.clone()),
             None => self.has_adjoint = true,
         }
-        self.differenced.extend(&sloped.differenced);
-        self.unplanned.extend(&sloped.unplanned);
-        self.unresolved.extend(&sloped.unresolved);
+        self.caveats.include(&sloped.caveats);
     }
 
     /// Adds a search from the same start, as if it had come after this one.
@@ -109,9 +98,7 @@ impl SearchRecord {
         self.failures.extend(other.failures);
         self.obstacle = self.obstacle.take().or(other.obstacle);
         self.has_adjoint |= other.has_adjoint;
-        self.differenced.extend(other.differenced);
-        self.unplanned.extend(other.unplanned);
-        self.unresolved.extend(other.unresolved);
+        self.caveats.include(&other.caveats);
     }
 
     /// The values of the best point.
@@ -128,7 +115,9 @@ impl SearchRecord {
     pub fn differentiation(&self, variables: &Variables) -> Option<Differentiation> {
         match &self.obstacle {
             Some(reason) => Some(Differentiation::FiniteDifferences { reason: reason.clone() }),
-            None => self.has_adjoint.then(|| Differentiation::of(variables, &self.differenced)),
+            None => {
+                self.has_adjoint.then(|| Differentiation::of(variables, &self.caveats.differenced))
+            }
         }
     }
 
@@ -138,6 +127,6 @@ impl SearchRecord {
             let count = self.failures.len();
             format!("{count} evaluations failed and were passed over; the first: {first}")
         });
-        failed.into_iter().chain(variables.warnings(&self.unplanned, &self.unresolved)).collect()
+        failed.into_iter().chain(self.caveats.warnings(variables)).collect()
     }
 }

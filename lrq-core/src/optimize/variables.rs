@@ -2,7 +2,6 @@
 //!
 //! Both lists hold each control in turn, then the parameters, then any duration.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -89,33 +88,6 @@ impl Variables {
             Some((drive, ..)) => drive,
             None => &self.scalars[index - self.amplitudes()].name,
         }
-    }
-
-    /// A warning for each owner of the variables whose finite differences were `unplanned`, and of
-    /// those whose effect was `unresolved`.
-    pub fn warnings(
-        &self,
-        unplanned: &BTreeSet<usize>,
-        unresolved: &BTreeSet<usize>,
-    ) -> Vec<String> {
-        let owners =
-            |all: &BTreeSet<usize>| all.iter().map(|&k| self.owner(k)).collect::<BTreeSet<_>>();
-        let unplanned = owners(unplanned).into_iter().map(|name| {
-            format!(
-                "varying `{name}` changes the number of runs, or of their output times, pulse edges \
-                 or jump operators, so a finite difference could not repeat their steps and its slope \
-                 has the solver's error in it; use a tight tolerance, or an optimiser that needs no \
-                 slopes"
-            )
-        });
-        let unresolved = owners(unresolved).into_iter().map(|name| {
-            format!(
-                "the slope in `{name}` may be far too small: it sets a jump, a term or a part of the \
-                 initial state so weak that the solver leaves it out; keep it further from zero, or \
-                 use the full backend at its default tolerance"
-            )
-        });
-        unplanned.chain(unresolved).collect()
     }
 
     /// The values of the start, exactly as given.

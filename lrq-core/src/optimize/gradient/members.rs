@@ -1,13 +1,13 @@
 //! The gradient of the whole loss: over its objectives, and over the members of its ensemble.
 
-use std::collections::BTreeSet;
 use std::f64::consts::LN_10;
 
 use serde::{Deserialize, Serialize};
 
+use super::Caveats;
 use super::replayer::{Halt, Replayer};
 use super::term::TermGradient;
-use crate::error::{Result, finite};
+use crate::error::{Error, Result, finite};
 use crate::optimize::Evaluation;
 use crate::optimize::ensemble::shares;
 use crate::optimize::loss::{Called, LEAST_SUM, Loss, Site, Watched};
@@ -27,25 +27,14 @@ pub(crate) struct Sloped {
     pub gradient: Vec<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub obstacle: Option<String>,
-    /// The variables that took finite differences; and those whose runs could not keep to their plans.
-    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
-    pub differenced: BTreeSet<usize>,
-    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
-    pub unplanned: BTreeSet<usize>,
-    /// Those whose effect the runs have largely left out.
-    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
-    pub unresolved: BTreeSet<usize>,
+    #[serde(flatten)]
+    pub caveats: Caveats,
 }
 
 impl Sloped {
     /// Whether it can be that of so many variables, as a damaged line of a checkpoint may not.
     pub fn fits(&self, count: usize) -> bool {
-        (self.obstacle.is_some() || self.gradient.len() == count)
-            && self
-                .differenced
-                .union(&self.unplanned)
-                .chain(&self.unresolved)
-                .all(|&index| index < count)
+        (self.obstacle.is_some() || self.gradient.len() == count) && self.caveats.fit(count)
     }
 }
 
@@ -97,6 +86,11 @@ impl Loss<'_> {
             if wanted.is_empty() {
                 return Ok(found);
             }
+            if wanted.iter().all(|own| least_levels.contains(own)) {
+                return Err(Error::Numerical(
+                    "a run did not take the levels that its gradient needs".into(),
+                ));
+            }
             least_levels.extend(wanted);
         }
     }
@@ -107,10 +101,9 @@ impl Loss<'_> {
         site: Site,
         least_levels: &[(usize, usize)],
     ) -> Result<(Differentiated, Vec<(usize, usize)>)> {
-        let (mut wanted, mut unresolved) = (Vec::new(), BTreeSet::new());
+        let (mut wanted, mut caveats) = (Vec::new(), Caveats::default());
         let count = self.variables.count();
         let (mut gradient, mut obstacle) = (vec![0.0; count], None);
-        let (mut differenced, mut unplanned) = (BTreeSet::new(), BTreeSet::new());
         let handicap = ((2 * count + 1) as f64 / RUNS_PER_GRADIENT).max(1.0);
         let evaluation = self.sum(
             site,
@@ -123,7 +116,7 @@ impl Loss<'_> {
                 if weight == 0.0 || obstacle.is_some() {
                     return Ok(());
                 }
-                let TermGradient { mut slopes, left, unresolved: missed } =
+                let TermGradient { mut slopes, left, unresolved } =
                     match Replayer::new(self, term, site, log.recording).gradient(&score) {
                         Ok(found) => found,
                         Err(Halt::Failure(error)) => return Err(error),
@@ -136,13 +129,13 @@ impl Loss<'_> {
                             return Ok(());
                         }
                     };
-                unresolved.extend(missed);
+                caveats.unresolved.extend(unresolved);
                 for index in left {
                     let (slope, has_strayed) =
                         self.difference(term, site, index, (&log.plans, score.value))?;
                     slopes[index] = slope;
-                    differenced.insert(index);
-                    unplanned.extend(has_strayed.then_some(index));
+                    caveats.differenced.insert(index);
+                    caveats.unplanned.extend(has_strayed.then_some(index));
                 }
                 gradient.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += weight * slope);
                 Ok(())
@@ -154,8 +147,7 @@ impl Loss<'_> {
         for (index, &slope) in gradient.iter().enumerate() {
             finite(format_args!("the gradient in `{}`", self.variables.owner(index)), slope)?;
         }
-        let sloped = Sloped { evaluation, gradient, obstacle, differenced, unplanned, unresolved };
-        Ok((Differentiated(sloped), wanted))
+        Ok((Differentiated(Sloped { evaluation, gradient, obstacle, caveats }), wanted))
     }
 
     /// The central difference of one objective in the scalar `index`, along the `plans` of the runs
@@ -196,18 +188,16 @@ impl Loss<'_> {
             true => (LN_10 * 10f64.powf(evaluation.loss)).recip(),
             false => 1.0,
         };
-        let (obstacle, differenced, unplanned, unresolved) = Default::default();
+        let (obstacle, caveats) = Default::default();
         let gradient = vec![0.0; self.variables.count()];
-        let mut all = Sloped { evaluation, gradient, obstacle, differenced, unplanned, unresolved };
+        let mut all = Sloped { evaluation, gradient, obstacle, caveats };
         for (Differentiated(own), share) in members.into_iter().zip(shares(&sums, self.is_worst)) {
             all.gradient
                 .iter_mut()
                 .zip(own.gradient)
                 .for_each(|(sum, slope)| *sum += chain * share * slope);
             all.obstacle = all.obstacle.or(own.obstacle);
-            all.differenced.extend(own.differenced);
-            all.unplanned.extend(own.unplanned);
-            all.unresolved.extend(own.unresolved);
+            all.caveats.include(&own.caveats);
         }
         if all.obstacle.is_some() {
             all.gradient.clear();

@@ -131,12 +131,9 @@ impl Loss<'_> {
                 self.take_differences(&candidate.values, &mut sloped)?;
                 Differentiation::FiniteDifferences { reason }
             }
-            None => Differentiation::of(&self.variables, &sloped.differenced),
+            None => Differentiation::of(&self.variables, &sloped.caveats.differenced),
         };
-        sloped
-            .evaluation
-            .warnings
-            .extend(self.variables.warnings(&sloped.unplanned, &sloped.unresolved));
+        sloped.evaluation.warnings.extend(sloped.caveats.warnings(&self.variables));
         Ok((sloped, method))
     }
 
@@ -157,7 +154,7 @@ impl Loss<'_> {
             let rise = ahead.evaluation.loss - behind.evaluation.loss;
             Ok((rise / (sides[1] - sides[0]), behind.has_strayed || ahead.has_strayed))
         })?;
-        sloped.unplanned = (0..slopes.len()).filter(|&index| slopes[index].1).collect();
+        sloped.caveats.unplanned = (0..slopes.len()).filter(|&index| slopes[index].1).collect();
         sloped.gradient = slopes.into_iter().map(|(slope, _)| slope).collect();
         Ok(())
     }
