@@ -24,7 +24,7 @@ pub(super) struct Quadrature {
 
 pub(super) struct Backward<'s, 't, M> {
     pub medium: &'s mut M,
-    /// The run's steps over the times that it passes through.
+    /// The run's steps over the times that it passes through; none if the adjoint carries the state.
     pub steps: &'s [DenseStep],
     pub quadrature: &'s mut Quadrature,
     pub tally: &'s mut Tally<'t>,
@@ -78,7 +78,7 @@ impl<M: Medium> Flow for Backward<'_, '_, M> {
             return self.medium.rhs(clock, input, output, None).map(|()| true);
         }
         // The last two stages are at the same time.
-        if stage < STAGES - 1 {
+        if stage < STAGES - 1 && !self.steps.is_empty() {
             let place = self.steps.partition_point(|step| step.span().end < clock.time);
             self.medium.look(&self.steps[place.min(self.steps.len() - 1)], clock);
         }
@@ -100,9 +100,10 @@ impl<M: Medium> Flow for Backward<'_, '_, M> {
     }
 
     fn error_size(&mut self, error: &Sum, adjoint: &Block) -> f64 {
+        let carried = self.medium.carried_error(error, adjoint);
         let [error, size] = self.medium.sizes(error, adjoint);
         self.tally.scale = self.tally.scale.max(size).max(f64::MIN_POSITIVE);
         // A sum, unlike `max`, lets a NaN through to the step's control.
-        (error + self.quadrature_error()) / self.tally.scale
+        (error + self.quadrature_error()) / self.tally.scale + carried
     }
 }

@@ -17,10 +17,10 @@ use crate::state::{Columns, Form, HeldOperator, SolverState};
 
 pub(super) struct FactorMedium<'a> {
     forward: ColumnFlow<'a>,
-    adjoint: ColumnFlow<'a>,
+    pub adjoint: ColumnFlow<'a>,
     jumps: Jumps,
     /// Those of K and of each jump operator.
-    response: FactorResponse,
+    pub response: FactorResponse,
     jump_responses: Vec<FactorResponse>,
     /// The factor that it last looked at, in the laboratory.
     m: Block,

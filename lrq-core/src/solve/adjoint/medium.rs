@@ -42,6 +42,16 @@ pub(super) trait Medium {
     /// The sizes of an `error` and of the `adjoint`, as the state that it last looked at feels them.
     fn sizes(&mut self, error: &Sum, adjoint: &Block) -> [f64; 2];
 
+    /// The state, if it travels in `adjoint`.
+    fn carried(&self, _adjoint: &Block) -> Option<Block> {
+        None
+    }
+
+    /// The share by which such a state is off, with this `error`.
+    fn carried_error(&self, _error: &Sum, _adjoint: &Block) -> f64 {
+        0.0
+    }
+
     /// Writes the weight of `adjoint` on each basis state, as that state feels it.
     fn weigh(&self, adjoint: &Block, weights: &mut Vec<f64>);
 

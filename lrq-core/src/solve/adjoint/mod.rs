@@ -11,6 +11,7 @@ mod medium;
 mod request;
 mod reversal;
 mod trajectory;
+mod unitary;
 
 pub(crate) use request::{Change, OutputSlope, Request, Reversed};
 pub(crate) use trajectory::Trajectory;

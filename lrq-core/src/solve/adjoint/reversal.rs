@@ -5,6 +5,7 @@ use super::backward::{Backward, Quadrature};
 use super::costate::Costate;
 use super::medium::Medium;
 use super::request::Tally;
+use super::unitary::{UnitaryMedium, halves, joined};
 use crate::error::Result;
 use crate::kernels::{Block, dot};
 use crate::limits::check_memory;
@@ -29,39 +30,65 @@ pub(super) struct Reversal<'a, 't, M> {
     steps: Vec<DenseStep>,
 }
 
+impl<'a, 't> Reversal<'a, 't, UnitaryMedium<'a>> {
+    /// As [`through`](Self::through), for a leg of short steps in a closed system.
+    pub fn carrying_through(mut self, leg: &Leg) -> Result<Option<Block>> {
+        let Some((last, state)) = leg.checkpoints.last() else { return Ok(None) };
+        let (mut state, mut end) = (state.clone(), leg.moves.len());
+        leg.moves[*last..].iter().try_for_each(|step| self.repeat(step, &mut state, None))?;
+        let time = leg.moves.last().map_or(leg.start, |step| step.end);
+        let incoming = self.incoming.take().map(|own| self.medium.receive(own, &state, time));
+        let mut y = incoming.transpose()?.unwrap_or(Block::zeros(state.rows(), state.columns()));
+        // The state starts anew from each checkpoint, so that its errors do not add up.
+        let mut state = &state;
+        for (first, earlier) in leg.checkpoints.iter().rev() {
+            self.adjoint = Some(joined(&y, state));
+            for stretch in leg.moves[*first..end].chunk_by(continues).rev() {
+                self.medium.set_paths(&stretch[0].paths);
+                self.integrate(stretch, 0..0, None)?;
+            }
+            [y, _] = halves(&self.adjoint.take().unwrap_or_default());
+            (state, end) = (earlier, *first);
+        }
+        self.hand_step_on();
+        Ok(Some(y))
+    }
+}
+
 impl<'a, 't, M: Medium> Reversal<'a, 't, M> {
-    /// The adjoint at the start of `leg`, from the one `incoming` at its end; `None` is zero.
-    pub fn of(
+    /// That of `leg`, with the adjoint `incoming` at its end; `None` is zero.
+    pub fn new(
         leg: &Leg,
         (problem, medium): (&'a LindbladProblem<'a>, M),
         incoming: Option<Costate>,
         tally: &'a mut Tally<'t>,
-    ) -> Result<Option<Block>> {
+    ) -> Self {
         let lengths =
             leg.moves.iter().filter(|step| step.is_short()).map(|step| step.end - step.start);
         let last = lengths.rev().find(|&length| length > SLIVER * problem.end);
-        let mut reversal = Self {
-            forward: Stepper::new(problem, last),
-            backward: Stepper::new(problem, tally.step.or(last)),
-            problem,
-            medium,
-            tally,
-            incoming,
-            adjoint: None,
-            quadrature: Quadrature::default(),
-            steps: Vec::new(),
-        };
-        reversal.backward.tolerance = SLACK * problem.tolerance;
+        let mut backward = Stepper::new(problem, tally.step.or(last));
+        backward.tolerance = SLACK * problem.tolerance;
+        let (forward, (adjoint, quadrature, steps)) =
+            (Stepper::new(problem, last), Default::default());
+        Self { problem, medium, tally, incoming, adjoint, forward, backward, quadrature, steps }
+    }
+
+    /// The adjoint at the start of the leg.
+    pub fn through(mut self, leg: &Leg) -> Result<Option<Block>> {
         let mut end = leg.moves.len();
         for (first, state) in leg.checkpoints.iter().rev() {
             let start = leg.moves.get(*first).map_or(leg.start, |step| step.start);
-            reversal.reverse(&leg.moves[*first..end], state, start)?;
+            self.reverse(&leg.moves[*first..end], state, start)?;
             end = *first;
         }
-        if reversal.backward.steps.accepted > 0 && last.is_some() {
-            reversal.tally.step = Some(reversal.backward.preferred());
+        self.hand_step_on();
+        Ok(self.adjoint)
+    }
+
+    fn hand_step_on(&mut self) {
+        if self.backward.steps.accepted > 0 {
+            self.tally.step = Some(self.backward.preferred());
         }
-        Ok(reversal.adjoint)
     }
 
     /// Takes the adjoint back through `moves`, which began from `state` at the time `start`.
@@ -109,16 +136,13 @@ impl<'a, 't, M: Medium> Reversal<'a, 't, M> {
             self.adjoint = Some(self.medium.receive(costate, &state, end)?);
         }
 
-        // 2. Go back. The adjoint's steps need not keep to those of the run while the paths stay.
-        let continues = |a: &Move, b: &Move| {
-            a.is_short() && b.is_short() && std::sync::Arc::ptr_eq(&a.paths, &b.paths)
-        };
+        // 2. Go back.
         for stretch in moves.chunk_by(continues).rev() {
             let Move { start, paths, kind, .. } = &stretch[0];
             self.medium.set_paths(paths);
             if let Kind::Short { jumped } = *kind {
                 count -= stretch.len();
-                self.integrate(count..count + stretch.len(), jumped)?;
+                self.integrate(stretch, count..count + stretch.len(), jumped)?;
             } else if let (Some([before, after]), Some(adjoint)) = (sides.pop(), &mut self.adjoint)
             {
                 if let Kind::Kick { length, .. } = *kind {
@@ -161,18 +185,29 @@ impl<'a, 't, M: Medium> Reversal<'a, 't, M> {
         Ok(())
     }
 
-    /// Takes the adjoint back through those of `self.steps`, and takes in the outputs on the way.
-    fn integrate(&mut self, places: std::ops::Range<usize>, jumped: Option<f64>) -> Result<()> {
+    /// Takes the adjoint back through `moves`, and takes in the outputs on the way. Unless it carries
+    /// the state, they are kept at those `places` among `self.steps`.
+    fn integrate(
+        &mut self,
+        moves: &[Move],
+        places: std::ops::Range<usize>,
+        jumped: Option<f64>,
+    ) -> Result<()> {
         let Self { problem, medium, tally, backward, quadrature, .. } = self;
         let steps = &self.steps[places];
-        let (start, mut time) = (steps[0].span().start, steps[steps.len() - 1].span().end);
+        let (start, mut time) = (moves[0].start, moves[moves.len() - 1].end);
         while time > start {
             let slopes = tally.take_from(time);
             if !slopes.is_empty() {
-                let step = &steps[steps.partition_point(|step| step.span().end < time)];
-                let mut state = step.blank();
-                medium.forward().conclude(time - step.span().start, &step.at(time), &mut state);
-                let adjoint = self.adjoint.get_or_insert_with(|| step.blank());
+                let carried = self.adjoint.as_ref().and_then(|adjoint| medium.carried(adjoint));
+                let state = carried.unwrap_or_else(|| {
+                    let step = &steps[steps.partition_point(|step| step.span().end < time)];
+                    let mut state = step.blank();
+                    medium.forward().conclude(time - step.span().start, &step.at(time), &mut state);
+                    state
+                });
+                let adjoint =
+                    self.adjoint.get_or_insert_with(|| Block::zeros(state.rows(), state.columns()));
                 let lag = jumped.map_or(0.0, |jumped| time - jumped);
                 medium.inject(&slopes, (&state, time, lag), adjoint, tally)?;
             }
@@ -192,6 +227,11 @@ impl<'a, 't, M: Medium> Reversal<'a, 't, M> {
         }
         Ok(())
     }
+}
+
+/// The adjoint's steps need not keep to those of the run while the paths stay.
+fn continues(a: &Move, b: &Move) -> bool {
+    a.is_short() && b.is_short() && std::sync::Arc::ptr_eq(&a.paths, &b.paths)
 }
 
 fn check_reserve(bytes: f64) -> Result<()> {

@@ -11,13 +11,14 @@ use super::density::DensityMedium;
 use super::factor::{FactorMedium, adjoint_of};
 use super::request::{Change, Request, Reversed, Tally};
 use super::reversal::Reversal;
+use super::unitary::UnitaryMedium;
 use crate::dynamics::{Channels, Equation, ModelChange, Pulse};
 use crate::error::Result;
 use crate::model::{Layout, Model};
 use crate::solve::diagnostics::Method;
 use crate::solve::outcome::Outcome;
 use crate::solve::problem::LindbladProblem;
-use crate::solve::tape::Tape;
+use crate::solve::tape::{Move, Tape};
 use crate::state::{Columns, Query, SolverState};
 
 /// An element of the initial state that a small change moves by more than this share of itself
@@ -130,11 +131,16 @@ impl Trajectory {
             let adjoint = match &leg.basis {
                 Some(basis) => {
                     let medium = DensityMedium::new(equations, basis, channels)?;
-                    Reversal::of(leg, (&problem, medium), costate, &mut tally)?
+                    Reversal::new(leg, (&problem, medium), costate, &mut tally).through(leg)?
+                }
+                None if self.model.jumps.is_empty() && leg.moves.iter().all(Move::is_short) => {
+                    let medium = UnitaryMedium::new(FactorMedium::new(equations, channels)?);
+                    Reversal::new(leg, (&problem, medium), costate, &mut tally)
+                        .carrying_through(leg)?
                 }
                 None => {
                     let medium = FactorMedium::new(equations, channels)?;
-                    Reversal::of(leg, (&problem, medium), costate, &mut tally)?
+                    Reversal::new(leg, (&problem, medium), costate, &mut tally).through(leg)?
                 }
             };
             costate = adjoint.map(|adjoint| Costate::at_start_of(leg, &adjoint));
