@@ -13,6 +13,10 @@ use crate::pulse::{Basis, Envelope, GOLDEN};
 use crate::solve::{Change, OutputSlope, Request, Reversed, Trajectory};
 use crate::state::Prepared;
 
+/// A parameter or a whole pulse is dormant below the first share of its typical change, and any one
+/// amplitude below the second. Levels on demand have room for a change of ten times the state.
+const DORMANT: (f64, f64) = (0.1, 1e-3);
+
 /// The derivatives of an objective in the values of the variables.
 pub(super) struct TermGradient {
     pub slopes: Vec<f64>,
@@ -75,7 +79,7 @@ impl Replayer<'_> {
         let reversed =
             in_parallel(&passes, |_, (run, block)| self.reverse(run, block, &bases, &typical))?;
         let wanted: Vec<_> = reversed.iter().flat_map(|(_, own)| &own.wanted).copied().collect();
-        if !wanted.is_empty() {
+        if !wanted.is_empty() && self.has_dormant(&typical) {
             return Err(Halt::Crowded(wanted));
         }
         let mut amplitudes = self.zero_amplitudes();
@@ -96,6 +100,25 @@ impl Replayer<'_> {
         }
         variables.add_pulse_slopes(candidate, amplitudes, &mut slopes);
         Ok(TermGradient { slopes, left, unresolved })
+    }
+
+    /// Whether some variable is so near zero that a change of it may lead where the runs never went.
+    /// Otherwise it only stirs the levels that they hold, and the adjoint's top does not matter.
+    fn has_dormant(&self, typical: &[f64]) -> bool {
+        let (variables, candidate) = (&self.loss.variables, self.site.candidate);
+        let mut controls = variables.controls.iter().zip(&*candidate.pulses);
+        let mut scalars = candidate.values.iter().zip(typical).skip(variables.amplitudes());
+        scalars.any(|(value, size)| value.abs() < DORMANT.0 * size)
+            || controls.any(|((_, _, place), pulse)| {
+                let shares: Vec<f64> = pulse
+                    .shape
+                    .amplitudes()
+                    .iter()
+                    .map(|z| z.norm() / typical[place.start])
+                    .collect();
+                shares.iter().all(|&own| own < DORMANT.0)
+                    || shares.iter().any(|&own| own < DORMANT.1)
+            })
     }
 
     fn trajectories(&self) -> impl Iterator<Item = &Trajectory> {
