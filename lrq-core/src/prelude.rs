@@ -9,7 +9,9 @@ pub use crate::optimize::{
 pub use crate::pulse::{
     Constant, Drag, Envelope, Gaussian, Line, Sampled, Spline, Square, Stepwise,
 };
-pub use crate::solve::{Backend, Full, LowRank, Run, Rwa, Simulate, Simulation, Warning};
+pub use crate::solve::{
+    Backend, Full, LowRank, MeanField, Run, Rwa, Simulate, Simulation, Warning,
+};
 pub use crate::state::{Snapshot, State};
 pub use crate::units::{ghz, hz, khz, linspace, mhz, ms, ns, ps, seconds, to_ghz, to_mhz, us};
 pub use crate::{C64, device};

@@ -11,4 +11,4 @@ pub use expr::Expr;
 pub(crate) use expr::{Function, Node};
 pub(crate) use factor::{Factor, displacement_matrix};
 pub(crate) use matrix::{LocalMatrix, Workspace};
-pub(crate) use polynomial::{Budget, Monomial, Moves, Polynomial};
+pub(crate) use polynomial::{Budget, Monomial, Moves, Polynomial, Powers};

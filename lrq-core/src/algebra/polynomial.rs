@@ -17,6 +17,9 @@ pub(crate) struct Monomial(Vec<(usize, Factor)>);
 /// By how many levels a monomial moves each mode that it moves.
 pub(crate) type Moves = Vec<(usize, isize)>;
 
+/// For each classical mode in a term: the mode, and the powers of α* and of α.
+pub(crate) type Powers = Vec<(usize, usize, usize)>;
+
 impl Monomial {
     pub fn single(mode: usize, factor: Factor) -> Self {
         Self::default().with(mode, factor)
@@ -128,7 +131,7 @@ impl Monomial {
 }
 
 /// One term of [`Monomial::displaced`].
-pub(crate) type DisplacedTerm = (f64, Vec<(usize, usize, usize)>, Monomial);
+pub(crate) type DisplacedTerm = (f64, Powers, Monomial);
 
 fn binomial(n: usize, k: usize) -> f64 {
     (0..k).map(|j| (n - j) as f64 / (j + 1) as f64).product()
@@ -208,6 +211,24 @@ impl Polynomial {
             parts.entry(monomial.moves()).or_default().add_term(monomial.clone(), weight);
         }
         parts.into_values()
+    }
+
+    /// What is left of its terms with a → α on each ladder that `is_classical`, by the powers of those.
+    pub fn by_powers(&self, is_classical: impl Fn(usize) -> bool) -> BTreeMap<Powers, Self> {
+        let mut parts = BTreeMap::<Powers, Self>::new();
+        for (monomial, weight) in self.terms() {
+            let (mut powers, mut rest) = (Vec::new(), Vec::new());
+            for (mode, factor) in monomial.factors() {
+                match *factor {
+                    Factor::Ladder { raise, lower } if is_classical(*mode) => {
+                        powers.push((*mode, raise, lower))
+                    }
+                    _ => rest.push((*mode, factor.clone())),
+                }
+            }
+            parts.entry(powers).or_default().add_term(Monomial(rest), weight);
+        }
+        parts
     }
 
     /// The one element in the column of the state with these `levels`, if all terms move alike.

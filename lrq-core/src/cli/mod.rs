@@ -16,6 +16,7 @@
 //! [`Record`], hands that to an [`Output`], and ends with [`exit_code`].
 
 mod args;
+mod branches;
 mod describe;
 mod optimize;
 mod output;
@@ -28,6 +29,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, FromArgMatches, Parser};
 
 pub use args::{DeviceArgs, InitialArgs, JobArgs, PulseArgs, SearchArgs, SolverArgs, TimeArgs};
+pub use branches::BranchesArgs;
 pub use describe::Describe;
 pub use optimize::{optimize, save_pulses};
 pub use output::{Output, OutputArgs, exit_code};
@@ -45,6 +47,8 @@ enum Command {
     Simulate(Box<simulate::Simulate>),
     /// Simulate a grid of parameters, and tabulate the final values.
     Sweep(Box<sweep::FinalValues>),
+    /// Follow a mode's dressed levels against a resonator's photon number, and list their crossings.
+    Branches(Box<BranchesArgs>),
 }
 
 /// Runs the command that the process's arguments name, on the device `D`.
@@ -54,5 +58,6 @@ pub fn run<D: Device>() -> ExitCode {
         Command::Describe(command) => command.run::<D>(),
         Command::Simulate(command) => command.run::<D>(),
         Command::Sweep(command) => command.run::<D>(),
+        Command::Branches(command) => command.run::<D>(None),
     })
 }

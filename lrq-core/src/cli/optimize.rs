@@ -5,6 +5,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use serde_json::Value;
 
+use super::record::run_for_report;
 use super::{JobArgs, Output, OutputArgs, Record, SearchArgs, exit_code};
 use crate::error::Result;
 use crate::input::Units;
@@ -51,12 +52,19 @@ impl Flags {
             }
         })?;
         let Some(output) = output else { return Ok(()) };
-        let run = has_folder.then(|| optimum.simulation.run(optimum.backend)).transpose();
+        let run =
+            has_folder.then(|| run_for_report(&optimum.simulation, (optimum.backend, true), drop));
+        let run = run.transpose();
         let record =
             Record::new(&optimum.simulation, optimum.backend, self.seed)?.optimum(&optimum);
-        let record = run.iter().flatten().fold(record, |record, run| record.run("", run));
+        let record = run
+            .iter()
+            .flatten()
+            .fold(record, |record, (run, histories)| record.run("", run).histories(histories));
+        let levels = record.chosen_levels().map(|levels| format!("\nlevels chosen: {levels}"));
+        let summary = format!("{optimum}{}", levels.unwrap_or_default());
         let page = Page::new(D::NAME).subtitle(D::DOC.trim());
-        let finished = output.finish(&optimum, &record.json(serde_json::Map::new())?, || {
+        let finished = output.finish(summary, &record.json(serde_json::Map::new())?, || {
             (record.traces(), record.report(page))
         });
         kept.and(finished).and(run.map(drop))

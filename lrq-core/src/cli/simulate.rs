@@ -4,12 +4,13 @@ use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressFinish};
 
+use super::record::run_for_report;
 use super::{DeviceArgs, InitialArgs, OutputArgs, PulseArgs, Record, SolverArgs, TimeArgs};
 use crate::error::Result;
 use crate::input::{Units, format_quantity};
 use crate::model::Device;
 use crate::report::Page;
-use crate::solve::{Backend, LowRank, Run, Simulate as _, Simulation};
+use crate::solve::{LowRank, Run, Simulate as _, Simulation};
 use crate::units::Dimension;
 
 #[derive(clap::Args)]
@@ -40,10 +41,17 @@ impl Simulate {
         let output = self.output.prepare(None)?;
 
         let start = Instant::now();
-        let run = self.solver.install(|| run_with_progress(&simulation, backend))?;
+        // The bar shows only on a terminal.
+        let times = simulation.output_times();
+        let bar = ProgressBar::new(times.len() as u64).with_finish(ProgressFinish::AndClear);
+        let progress =
+            move |now: f64| bar.set_position(times.partition_point(|&time| time <= now) as u64);
+        let wanted = (backend, output.folder().is_some());
+        let (run, histories) =
+            self.solver.install(|| run_for_report(&simulation, wanted, progress))?;
         let seconds = start.elapsed().as_secs_f64();
 
-        let record = record.run("", &run);
+        let record = record.run("", &run).histories(&histories);
         // The run time stays out of the JSON, which is then the same for the same command.
         let document = record.json(serde_json::Map::new())?;
         let files = || (record.traces(), record.report(headline(&run, seconds)));
@@ -57,17 +65,6 @@ impl Simulate {
         }
         self.pulses.apply(simulation.times(self.time.times(None, Units::of::<D>())?))
     }
-}
-
-/// The bar shows only on a terminal.
-fn run_with_progress<D: Device>(simulation: &Simulation<D>, backend: Backend) -> Result<Run<D>> {
-    let times = simulation.output_times();
-    let bar = ProgressBar::new(times.len() as u64).with_finish(ProgressFinish::AndClear);
-    let (run, _) = simulation.run_with(backend, |state| {
-        bar.set_position(times.partition_point(|&time| time <= state.time()) as u64);
-        Ok(())
-    })?;
-    Ok(run)
 }
 
 fn headline<D: Device>(run: &Run<D>, seconds: f64) -> Page {

@@ -1,4 +1,4 @@
-//! One eigenvector of a Hermitian band matrix, from a good guess.
+//! One eigenvector of a Hermitian band matrix, or a narrow band of them, from a good guess.
 
 use nalgebra::DVector;
 use num_complex::Complex64 as C64;
@@ -43,6 +43,58 @@ impl Banded {
             vector = self.solve_shifted(value.re, vector).normalize();
         }
         None
+    }
+
+    /// `guess` times [(A − E)² + `width`²]⁻¹ so many `times`, normalised, where E is its mean of A.
+    pub fn filtered(mut self, guess: &DVector<C64>, width: f64, times: usize) -> DVector<C64> {
+        let shift = C64::new(guess.dotc(&self.times(guess)).re, width);
+        self.factorise(shift);
+        let mut vector = guess.clone();
+        for _ in 0..times {
+            self.solve_both(vector.as_mut_slice());
+            vector.normalize_mut();
+        }
+        vector
+    }
+
+    /// Replaces A by the L and U of A − `shift`. Off the real axis no pivot is small.
+    fn factorise(&mut self, shift: C64) {
+        for k in 0..self.size {
+            let diagonal = self.place(k, k);
+            self.values[diagonal] -= shift;
+        }
+        for pivot in 0..self.size {
+            let (end, diagonal) = (self.columns(pivot).end, self.place(pivot, pivot));
+            let inverse = self.values[diagonal].inv();
+            for row in pivot + 1..end {
+                let place = self.place(row, pivot);
+                let (above, below) = self.values.split_at_mut(place);
+                below[0] *= inverse;
+                let (factor, above) = (below[0], &above[diagonal + 1..diagonal + end - pivot]);
+                below[1..].iter_mut().zip(above).for_each(|(z, x)| *z -= factor * x);
+            }
+        }
+    }
+
+    /// Multiplies `vector` by (LU)⁻¹, and then by the adjoint of that.
+    fn solve_both(&self, vector: &mut [C64]) {
+        let at = |row: usize, column: usize| self.values[self.place(row, column)];
+        let before = |k: usize| self.columns(k).start..k;
+        let after = |k: usize| k + 1..self.columns(k).end;
+        for k in 0..self.size {
+            vector[k] = vector[k] - before(k).map(|j| at(k, j) * vector[j]).sum::<C64>();
+        }
+        for k in (0..self.size).rev() {
+            vector[k] =
+                (vector[k] - after(k).map(|j| at(k, j) * vector[j]).sum::<C64>()) / at(k, k);
+        }
+        for k in 0..self.size {
+            let known: C64 = before(k).map(|j| at(j, k).conj() * vector[j]).sum();
+            vector[k] = (vector[k] - known) / at(k, k).conj();
+        }
+        for k in (0..self.size).rev() {
+            vector[k] = vector[k] - after(k).map(|j| at(j, k).conj() * vector[j]).sum::<C64>();
+        }
     }
 
     fn place(&self, row: usize, column: usize) -> usize {

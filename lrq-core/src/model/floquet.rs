@@ -11,11 +11,23 @@ use crate::modes::Eigenbasis;
 /// The most amplitudes tabulated.
 const MAX_NODES: f64 = 2000.0;
 
-/// The lowest Floquet modes of H(t) = Σ E_k |k⟩⟨k| + Re[F(t)] · O, with F(t) = F₀ e^{−iωt}.
+/// Diabatic modes are followed in steps that mix in this much of the nearest level, in amplitude.
+const MIXING_STEP: f64 = 0.02;
+/// They take up nothing that lies nearer than about this share of the least one-photon detuning.
+/// That is far above the gap of a multiphoton resonance, and leaves the dressing itself whole to 1e-5.
+const WINDOW: f64 = 0.15;
+/// The filter with that width is applied this many times at each amplitude.
+const FILTER_PASSES: usize = 3;
+/// A transition that mixes less than this share of the most does not set the window.
+const FAINT: f64 = 1e-2;
+/// Nor does a detuning count as less than this share of the frequency.
+const LEAST_DETUNING: f64 = 1e-3;
+
+/// The lowest Floquet modes of H(t) = Σ E_k |k⟩⟨k| + ½ (F(t) O + h.c.), with F(t) = F₀ e^{−iωt}.
 ///
 /// They are followed from F₀ = 0 in finite steps of |F₀|. A resonance narrower than a step is
 /// therefore crossed, and what it transfers counts as lost from the dressed levels; a wider one is
-/// followed.
+/// followed, unless the modes are [diabatic](Self::diabatic).
 #[derive(Clone, Debug)]
 pub struct FieldDressing {
     energies: Vec<f64>,
@@ -23,6 +35,8 @@ pub struct FieldDressing {
     frequency: f64,
     step: f64,
     is_rotating_wave: bool,
+    /// If they are diabatic, the distance within which other modes are passed by.
+    window: Option<f64>,
     /// The first photon number of the extended space, in which level k with n photons is index
     /// (n − first_harmonic) · levels + k.
     first_harmonic: isize,
@@ -73,10 +87,50 @@ impl FieldDressing {
             frequency,
             step: positive("the amplitude step", step)?,
             is_rotating_wave: false,
+            window: None,
             first_harmonic: -below,
             sectors: Vec::new(),
             nodes: vec![(0..count).map(bare).collect()],
         })
+    }
+
+    /// The lowest `count` levels of `basis` as its first operator dresses them at `frequency`
+    /// (rad/ns), taken straight through every multiphoton resonance. Whatever a resonance transfers
+    /// then counts as lost from them, however wide it is. The step follows from the detunings.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// use lrq_core::{model::FieldDressing, modes::Transmon};
+    ///
+    /// let basis = Transmon { ec: mhz(315.0), ej: ghz(16.0), ng: 0.1 }.eigenbasis(14)?;
+    /// let levels = FieldDressing::diabatic(&basis, ghz(7.18), 2)?.levels(ghz(1.0).into())?;
+    /// assert!((0.7..0.9).contains(&levels[(0, 0)].norm_sqr()));
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the basis has no operator or too few levels, or the frequency is not above zero.
+    pub fn diabatic(basis: &Eigenbasis, frequency: f64, count: usize) -> Result<Self> {
+        let own = Self::new(basis, 0, frequency, count, frequency)?;
+        let pairs = (0..count).flat_map(|level| (0..basis.energies.len()).map(move |k| (level, k)));
+        // Taking up a photon from either level to the other.
+        let transition = |(to, from): (usize, usize)| {
+            let detuning = (own.energies[to] - own.energies[from] - frequency).abs();
+            let detuning = detuning.max(LEAST_DETUNING * frequency);
+            (own.operator[(to, from)].norm() / (2.0 * detuning), detuning)
+        };
+        let transitions: Vec<_> =
+            pairs.flat_map(|(a, b)| [(a, b), (b, a)]).map(transition).collect();
+        let mixing = transitions.iter().map(|own| own.0).fold(0.0, f64::max);
+        let strong = transitions.iter().filter(|own| own.0 >= FAINT * mixing);
+        let window = WINDOW * strong.map(|own| own.1).fold(frequency, f64::min);
+        Ok(Self { step: (MIXING_STEP / mixing).min(frequency), window: Some(window), ..own })
+    }
+
+    /// The step between the amplitudes that are tabulated, in rad/ns.
+    pub fn step(&self) -> f64 {
+        self.step
     }
 
     /// Keeps only the terms that trade one photon for one level, to match a run with the RWA.
@@ -119,7 +173,7 @@ impl FieldDressing {
         let amplitude = self.nodes.len() as f64 * self.step;
         let follow = |(old, sector): (&DVector<C64>, &Sector)| {
             let mut mode = DVector::zeros(old.len());
-            let found = sector.follow(&old.select_rows(&sector.states), amplitude)?;
+            let found = sector.follow(&old.select_rows(&sector.states), amplitude, self.window)?;
             sector.states.iter().zip(&found).for_each(|(&state, z)| mode[state] = *z);
             Ok(mode)
         };
@@ -139,7 +193,10 @@ impl FieldDressing {
         let noise = 1e-10 * self.operator.norm();
         let element = |row: usize, column: usize| {
             let photons = (row / levels) as isize + self.first_harmonic;
-            let coupling = self.operator[(row % levels, column % levels)];
+            let coupling = match row < column {
+                true => self.operator[(row % levels, column % levels)],
+                false => self.operator[(column % levels, row % levels)].conj(),
+            };
             match (row / levels).abs_diff(column / levels) {
                 0 if row == column => {
                     (self.energies[row % levels] + photons as f64 * self.frequency).into()
@@ -166,11 +223,20 @@ struct Sector {
 }
 
 impl Sector {
-    /// The eigenvector at `amplitude` that overlaps most with `old`, in its phase.
-    fn follow(&self, old: &DVector<C64>, amplitude: f64) -> Result<DVector<C64>> {
+    /// The eigenvector at `amplitude` that overlaps most with `old`, in its phase; or the part of
+    /// `old` within a `window` of its energy.
+    fn follow(
+        &self,
+        old: &DVector<C64>,
+        amplitude: f64,
+        window: Option<f64>,
+    ) -> Result<DVector<C64>> {
         let scaled =
             |&(r, c, z): &(usize, usize, C64)| (r, c, if r == c { z } else { z * amplitude });
         let (size, elements) = (self.states.len(), self.elements.iter().map(scaled));
+        if let Some(width) = window {
+            return Ok(Banded::new(size, elements).filtered(old, width, FILTER_PASSES));
+        }
         // One that has over half of the weight is that eigenvector. Near a crossing, all are needed.
         let near = Banded::new(size, elements.clone()).eigenvector_near(old);
         let best = match near.filter(|vector| vector.dotc(old).norm_sqr() > 0.5) {

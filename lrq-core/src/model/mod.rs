@@ -1,6 +1,7 @@
 //! From a device's declaration to its operators: normal modes, the frame, the RWA, dressed states.
 
 mod banded;
+mod branches;
 mod build;
 mod declaration;
 mod declared_mode;
@@ -10,9 +11,11 @@ mod dissipator;
 mod dressed;
 mod expand;
 mod fast_terms;
+mod field_coupling;
 mod fingerprint;
 mod floquet;
 mod hermiticity;
+pub(crate) mod isolation;
 mod layout;
 mod occupancy;
 mod regroup;
@@ -20,7 +23,9 @@ mod resonance;
 mod rwa;
 mod sizing;
 mod sparse;
+mod transitions;
 
+pub use branches::{Branch, BranchAnalysis, Branches, Crossing};
 pub use declaration::{Declaration, member, range};
 pub use describe::Description;
 pub(crate) use describe::STATE_COPIES;
@@ -31,13 +36,14 @@ pub use device::{
 };
 pub use dressed::{DressedState, ModeSpectrum, PairShift, Spectrum};
 pub(crate) use fast_terms::{DriveSignal, FastTerm, Reach};
+pub use field_coupling::{FieldCoupling, FieldSource};
 pub use floquet::FieldDressing;
 pub(crate) use layout::Layout;
 pub(crate) use occupancy::Occupancy;
 pub(crate) use resonance::ResonanceSearch;
 pub use rwa::TermGroup;
 pub(crate) use rwa::{strength, strongest_term};
-pub(crate) use sizing::Blueprint;
+pub(crate) use sizing::{Blueprint, Tuning};
 pub use sparse::{OscillatingOperator, SparseOperators};
 
 use crate::algebra::{Factor, Monomial, Polynomial};
@@ -107,6 +113,20 @@ impl Model {
         self.drives.iter().map(|drive| drive.name.as_str())
     }
 
+    /// The carrier of `drive`, given as a handle or a name, in rad/ns.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such drive.
+    pub fn carrier(&self, drive: impl std::fmt::Display) -> Result<f64> {
+        Ok(self.drives[self.drive_index(&drive.to_string())?].carrier)
+    }
+
+    /// The names of the modes that are [oscillators](crate::modes::Oscillator).
+    pub fn oscillators(&self) -> impl Iterator<Item = &str> {
+        self.modes.iter().filter(|mode| mode.is_oscillator).map(|mode| mode.name.as_str())
+    }
+
     /// The names of the observables.
     pub fn observables(&self) -> impl Iterator<Item = &str> {
         self.observables.iter().map(|(name, _)| name.as_str())
@@ -119,6 +139,13 @@ impl Model {
 
     pub(crate) fn levels(&self) -> Vec<usize> {
         self.modes.iter().map(|mode| mode.levels).collect()
+    }
+
+    /// Whether `other` differs from it in no more than carriers and frames.
+    pub(crate) fn has_operators_of(&self, other: &Self) -> bool {
+        let phases = |model: &Self| Vec::from_iter(model.drives.iter().map(|drive| drive.phase));
+        self.generators().eq(other.generators())
+            && (&self.observables, phases(self)) == (&other.observables, phases(other))
     }
 
     /// The same model with no dissipation.

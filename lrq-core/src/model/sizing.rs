@@ -22,6 +22,16 @@ pub(crate) struct Blueprint {
     declaration: Declaration,
     modes: Vec<DeclaredMode>,
     levels: Vec<usize>,
+    /// The modes that are to be [isolated](Model::isolate).
+    isolated: Vec<String>,
+}
+
+/// A model's frequencies that are no part of its operators.
+pub(crate) struct Tuning {
+    /// By drive.
+    pub carriers: Vec<f64>,
+    /// By mode.
+    pub frames: Vec<f64>,
 }
 
 impl Blueprint {
@@ -29,7 +39,28 @@ impl Blueprint {
     pub fn new(declaration: Declaration, levels: &[(String, usize)]) -> Result<Self> {
         let modes = declaration.final_modes(levels)?;
         let levels = modes.iter().map(DeclaredMode::checked_levels).collect::<Result<_>>()?;
-        Ok(Self { declaration, modes, levels })
+        Ok(Self { declaration, modes, levels, isolated: Vec::new() })
+    }
+
+    pub fn isolating(self, modes: &[String]) -> Self {
+        Self { isolated: modes.into(), ..self }
+    }
+
+    pub fn is_isolated(&self, mode: &str) -> bool {
+        self.isolated.iter().any(|own| own == mode)
+    }
+
+    /// That of its models, without the cost of building one.
+    pub fn tuning(&self) -> Tuning {
+        let Declaration { drives, frames, default_frame, .. } = &self.declaration;
+        let frame = |mode: &DeclaredMode| {
+            frames.iter().rfind(|(name, _)| *name == mode.name).map_or(*default_frame, |own| own.1)
+        };
+        let carriers = drives.iter().map(|drive| drive.carrier);
+        Tuning {
+            carriers: carriers.chain(self.isolated.iter().map(|_| 0.0)).collect(),
+            frames: self.modes.iter().map(frame).collect(),
+        }
     }
 
     /// The model at the declared levels, with nothing beyond them.
@@ -83,9 +114,11 @@ impl Blueprint {
             // Where a larger workspace cannot be had, the run warns of what is left uncertain.
             match (spare != before).then(|| attempt(&spare)) {
                 Some(Ok(larger)) => (model, rooms) = larger,
-                _ => return Ok(model),
+                _ => break,
             }
         }
+        self.isolated.iter().try_for_each(|mode| model.isolate(mode))?;
+        Ok(model)
     }
 
     fn room(&self, mode: usize, levels: usize, spare: usize, margin: usize) -> Room {

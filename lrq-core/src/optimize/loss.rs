@@ -92,7 +92,9 @@ impl Loss<'_> {
     }
 
     pub fn call(&self, term: usize, site: Site, mode: Mode) -> Result<(Score, Log)> {
-        (self.objectives)(&self.variables, term, site, Session::new(mode, site.seed))
+        let mut session = Session::new(mode, site.seed);
+        session.is_validation = site.scrutiny == Scrutiny::Enlarged;
+        (self.objectives)(&self.variables, term, site, session)
     }
 
     /// The plain sum of the objectives at `site`. Each is called in its `mode`, and then shown to `then`.

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::cache::{EvaluationCache, StoppingCriteria};
 use super::ensemble::Member;
-use super::loss::Loss;
+use super::loss::{Loss, Watched};
 use super::methods::Method;
 use super::progress::Progress;
 use super::record::SearchRecord;
@@ -12,7 +12,7 @@ use super::resume::resume;
 use super::search::Verdict;
 use super::starts::{Course, search_from};
 use super::validation::{Validation, validate};
-use super::{Evaluation, Optimum, Problem};
+use super::{Optimum, Problem};
 use crate::batch::{Execution, Header, Job};
 use crate::error::{Result, non_negative, positive, require};
 use crate::limits::check_memory;
@@ -172,7 +172,7 @@ impl Optimizer {
                 .then(|| candidate.stretch * problem.simulation().duration()),
             backend: loss.backend,
             validation_backend: problem.validation_backend(),
-            start,
+            start: start.evaluation,
             best: record.best.clone(),
             validated: None,
             unseen: None,
@@ -187,7 +187,7 @@ impl Optimizer {
         cache.job.bar.set_message("validating the best pulse");
         let best = (&candidate.values[..], &record.best);
         let Validation { validated, unseen, warnings } =
-            validate(&loss, best, optimum.validation_backend, &self.execution);
+            validate(&loss, best, (optimum.validation_backend, start.is_sampled), &self.execution);
         (optimum.validated, optimum.unseen) = (validated, unseen);
         optimum.warnings.splice(..0, warnings);
         Ok(optimum)
@@ -198,7 +198,7 @@ impl Optimizer {
         &'a self,
         loss: &'a Loss,
         header: impl FnOnce() -> Header,
-    ) -> Result<(EvaluationCache<'a>, Evaluation, Verdict)> {
+    ) -> Result<(EvaluationCache<'a>, Watched, Verdict)> {
         let count = loss.variables.count();
         let points = match self.method {
             Method::NelderMead => count + 1,
@@ -220,7 +220,7 @@ impl Optimizer {
         let mut cache = EvaluationCache::new(loss, job, record, self.criteria);
         let from = resume(&mut cache, loss.variables.free_start(), &start.accuracy, method, seed)?;
         let (cache, verdict) = search_from(cache, from, self.starts, course);
-        Ok((cache, start.evaluation, verdict))
+        Ok((cache, start, verdict))
     }
 
     fn header<D: Device>(&self, problem: &Problem<D>) -> Header {

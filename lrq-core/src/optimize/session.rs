@@ -2,6 +2,7 @@
 //! again from a recording.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 use num_complex::Complex64 as C64;
 use rayon::prelude::*;
@@ -53,6 +54,8 @@ pub(super) struct Linearised {
     pub readings: Vec<(usize, OutputSlope)>,
     /// The location of an envelope, a time, and the derivative in its value then.
     pub envelopes: Vec<(usize, f64, C64)>,
+    /// The whole derivative in some of the device's parameters.
+    pub parameters: BTreeMap<String, f64>,
 }
 
 /// All that a taped call of an objective was given.
@@ -77,6 +80,7 @@ pub(super) enum Mode<'a> {
 pub(super) struct Session<'a> {
     mode: Mode<'a>,
     seed: u64,
+    pub is_validation: bool,
     log: RefCell<Log>,
 }
 
@@ -98,7 +102,7 @@ pub(super) struct Log {
 
 impl<'a> Session<'a> {
     pub fn new(mode: Mode<'a>, seed: u64) -> Self {
-        Self { mode, seed, log: RefCell::default() }
+        Self { mode, seed, is_validation: false, log: RefCell::default() }
     }
 
     pub fn finish(self) -> Log {
@@ -205,6 +209,16 @@ impl<'a> Session<'a> {
         self.seed
     }
 
+    pub fn is_taped(&self) -> bool {
+        matches!(self.mode, Mode::Tape { .. })
+    }
+
+    /// The next [linearised](Self::linearise) value, if it is to be as recorded.
+    pub fn recorded(&self) -> Option<f64> {
+        let Mode::Replay { recording, recomputes: false } = self.mode else { return None };
+        Some(recording.linearised.get(self.log.borrow().linearised)?.value)
+    }
+
     /// Takes note of a `value` whose derivatives `slopes` gives. Returns its number, and the value
     /// that the objective is to go on with.
     pub fn linearise(
@@ -212,22 +226,13 @@ impl<'a> Session<'a> {
         value: f64,
         slopes: impl FnOnce() -> Result<Linearised>,
     ) -> Result<(usize, f64)> {
-        let number = self.log.borrow().linearised;
+        let (number, recorded) = (self.log.borrow().linearised, self.recorded());
         self.log.borrow_mut().linearised += 1;
-        match self.mode {
-            Mode::Tape { .. } => {
-                let linearised = Linearised { value, ..slopes()? };
-                self.log.borrow_mut().recording.linearised.push(linearised);
-            }
-            Mode::Replay { recording, recomputes: false } => {
-                return Ok((
-                    number,
-                    recording.linearised.get(number).map_or(value, |own| own.value),
-                ));
-            }
-            _ => {}
+        if self.is_taped() {
+            let linearised = Linearised { value, ..slopes()? };
+            self.log.borrow_mut().recording.linearised.push(linearised);
         }
-        Ok((number, value))
+        Ok((number, recorded.unwrap_or(value)))
     }
 }
 

@@ -50,6 +50,18 @@ impl<'a, D: Device> Slopes<'a, D> {
         self.series(run, &query, slopes.into_iter().map(C64::from))
     }
 
+    /// The `slopes` in the [`amplitude`](crate::state::Snapshot::amplitude) of `mode`, one for each
+    /// output time.
+    pub fn amplitude(
+        &mut self,
+        run: &Run<D>,
+        mode: impl ModeName<D>,
+        slopes: impl IntoIterator<Item = C64>,
+    ) -> Result<()> {
+        let query = Query::Amplitude(run.model.mode_index(&mode.to_string())?);
+        self.series(run, &query, slopes.into_iter())
+    }
+
     /// The `slopes` in the [`populations`](crate::state::Snapshot::populations) of `mode` at the
     /// `output` of that number.
     pub fn populations(
@@ -97,6 +109,11 @@ impl<'a, D: Device> Slopes<'a, D> {
             let slopes = slopes.into_iter().map(|(time, slope)| (location, time, slope));
             self.linearised.envelopes.extend(slopes);
         }
+    }
+
+    /// The whole `slope` in the device's parameter `name`, per rad/ns or ns, which lrq then need not find.
+    pub fn parameter(&mut self, name: &str, slope: f64) {
+        *self.linearised.parameters.entry(name.into()).or_default() += slope;
     }
 
     fn series(

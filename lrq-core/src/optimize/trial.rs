@@ -55,6 +55,12 @@ impl<'a, D: Device> Trial<'a, D> {
         self.session.sample()
     }
 
+    /// Whether it is the final validation, in which an objective that samples or approximates
+    /// should give its best figure instead.
+    pub fn is_validation(&self) -> bool {
+        self.session.is_validation
+    }
+
     /// Runs from the simulation's own initial state.
     pub fn run(&self) -> Result<Run<D>> {
         Ok(self.run_order(self.order(self.simulation.start(), None))?.swap_remove(0))
@@ -127,6 +133,48 @@ impl<'a, D: Device> Trial<'a, D> {
             slopes(&mut declared).map(|()| declared.linearised)
         })?;
         Ok(Score { linearised: Some(number), ..Score::new(value) })
+    }
+
+    /// The score that `solve` works out by a solver of its own, such as a
+    /// [`MeanFieldEnsemble`](crate::solve::MeanFieldEnsemble). Return it as it is.
+    ///
+    /// When a gradient is taken, `solve` is given the [`Slopes`] to fill in, which must be complete
+    /// in the pulses. It is called again only for the slopes in parameters.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// # device! { Spin { modes { q: Qubit(frequency = 0); } drives { x: q.sx(); } } }
+    /// /// |Ω(0.5)|².
+    /// struct Midway;
+    ///
+    /// impl Objective<Spin> for Midway {
+    ///     fn score(&self, trial: &Trial<Spin>) -> lrq_core::Result<Score> {
+    ///         trial.score_by(|slopes| {
+    ///             let value = trial.simulation().pulse_of(Spin::X).map_or(C64::ZERO, |x| x.value(0.5));
+    ///             slopes.into_iter().for_each(|slopes| slopes.pulse(Spin::X, [(0.5, 2.0 * value)]));
+    ///             Ok(Score::new(value.norm_sqr()))
+    ///         })
+    ///     }
+    /// }
+    ///
+    /// let problem = Problem::new(Spin::default().simulation().times([1.0]))
+    ///     .control(Spin::X, Control::spline(&Constant::new(1.0), 4, 0.0..1.0, 5.0))
+    ///     .term(1.0, Midway);
+    /// assert!(problem.check_gradient()?.error < 1e-6);
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    pub fn score_by(
+        &self,
+        solve: impl FnOnce(Option<&mut Slopes<D>>) -> Result<Score>,
+    ) -> Result<Score> {
+        let mut slopes = self.session.is_taped().then(|| Slopes::new(&self.simulation));
+        let score = match self.session.recorded() {
+            Some(value) => Score::new(value),
+            None => solve(slopes.as_mut())?,
+        };
+        let declared = || Ok(slopes.map(|slopes| slopes.linearised).unwrap_or_default());
+        let (number, value) = self.session.linearise(score.value, declared)?;
+        Ok(Score { linearised: Some(number), value, ..score })
     }
 
     /// Runs from `basis` as one block if the system is closed, and else from each of `states`.

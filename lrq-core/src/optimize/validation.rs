@@ -26,11 +26,12 @@ pub(super) struct Validation {
     pub warnings: Vec<String>,
 }
 
-/// Validates `values` on `backend`. The search saw them as `best`.
+/// Validates `values` on `backend`. The search saw them as `best`, which is only one sample if it
+/// `has_sampled`.
 pub(super) fn validate(
     loss: &Loss,
     (values, best): (&[f64], &Evaluation),
-    backend: Backend,
+    (backend, has_sampled): (Backend, bool),
     execution: &Execution,
 ) -> Validation {
     let score = |members| {
@@ -44,6 +45,7 @@ pub(super) fn validate(
             found.warnings.extend(validated.warnings.clone());
             found.warnings.extend(match is_sampled {
                 true => vec![SAMPLED.into()],
+                false if has_sampled => Vec::new(),
                 false => disagreements(loss, best, &validated),
             });
             found.warnings.extend(unresolved(loss, &validated, &accuracy));

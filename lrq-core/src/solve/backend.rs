@@ -10,7 +10,7 @@ use super::tuning::levels::TIGHTEST_ON_DEMAND;
 use super::tuning::long_steps::TIGHTEST_TOLERANCE;
 use crate::error::{Result, require};
 
-/// A solver with its settings: any of [`Full`], [`LowRank`] and [`Rwa`] converts into one.
+/// A solver with its settings: any of [`Full`], [`LowRank`], [`MeanField`] and [`Rwa`] converts into one.
 ///
 /// A tolerance is the error aimed at in the state over the whole run, not in one step.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -30,6 +30,8 @@ pub(crate) enum Solver {
     Full(FullSettings),
     FixedRank(FixedSettings),
     AdaptiveRank(AdaptiveSettings),
+    /// It has a solver of its own, and never meets the driver.
+    MeanField,
 }
 
 impl Solver {
@@ -62,7 +64,7 @@ impl Solver {
         match self {
             Self::Full(settings) => settings.displacement && tolerance >= TIGHTEST_ON_DEMAND,
             Self::AdaptiveRank(settings) => settings.displacement,
-            Self::FixedRank(_) => false,
+            Self::FixedRank(_) | Self::MeanField => false,
         }
     }
 
@@ -71,6 +73,7 @@ impl Solver {
             Self::Full(settings) => settings.levels_on_demand && tolerance >= TIGHTEST_ON_DEMAND,
             Self::AdaptiveRank(AdaptiveSettings { levels_on_demand, .. })
             | Self::FixedRank(FixedSettings { levels_on_demand, .. }) => levels_on_demand,
+            Self::MeanField => false,
         }
     }
 }
@@ -188,7 +191,7 @@ impl LowRank {
         match &mut self.0.solver {
             Solver::AdaptiveRank(settings) => settings.max_rank = Some(cap),
             Solver::FixedRank(FixedSettings { rank, .. }) => *rank = cap,
-            Solver::Full(_) => {}
+            Solver::Full(_) | Solver::MeanField => {}
         }
         self
     }
@@ -227,6 +230,47 @@ impl LowRank {
             *seed = value;
         }
         self
+    }
+}
+
+/// An approximation for strong fields: each nearly linear oscillator keeps only its amplitude α, and
+/// the other modes a state vector ψ.
+///
+/// ψ̇ = −iH(α)ψ, α̇ = −i ∂⟨H⟩/∂α* + ½ Σ_k (L_k* ∂L_k/∂α* − L_k ∂L_k*/∂α*).
+///
+/// Its cost does not depend on the number of photons. It leaves out the fields' fluctuations, their
+/// entanglement with ψ and the jumps of the other modes, so every run has [a warning](super::Warning::MeanField).
+/// [`MeanFieldEnsemble`](super::MeanFieldEnsemble) makes many runs at once.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// device! {
+///     Cavity {
+///         modes { a: Oscillator(frequency = 0, levels = 2); }
+///         drives { probe: a + a.dag(); }
+///         dissipators { 2.0 => a; }
+///     }
+/// }
+/// let driven = Cavity::default().simulation().pulse(Cavity::PROBE, Constant::new(1000.0));
+/// let run = driven.times([20.0]).run(MeanField::default())?;
+/// assert!((run.mean_level(Cavity::A)?[0] / 1e6 - 1.0).abs() < 1e-4);
+/// assert!(matches!(run.warnings(), [Warning::MeanField { .. }]));
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct MeanField(Backend);
+
+impl Default for MeanField {
+    /// With tolerance 1e-4.
+    fn default() -> Self {
+        Self(Backend::new(Solver::MeanField, 1e-4))
+    }
+}
+
+impl MeanField {
+    /// Sets the tolerance, from 1e-13 to 0.1. It covers the steps and the levels, not the approximation.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self(self.0.tolerance(tolerance))
     }
 }
 
@@ -271,6 +315,11 @@ impl Backend {
         self.rwa
     }
 
+    /// Whether it is [`MeanField`].
+    pub fn is_mean_field(&self) -> bool {
+        self.solver == Solver::MeanField
+    }
+
     /// A backend to check this one's results with: a tenth of the tolerance, and twice any
     /// fixed or capped rank.
     pub fn tightened(self) -> Self {
@@ -283,7 +332,7 @@ impl Backend {
                 let max_rank = settings.max_rank.map(|cap| cap.saturating_mul(2));
                 Solver::AdaptiveRank(AdaptiveSettings { max_rank, ..settings })
             }
-            full @ Solver::Full(_) => full,
+            other @ (Solver::Full(_) | Solver::MeanField) => other,
         };
         Self { solver, ..self }.tightened_to(self.tolerance / 10.0)
     }
@@ -346,6 +395,7 @@ impl fmt::Display for Backend {
                 write!(f, "adaptive rank up to {cap}")?
             }
             Solver::AdaptiveRank(_) => write!(f, "adaptive rank")?,
+            Solver::MeanField => write!(f, "mean field (an approximation)")?,
         }
         write!(
             f,
@@ -359,6 +409,12 @@ impl fmt::Display for Backend {
 impl From<Full> for Backend {
     fn from(full: Full) -> Self {
         full.0
+    }
+}
+
+impl From<MeanField> for Backend {
+    fn from(mean_field: MeanField) -> Self {
+        mean_field.0
     }
 }
 

@@ -15,14 +15,11 @@ use super::outcome::Outcome;
 use super::problem::LindbladProblem;
 use super::solution::Solution;
 use super::tuning::checks::{EXCESS, SWEEP, SWEEPS};
-use crate::algebra::{Factor, Monomial, Polynomial};
+use crate::algebra::{Monomial, Polynomial, Powers};
 use crate::error::Result;
 use crate::model::{DriveTerm, Layout, Model, strength};
 use crate::pulse::{Envelope, Sampled};
 use crate::state::{Columns, SolverState};
-
-/// For each displaced mode in a term: the mode, and the powers of α* and of α.
-type Powers = Vec<(usize, usize, usize)>;
 
 /// Whether, in the fields of `outcome`, a mode of `problem` gets to levels above those declared that
 /// it did not reach in that run.
@@ -131,20 +128,7 @@ fn by_powers(
     operator: &Polynomial,
     is_classical: impl Fn(usize) -> bool,
 ) -> BTreeMap<Powers, Polynomial> {
-    let mut parts = BTreeMap::<Powers, Polynomial>::new();
-    for (monomial, weight) in operator.terms() {
-        let (mut powers, mut rest) = (Vec::new(), Monomial::default());
-        for (mode, factor) in monomial.factors() {
-            match *factor {
-                Factor::Ladder { raise, lower } if is_classical(*mode) => {
-                    powers.push((*mode, raise, lower))
-                }
-                _ => rest = rest.with(*mode, factor.clone()),
-            }
-        }
-        if !rest.is_identity() {
-            parts.entry(powers).or_default().add_term(rest, weight);
-        }
-    }
-    parts
+    let is_quantum =
+        |monomial: &Monomial, _| monomial.factors().iter().any(|own| !is_classical(own.0));
+    operator.filtered(is_quantum).by_powers(&is_classical)
 }

@@ -51,11 +51,13 @@ pub enum Method {
     Krylov,
     /// A dense e^{𝓛t}, or the propagator of one period of 𝓛, and its powers.
     Propagator,
+    /// Runge–Kutta steps on the amplitudes and the state vector of the [mean field](super::MeanField).
+    MeanField,
 }
 
 impl Method {
     pub(super) fn holds_factor(self) -> bool {
-        matches!(self, Self::Vectors | Self::FixedRank | Self::AdaptiveRank)
+        matches!(self, Self::Vectors | Self::FixedRank | Self::AdaptiveRank | Self::MeanField)
     }
 
     pub(super) fn is_exponential(self) -> bool {
@@ -72,6 +74,7 @@ impl fmt::Display for Method {
             Self::FullMatrix => "full matrix",
             Self::Krylov => "Krylov",
             Self::Propagator => "propagator",
+            Self::MeanField => "mean field",
         })
     }
 }

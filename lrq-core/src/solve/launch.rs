@@ -10,7 +10,7 @@ use super::solution::Solution;
 use super::step_log::Logging;
 use super::tuning::checks::EXHAUSTED;
 use super::warning::Warning;
-use super::{classical, leak, rank, rwa, truncation};
+use super::{classical, leak, mean_field, rank, rwa, truncation};
 use crate::dynamics::Pulse;
 use crate::error::Result;
 use crate::limits::check_memory;
@@ -52,11 +52,7 @@ impl Launch {
         let series = 2 * laboratory.observables.len() + laboratory.modes.len();
         let bytes = settings.times.len() as f64 * (200.0 + 16.0 * series as f64);
         check_memory("the set of traces", bytes, "Use fewer output times")?;
-        let mut pulses = vec![None; laboratory.drives.len()];
-        for (name, envelope) in &settings.pulses {
-            envelope.validate()?;
-            pulses[laboratory.drive_index(name)?] = Some(envelope.clone());
-        }
+        let pulses = settings.pulses_of(&laboratory)?;
         let (breakpoints, unseen) = breakpoints(&laboratory, &pulses, end)?;
         let model = settings.approximated(&laboratory)?;
         Ok(Self { settings, blueprint, end, laboratory, model, pulses, breakpoints, unseen })
@@ -64,7 +60,7 @@ impl Launch {
 
     /// Whether `states` are pure ones of a closed system, which can go side by side in one block.
     pub fn can_share_a_block(&self, states: &[StateSpec]) -> Result<bool> {
-        let mut can = self.model.jumps.is_empty();
+        let mut can = self.model.jumps.is_empty() && !self.settings.backend.is_mean_field();
         for state in states {
             can = can && state.prepare(&self.model, 0.0)?.columns.matrix.ncols() == 1;
         }
@@ -80,6 +76,20 @@ impl Launch {
         observer: Observer,
     ) -> Result<Finished> {
         let settings = &self.settings;
+        if let (true, [state]) = (settings.backend.is_mean_field(), states) {
+            // It makes no choice that a small change could upset, so it needs no plan.
+            let (model, solution, warnings) = mean_field::solve(settings, state, observer)?;
+            let (plan, trajectory) = (Some(Plan::empty(settings.backend)), None);
+            let plan = plan.filter(|_| !matches!(planning, Planning::Off));
+            return Ok(Finished {
+                model,
+                solution,
+                warnings,
+                plan,
+                has_followed: true,
+                trajectory,
+            });
+        }
         let (mut laboratory, mut model) = (self.laboratory.clone(), self.model.clone());
         let mut enlargements = 0;
         if let Planning::Follow(Plan { enlargements: count @ 1.., .. }) = *planning {

@@ -62,6 +62,13 @@ impl Scope {
 }
 
 impl Plan {
+    /// That of a `backend` that needs none. No other can follow it.
+    pub(super) fn empty(backend: Backend) -> Self {
+        let scope =
+            Scope { backend, times: Vec::new(), breakpoints: Vec::new(), sizes: Vec::new() };
+        Self { scope, events: Arc::new([]), enlargements: 0, warnings: Arc::new([]) }
+    }
+
     /// The events for a run of `scope`, with their times moved along with its breakpoints and its
     /// end; `None` if the plan does not suit that run.
     pub(super) fn events_for(&self, scope: &Scope) -> Option<Cow<'_, [Event]>> {

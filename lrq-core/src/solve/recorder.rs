@@ -6,7 +6,6 @@ use num_complex::Complex64 as C64;
 
 use super::diagnostics::Diagnostics;
 use super::outcome::Outcome;
-use super::problem::LindbladProblem;
 use crate::algebra::{Factor, Polynomial};
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -53,18 +52,11 @@ pub(crate) struct Traces {
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(problem: &LindbladProblem<'a>, observer: Observer<'a>) -> Self {
-        let numbers =
-            (0..problem.model.modes.len()).map(|mode| Polynomial::single(mode, Factor::NUMBER));
-        let members = (0..problem.members).map(|_| (Vec::new(), None)).collect();
-        Self {
-            model: problem.model,
-            end: problem.end,
-            observer,
-            numbers: numbers.collect(),
-            members,
-            midway: None,
-        }
+    /// One for so many `members`, in a run up to `end`.
+    pub fn new(model: &'a Model, members: usize, end: f64, observer: Observer<'a>) -> Self {
+        let numbers = (0..model.modes.len()).map(|mode| Polynomial::single(mode, Factor::NUMBER));
+        let members = (0..members).map(|_| (Vec::new(), None)).collect();
+        Self { model, end, observer, numbers: numbers.collect(), members, midway: None }
     }
 
     /// Keeps the first `state` that it is shown in the third quarter of the run.

@@ -76,6 +76,16 @@ impl Settings {
         self.approximated(&self.laboratory(&self.blueprint()?, enlargements)?)
     }
 
+    /// The checked pulse of each drive of `model`, if it has one.
+    pub(super) fn pulses_of(&self, model: &Model) -> Result<Vec<Pulse>> {
+        let mut pulses = vec![None; model.drives.len()];
+        for (name, envelope) in &self.pulses {
+            envelope.validate()?;
+            pulses[model.drive_index(name)?] = Some(envelope.clone());
+        }
+        Ok(pulses)
+    }
+
     /// Checks the output times, and returns the last.
     pub(super) fn end(&self) -> Result<f64> {
         let times = &self.times;

@@ -1,5 +1,6 @@
 //! Setting up a run.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -15,7 +16,7 @@ use super::settings::Settings;
 use super::tuning::checks::SLOW_RUN;
 use crate::error::Result;
 use crate::limits::MAX_SAMPLES;
-use crate::model::{Device, DriveName, ModeName, Model, blueprint};
+use crate::model::{Device, DriveName, ModeName, Model, blueprint, isolation};
 use crate::pulse::Envelope;
 use crate::state::{Snapshot, State, StateSpec};
 
@@ -28,6 +29,7 @@ pub trait Simulate: Device {
             levels: Vec::new(),
             auto_levels: false,
             spare_levels: 0,
+            isolated: Vec::new(),
             initial: State::ground(),
             pulses: Vec::new(),
             times: Arc::new([]),
@@ -52,6 +54,7 @@ pub struct Simulation<D> {
     pub(super) auto_levels: bool,
     /// With automatic levels, how many more than declared an anharmonic mode starts with.
     pub(super) spare_levels: usize,
+    isolated: Vec<String>,
     pub(super) initial: State<D>,
     pub(super) pulses: Vec<(String, Arc<dyn Envelope>)>,
     pub(super) times: Arc<[f64]>,
@@ -107,6 +110,32 @@ impl<D: Device> Simulation<D> {
         self
     }
 
+    /// Takes `mode` out of contact, so that its levels at the end tell which dressed states it was in.
+    ///
+    /// Its couplings to other modes fade as cos² over `window` (ns), and the jump operators that act
+    /// on it alone are left out of the whole run. The fading is a drive named `isolation of MODE`.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// device! {
+    ///     Pair {
+    ///         modes { q: Qubit(frequency = 5 GHz); r: Oscillator(frequency = 6 GHz, levels = 4); }
+    ///         couplings { 200 MHz * q.sx() * (r + r.dag()); }
+    ///     }
+    /// }
+    /// let dressed = Pair::default().simulation().initial(State::dressed([(Pair::Q, 1)]));
+    /// let run = dressed.isolate(Pair::Q, 0.0..20.0).times([0.0, 20.0]).run(Full::default())?;
+    /// let level = run.mean_level(Pair::Q)?;
+    /// assert!(level[0] < 0.97 && level[1] > 0.9999);
+    /// # Ok::<(), lrq_core::Error>(())
+    /// ```
+    pub fn isolate(mut self, mode: impl ModeName<D>, window: Range<f64>) -> Self {
+        let name = mode.to_string();
+        self.isolated.retain(|other| *other != name);
+        self.isolated.push(name.clone());
+        self.pulse(isolation::drive_name(&name), isolation::Cancellation(window))
+    }
+
     /// Replaces the device, keeping everything else.
     pub fn with_device(mut self, device: D) -> Self {
         self.device = device;
@@ -155,7 +184,45 @@ impl<D: Device> Simulation<D> {
 
     /// The model, at the declared levels and those set here.
     pub fn model(&self) -> Result<Model> {
-        blueprint(&self.device, &self.levels)?.model()
+        blueprint(&self.device, &self.levels)?.isolating(&self.isolated).model()
+    }
+
+    /// How fast each drive's carrier moves with the device's `parameter`, if that is all that it
+    /// does besides moving frames, and it does so evenly. Drives that stay are left out.
+    ///
+    /// ```
+    /// # use lrq_core::prelude::*;
+    /// device! {
+    ///     Spin {
+    ///         params { w = 5.0; pump = 2.5; }
+    ///         modes { q: Qubit(frequency = w); }
+    ///         drives { x: q.sx(), carrier = 2 * pump; }
+    ///     }
+    /// }
+    /// let simulation = Spin::default().simulation();
+    /// assert!((simulation.carrier_slopes("pump").unwrap()[0].1 - 2.0).abs() < 1e-9);
+    /// assert!(simulation.carrier_slopes("w").is_none());
+    /// ```
+    pub fn carrier_slopes(&self, parameter: &str) -> Option<Vec<(String, f64)>> {
+        let value = self.device.parameter(parameter).ok()?;
+        // A hundredth: far above rounding, and too little to make the device invalid.
+        let step = 0.01 * value.abs().max(1.0);
+        let at = |value: f64| {
+            self.clone()
+                .with_device(self.device.with_parameter(parameter, value).ok()?)
+                .model()
+                .ok()
+        };
+        let [own, near, far] = [at(value)?, at(value + step)?, at(value + 3.0 * step)?];
+        let mut slopes = Vec::new();
+        for ((own, near), far) in own.drives.iter().zip(&near.drives).zip(&far.drives) {
+            let slope = (far.carrier - own.carrier) / (3.0 * step);
+            if (near.carrier - own.carrier - slope * step).abs() > 1e-9 * step * slope.abs() {
+                return None;
+            }
+            slopes.extend((slope != 0.0).then(|| (own.name.clone(), slope)));
+        }
+        (own.has_operators_of(&near) && own.has_operators_of(&far)).then_some(slopes)
     }
 
     /// Makes its runs, and those of any simulation made from it, report to `log`.
@@ -255,6 +322,7 @@ impl<D: Device> Simulation<D> {
     /// All that a run on `backend` needs but the initial state, as of now.
     pub(crate) fn settings(&self, backend: Backend) -> Settings {
         let (device, began) = (self.device.clone(), Instant::now());
+        let isolated = self.isolated.clone();
         let when_slow = |alarm: Arc<Alarm>| -> Arc<Alarm> {
             Arc::new(move |warning| {
                 if began.elapsed() > SLOW_RUN {
@@ -267,7 +335,7 @@ impl<D: Device> Simulation<D> {
             times: self.times.clone(),
             pulses: self.pulses.clone(),
             device: (device.values(), format!("{device:?}")),
-            declare: Arc::new(move |levels| blueprint(&device, levels)),
+            declare: Arc::new(move |levels| Ok(blueprint(&device, levels)?.isolating(&isolated))),
             levels: self.levels.clone(),
             auto_levels: self.auto_levels,
             spare_levels: self.spare_levels,

@@ -40,7 +40,7 @@ impl Solution {
         observer: Observer,
         logging: Logging,
     ) -> Result<Self> {
-        let mut recorder = Recorder::new(problem, observer);
+        let mut recorder = Recorder::new(problem.model, problem.members, problem.end, observer);
         let (outcome, log, tape) = driver::solve(problem, solver, &mut recorder, logging)?;
         let members = recorder.finish(&outcome, !matches!(solver, Solver::Full(_)))?;
         Ok(Self { members, outcome, log, tape })

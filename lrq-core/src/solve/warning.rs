@@ -86,6 +86,13 @@ pub enum Warning {
         /// Its strength over its detuning, at those populations.
         mixing: f64,
     },
+    /// The run is in the [mean-field](super::MeanField) approximation.
+    MeanField {
+        /// The modes that kept only their amplitude.
+        classical: Vec<String>,
+        /// About how many jumps the other modes would have made, from their lowest levels.
+        omitted_jumps: f64,
+    },
 }
 
 impl Warning {
@@ -117,6 +124,7 @@ impl Warning {
                 (format!("decay of {observable}"), *discarded)
             }
             Self::Rwa { mixing, .. } => ("the RWA".into(), *mixing),
+            Self::MeanField { omitted_jumps, .. } => ("the mean field".into(), *omitted_jumps),
             _ => (self.to_string(), 0.0),
         }
     }
@@ -179,6 +187,24 @@ impl fmt::Display for Warning {
                 "the RWA dropped all of the drive `{drive}`; give it a carrier near the frame's \
                  frequency instead of an oscillating envelope, or run without the RWA"
             ),
+            Self::MeanField { classical, omitted_jumps } => {
+                write!(f, "the mean field is an approximation: ")?;
+                match &classical[..] {
+                    [] => write!(f, "no mode is a nearly linear oscillator, so none is classical")?,
+                    modes => write!(
+                        f,
+                        "it leaves out the fluctuations of `{}`, and their entanglement with any other mode",
+                        modes.join("`, `")
+                    )?,
+                }
+                if *omitted_jumps > 0.0 {
+                    write!(
+                        f,
+                        ", and the other modes' jumps (about {omitted_jumps:.1e}) are left out"
+                    )?;
+                }
+                write!(f, "; check what you quote on another backend")
+            }
             Self::Rwa { term, mixing } => write!(
                 f,
                 "the RWA dropped `{term}`, whose strength reaches {mixing:.1e} of its detuning, which \

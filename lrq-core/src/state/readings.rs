@@ -121,7 +121,7 @@ impl Readings {
                 let mut add = |place, part| entries.push(Entry { output, reading, place, part });
                 let (rows, columns) = value.shape();
                 (0..rows).for_each(|row| add((row, row.min(columns - 1)), C64::ONE));
-                if matches!(query, Query::Observable(_)) {
+                if matches!(query, Query::Observable(_) | Query::Amplitude(_)) {
                     add((0, 0), C64::I);
                 }
                 for place in (0..columns).flat_map(|c| (c + 1..columns).map(move |r| (r, c))) {

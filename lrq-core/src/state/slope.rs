@@ -41,6 +41,9 @@ impl Slope {
             Query::MeanLevel(mode) => {
                 self.of_polynomial(view, &Polynomial::single(*mode, Factor::NUMBER))
             }
+            Query::Amplitude(mode) => {
+                self.of_polynomial(view, &Polynomial::single(*mode, Factor::LOWER))
+            }
             Query::Populations(mode) => self.of_populations(view, *mode),
             Query::Reduced(modes) => self.of_modes(view, modes),
             Query::Elements(states) => self.of_vectors(view, view.vectors(states)?),

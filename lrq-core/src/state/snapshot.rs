@@ -69,6 +69,11 @@ impl<D> Snapshot<D> {
         Ok(self.read(Query::MeanLevel(self.index(mode)?))?[0].re)
     }
 
+    /// ⟨m⟩ of `mode`, in the frame: an oscillator's mean field.
+    pub fn amplitude(&self, mode: impl ModeName<D>) -> Result<C64> {
+        Ok(self.read(Query::Amplitude(self.index(mode)?))?[0])
+    }
+
     /// The population of each level of `mode`.
     pub fn populations(&self, mode: impl ModeName<D>) -> Result<Vec<f64>> {
         Ok(self.read(Query::Populations(self.index(mode)?))?.iter().map(|z| z.re).collect())

@@ -21,6 +21,8 @@ pub(crate) enum Query {
     /// The model's observable of this number.
     Observable(usize),
     MeanLevel(usize),
+    /// The mean of a mode's lowering operator.
+    Amplitude(usize),
     /// A mode's populations, as a column.
     Populations(usize),
     /// The density matrix of some modes.
@@ -49,6 +51,7 @@ impl View {
             Query::MeanLevel(mode) => {
                 Ok(one(self.state.expect(&Polynomial::single(*mode, Factor::NUMBER)).re.into()))
             }
+            Query::Amplitude(mode) => Ok(one(self.state.mean_field(*mode))),
             Query::Populations(mode) => {
                 let populations = self.state.marginal(*mode, self.levels(*mode))?;
                 Ok(DMatrix::from_iterator(populations.len(), 1, populations.iter().map(C64::from)))

@@ -1,6 +1,5 @@
 //! The readout device.
 
-use lrq_core::modes::Transmon;
 use lrq_core::prelude::*;
 
 device! {
@@ -46,12 +45,5 @@ device! {
         dissipators { kappa => f; gamma => q; }
         frame { _: wd; }
         observables { field = f; resonator = a; }
-    }
-}
-
-impl PurcellReadout {
-    /// The transmon on its own.
-    pub(super) fn transmon(&self) -> Transmon {
-        Transmon { ec: self.ec, ej: self.ej_over_ec * self.ec, ng: self.ng }
     }
 }

@@ -8,8 +8,8 @@ use lrq_core::prelude::*;
 pub const AMPLITUDE_BOUND: f64 = mhz(400.0);
 pub(super) const SQUARE_AMPLITUDE: f64 = mhz(150.0);
 /// From each end of the readout to the middle of the pulse's edge.
-const MARGIN: f64 = ns(3.0);
-const RAMP: f64 = ns(0.5);
+pub(super) const MARGIN: f64 = ns(3.0);
+pub(super) const RAMP: f64 = ns(0.5);
 
 /// From the middle of the rising edge to that of the falling one, in a readout of `duration`.
 pub fn pulse_window(duration: f64) -> Range<f64> {

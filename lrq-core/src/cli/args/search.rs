@@ -9,9 +9,8 @@ use crate::report::pulse_samples;
 const PARTICLES: usize = 12;
 const ADAM_RATE: f64 = 0.1;
 
-#[derive(Clone, Copy, Debug, Default, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum Method {
-    #[default]
     Lbfgs,
     Adam,
     Spsa,
@@ -23,9 +22,9 @@ enum Method {
 #[derive(Clone, Debug, clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "Search")]
 pub struct SearchArgs {
-    /// The method of search.
-    #[arg(long, value_enum, default_value_t)]
-    optimizer: Method,
+    /// The method of search; lbfgs unless the program says otherwise.
+    #[arg(long, value_enum)]
+    optimizer: Option<Method>,
     /// The most evaluations of the loss, for each start. One with its gradient counts once.
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     evaluations: Option<usize>,
@@ -43,12 +42,23 @@ pub struct SearchArgs {
 impl SearchArgs {
     /// The optimizer that the flags choose, with a budget of `evaluations` unless they give one.
     pub fn optimizer(&self, evaluations: usize, seed: u64) -> Optimizer {
+        self.optimizer_or(Optimizer::lbfgs(), evaluations, seed)
+    }
+
+    /// Whether `--optimizer` is given.
+    pub fn names_an_optimizer(&self) -> bool {
+        self.optimizer.is_some()
+    }
+
+    /// The same with the method of `default`, unless it is.
+    pub fn optimizer_or(&self, default: Optimizer, evaluations: usize, seed: u64) -> Optimizer {
         let optimizer = match self.optimizer {
-            Method::Lbfgs => Optimizer::lbfgs(),
-            Method::Adam => Optimizer::adam(ADAM_RATE),
-            Method::Spsa => Optimizer::spsa(),
-            Method::Swarm => Optimizer::particle_swarm(PARTICLES),
-            Method::NelderMead => Optimizer::nelder_mead(),
+            None => default,
+            Some(Method::Lbfgs) => Optimizer::lbfgs(),
+            Some(Method::Adam) => Optimizer::adam(ADAM_RATE),
+            Some(Method::Spsa) => Optimizer::spsa(),
+            Some(Method::Swarm) => Optimizer::particle_swarm(PARTICLES),
+            Some(Method::NelderMead) => Optimizer::nelder_mead(),
         };
         let optimizer = optimizer
             .seed(seed)

@@ -2,7 +2,7 @@
 
 use super::refusal;
 use crate::error::{Result, require};
-use crate::solve::{Backend, Full, LowRank, Rwa};
+use crate::solve::{Backend, Full, LowRank, MeanField, Rwa};
 
 const MAX_THREADS: usize = 1024;
 /// That of a main thread, so that `--threads` does not change what fits on the stack.
@@ -12,6 +12,7 @@ const STACK_BYTES: usize = 8 << 20;
 enum Method {
     Full,
     LowRank,
+    MeanField,
 }
 
 /// `--backend`, `--rank`, `--max-rank`, `--rwa`, `--tolerance`, `--no-displacement`, `--seed` and
@@ -19,7 +20,8 @@ enum Method {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "Solver")]
 pub struct SolverArgs {
-    /// The density matrix, or (the default) a low-rank factor of it while that is cheaper.
+    /// The density matrix; (the default) a low-rank factor of it while that is cheaper; or an
+    /// approximation with classical oscillators.
     #[arg(long, value_enum)]
     backend: Option<Method>,
     /// Fix the rank. Without this it adapts to the tolerance.
@@ -49,25 +51,32 @@ impl SolverArgs {
     /// The backend. Without `--backend full` or `--rank`, the flags adjust `default`, which is
     /// [`LowRank::adaptive`] at the caller's own tolerance.
     pub fn backend(&self, default: LowRank) -> Result<Backend> {
-        let mut backend: Backend = if self.backend == Some(Method::Full) {
-            if self.rank.or(self.max_rank).is_some() {
-                let flag = if self.rank.is_some() { "--rank" } else { "--max-rank" };
-                return Err(refusal(
-                    flag,
-                    "`--backend full` has no rank; give only one of the two",
-                ));
-            }
-            Full::default().displacement(!self.no_displacement).into()
-        } else {
-            let mut low_rank = self.rank.map_or(default, LowRank::fixed).seed(self.seed);
-            if let Some(cap) = self.max_rank {
-                low_rank = low_rank.max_rank(cap);
-            }
-            if self.no_displacement {
-                low_rank = low_rank.displacement(false);
-            }
-            low_rank.into()
-        };
+        let mut backend: Backend =
+            if let Some(method @ (Method::Full | Method::MeanField)) = self.backend {
+                let (name, backend): (_, Backend) = match method {
+                    Method::Full => {
+                        ("full", Full::default().displacement(!self.no_displacement).into())
+                    }
+                    _ => ("mean-field", MeanField::default().into()),
+                };
+                if self.rank.or(self.max_rank).is_some() {
+                    let flag = if self.rank.is_some() { "--rank" } else { "--max-rank" };
+                    return Err(refusal(
+                        flag,
+                        format!("`--backend {name}` has no rank; give only one of the two"),
+                    ));
+                }
+                backend
+            } else {
+                let mut low_rank = self.rank.map_or(default, LowRank::fixed).seed(self.seed);
+                if let Some(cap) = self.max_rank {
+                    low_rank = low_rank.max_rank(cap);
+                }
+                if self.no_displacement {
+                    low_rank = low_rank.displacement(false);
+                }
+                low_rank.into()
+            };
         if let Some(tolerance) = self.tolerance {
             backend = backend.tolerance(tolerance);
         }

@@ -3,6 +3,7 @@
 mod json;
 mod optimum;
 mod page;
+mod states;
 mod summary;
 mod traces;
 
@@ -15,6 +16,8 @@ use crate::limits::check_memory;
 use crate::model::Device;
 use crate::optimize::Optimum;
 use crate::solve::{Backend, Run, Simulation};
+use states::Populations;
+pub(super) use states::run_for_report;
 
 /// The times and the diagnostics.
 const SHARED_SERIES: usize = 5;
@@ -30,6 +33,8 @@ pub struct Record<'a, D> {
     levels: Option<Vec<(String, usize)>>,
     settings: Vec<(String, String)>,
     runs: Vec<(String, &'a Run<D>)>,
+    populations: Vec<Populations>,
+    further_traces: Vec<(String, Vec<f64>)>,
     further_warnings: Vec<String>,
     optimum: Option<&'a Optimum<D>>,
 }
@@ -53,6 +58,8 @@ impl<'a, D: Device> Record<'a, D> {
             levels,
             settings,
             runs,
+            populations: Vec::new(),
+            further_traces: Vec::new(),
             further_warnings,
             optimum: None,
         })
@@ -67,6 +74,12 @@ impl<'a, D: Device> Record<'a, D> {
     /// Adds a run. Its `label` tells it from the others, and is empty for a run that stands alone.
     pub fn run(mut self, label: impl Into<String>, run: &'a Run<D>) -> Self {
         self.runs.push((label.into(), run));
+        self
+    }
+
+    /// Adds a column to the traces, with one of `values` for each output time.
+    pub fn trace(mut self, name: impl ToString, values: impl IntoIterator<Item = f64>) -> Self {
+        self.further_traces.push((name.to_string(), values.into_iter().collect()));
         self
     }
 
@@ -105,6 +118,11 @@ pub(super) fn object(
 
 fn time_label<D: Device>() -> &'static str {
     if D::DIMENSIONLESS { "time" } else { "time (ns)" }
+}
+
+/// What a pulse is multiplied by to be shown: in MHz, unless the device is dimensionless.
+fn pulse_scale<D: Device>() -> f64 {
+    if D::DIMENSIONLESS { 1.0 } else { crate::units::to_mhz(1.0) }
 }
 
 /// `name`, followed by the label of its run if that has one.

@@ -2,12 +2,12 @@
 
 use num_complex::Complex64 as C64;
 
-use super::{Record, im, is_complex, labelled, parameters, re, time_label};
+use super::{Record, im, is_complex, labelled, parameters, pulse_scale, re, time_label};
 use crate::model::Device;
 use crate::pulse::Envelope;
 use crate::report::{Page, Plot, Series};
 use crate::solve::Run;
-use crate::units::{linspace, to_mhz};
+use crate::units::linspace;
 
 /// The most plots of one kind. The traces hold the rest.
 const MAX_PLOTS: usize = 24;
@@ -15,7 +15,8 @@ const PULSE_POINTS: usize = 800;
 
 impl<D: Device> Record<'_, D> {
     /// `page`, which holds the caller's title, figures and own sections, followed by the warnings,
-    /// pulses, observables, mean levels, diagnostics and settings.
+    /// pulses, observables, mean levels, populations, final Wigner functions, diagnostics and settings.
+    /// What stays constant is named and not plotted.
     pub fn report(&self, page: Page) -> Page {
         let mut page = self.optimum_section(page.warnings(self.all_warnings()));
         let pulses =
@@ -23,12 +24,15 @@ impl<D: Device> Record<'_, D> {
         page = section(page, "Pulses", pulses);
         if let Some((_, first)) = self.runs.first() {
             let observables = first.observables().flat_map(|(name, _)| self.observable_plots(name));
-            page = section(page, "Observables", observables);
+            page = varying(page, "Observables", observables);
             let levels = first.mean_levels().map(|(mode, _)| {
                 self.over_time(mode, "mean level", |run| Some(run.mean_level(mode).ok()?.to_vec()))
             });
-            page = section(page, "Mean levels", levels.flatten());
-            page = self.diagnostic_tables(section(page, "Diagnostics", self.diagnostic_plots()));
+            page = varying(page, "Mean levels", levels.flatten());
+            page = varying(page, "Populations", self.population_plots());
+            let wigner = page.section("Final Wigner functions");
+            page = self.wigner_maps().fold(wigner, |page, map| page.heat_map(&map));
+            page = self.diagnostic_tables(varying(page, "Diagnostics", self.diagnostic_plots()));
         }
         let general =
             [("solver".into(), self.backend.to_string()), ("seed".into(), self.seed.to_string())];
@@ -54,7 +58,7 @@ impl<D: Device> Record<'_, D> {
         times.extend(edges.filter(|time| (0.0..=end).contains(time)));
         times.sort_by(f64::total_cmp);
         let (label, scale) =
-            if D::DIMENSIONLESS { ("Ω", 1.0) } else { ("Ω/2π (MHz)", to_mhz(1.0)) };
+            (if D::DIMENSIONLESS { "Ω" } else { "Ω/2π (MHz)" }, pulse_scale::<D>());
         let values: Vec<C64> = times.iter().map(|&time| pulse.value(time) * scale).collect();
         Plot::new(drive, time_label::<D>(), label)
             .series(Series::line("I", times.clone(), re(&values)))
@@ -149,6 +153,21 @@ impl<D: Device> Record<'_, D> {
         }
         let header = ["mode", "levels held", "displaced", "highest population of the top level"];
         page.table("Truncation", header, modes).pairs("Work", steps)
+    }
+}
+
+/// The [`section`] of those `plots` that are not flat.
+fn varying(page: Page, heading: &str, plots: impl Iterator<Item = Plot>) -> Page {
+    let mut flat = Vec::new();
+    let varies = |plot: &Plot| {
+        flat.extend(plot.is_flat().then(|| plot.title().to_string()));
+        !plot.is_flat()
+    };
+    let page = section(page, heading, plots.filter(varies));
+    if flat.is_empty() {
+        page
+    } else {
+        page.text(format_args!("Constant throughout: {}.", flat.join("; ")))
     }
 }
 

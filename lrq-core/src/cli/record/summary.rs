@@ -2,12 +2,13 @@
 
 use super::{Record, im, is_complex, labelled, re, time_label};
 use crate::model::Device;
+use crate::solve::ModeReport;
 
 /// How many output times are shown. They run across, as a device may have any number of rows.
 const COLUMNS: usize = 5;
 
 impl<D: Device> Record<'_, D> {
-    /// The solver, then the observables, mean levels and purity at a few output times.
+    /// The solver and any automatic levels, then the observables, mean levels and purity at a few output times.
     pub fn summary(&self) -> String {
         let times = self.simulation.output_times();
         let mut shown: Vec<usize> =
@@ -37,7 +38,24 @@ impl<D: Device> Record<'_, D> {
         let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
         let rows: String =
             rows.iter().map(|(name, cells)| format!("\n{name:<width$}{cells}")).collect();
-        format!("{}: {}\n{rows}", D::NAME, self.backend)
+        let levels = self.chosen_levels().map(|levels| format!("\nlevels chosen: {levels}"));
+        format!("{}: {}{}\n{rows}", D::NAME, self.backend, levels.unwrap_or_default())
+    }
+
+    /// If levels are automatic, the most that each mode held in any run, as in `q=12, a=31 (displaced)`.
+    pub fn chosen_levels(&self) -> Option<String> {
+        let (_, first) = self.runs.first().filter(|_| self.levels.is_none())?;
+        let mode = |(k, own): (usize, &ModeReport)| {
+            let all = self.runs.iter().filter_map(|(_, run)| run.diagnostics().modes.get(k));
+            let widest = all.max_by_key(|report| report.levels).unwrap_or(own);
+            format!(
+                "{}={}{}",
+                own.mode,
+                widest.levels,
+                if widest.displaced { " (displaced)" } else { "" }
+            )
+        };
+        Some(Vec::from_iter(first.diagnostics().modes.iter().enumerate().map(mode)).join(", "))
     }
 }
 

@@ -10,7 +10,7 @@ use crate::units::{Dimension, linspace, mhz};
 /// The axis that stands for `--duration`, unless the device has a parameter of that name.
 pub(super) const DURATION: &str = "duration";
 
-pub(super) struct Axis {
+pub(in crate::cli) struct Axis {
     pub name: String,
     pub is_parameter: bool,
     /// The column's heading, with the unit of `shown`.

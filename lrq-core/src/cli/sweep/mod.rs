@@ -20,7 +20,8 @@ use crate::model::Device;
 use crate::optimize::{Label, Score, Sweep, SweepPoint};
 use crate::pulse::GOLDEN;
 use crate::solve::{Backend, LowRank, Simulate, Simulation};
-use axis::{Axis, DURATION};
+pub(super) use axis::Axis;
+use axis::DURATION;
 
 /// The most rows whose simulations a checkpoint vouches for, at about a millisecond each.
 const MOST_FINGERPRINTS: usize = 1000;

@@ -43,6 +43,9 @@ impl Replayer<'_> {
         if let Some(method) = self.trajectories().find_map(Trajectory::obstacle) {
             return obstacle(format!("has runs by a method with no reverse pass: {method}"));
         }
+        if self.runs().any(|run| run.backend().is_mean_field()) {
+            return obstacle("has single mean-field runs, which keep no tape");
+        }
         self.check_readings()?;
         let (variables, candidate) = (&self.loss.variables, self.site.candidate);
         let typical = variables.typical(&candidate.values);
@@ -60,6 +63,13 @@ impl Replayer<'_> {
         // 2. What each parameter does to the objective itself, and to the model of each run.
         let (mut left, mut unresolved) = (Vec::new(), Vec::new());
         for index in variables.amplitudes()..variables.count() {
+            let name = &variables.scalars[index - variables.amplitudes()].name;
+            let declared =
+                score.linearised.and_then(|number| self.recording.linearised.get(number));
+            if let Some(&slope) = declared.and_then(|own| own.parameters.get(name)) {
+                slopes[index] = slope;
+                continue;
+            }
             let mut is_missed = false;
             let varied = self.vary(index, typical[index], &mut is_missed)?;
             unresolved.extend(is_missed.then_some(index));

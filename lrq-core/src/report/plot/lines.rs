@@ -56,6 +56,24 @@ impl Plot {
         self
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn title(&self) -> &str {
+        &self.labels.title
+    }
+
+    /// Whether every curve has several points and is level, to the rounding of a long run. A path in
+    /// the plane must stand still.
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_flat(&self) -> bool {
+        let is_near = |a: f64, b: f64| (a - b).abs() <= 1e-10 * a.abs() + 1e-14;
+        self.series.iter().all(|Series { points, .. }| {
+            let stays = |(x, y): &(f64, f64)| {
+                is_near(points[0].1, *y) && (!self.has_equal_aspect || is_near(points[0].0, *x))
+            };
+            points.len() > 1 && points.iter().all(stays)
+        })
+    }
+
     /// Makes the horizontal axis logarithmic.
     pub fn log_x(self) -> Self {
         Self { is_log_x: true, ..self }

@@ -111,7 +111,7 @@ fn alters(ModelChange { sides: [behind, ahead], .. }: &ModelChange, query: &Quer
     let turns = behind.modes.iter().zip(&ahead.modes).any(|(a, b)| a.frame != b.frame);
     match query {
         Query::MeanLevel(_) | Query::Populations(_) => false,
-        Query::Reduced(_) => turns,
+        Query::Reduced(_) | Query::Amplitude(_) => turns,
         Query::Observable(index) => {
             turns || behind.observables[*index] != ahead.observables[*index]
         }

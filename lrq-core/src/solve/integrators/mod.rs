@@ -22,4 +22,4 @@ pub(super) use krylov::Krylov;
 pub(super) use propagator::Propagator;
 pub(super) use runge_kutta::{RungeKutta, StateFlow};
 pub(super) use stepper::{DenseStep, Flow, Stepper};
-pub(super) use tableau::{ERROR_WEIGHTS, STAGES, WEIGHTS};
+pub(super) use tableau::{COUPLINGS, ERROR_ORDER, ERROR_WEIGHTS, NODES, STAGES, WEIGHTS};

@@ -4,9 +4,9 @@ pub(crate) const STAGES: usize = 10;
 /// The stages that the solution needs; the last serves the error estimate alone.
 pub(super) const SOLUTION_STAGES: usize = 9;
 /// The error per unit time goes as the step to this power.
-pub(super) const ERROR_ORDER: f64 = 6.0;
+pub(crate) const ERROR_ORDER: f64 = 6.0;
 
-pub(super) const NODES: [f64; STAGES] = [
+pub(crate) const NODES: [f64; STAGES] = [
     0.0,
     0.005,
     0.10888888888888888,
@@ -20,7 +20,7 @@ pub(super) const NODES: [f64; STAGES] = [
 ];
 
 #[rustfmt::skip]
-pub(super) const COUPLINGS: [&[f64]; STAGES] = [
+pub(crate) const COUPLINGS: [&[f64]; STAGES] = [
     &[],
     &[0.005],
     &[-1.07679012345679, 1.185679012345679],

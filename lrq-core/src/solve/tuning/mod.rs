@@ -7,5 +7,6 @@ pub(super) mod exponentials;
 pub(super) mod fixed_rank;
 pub(super) mod levels;
 pub(super) mod long_steps;
+pub(super) mod mean_field;
 pub(super) mod short_steps;
 pub(super) mod work;

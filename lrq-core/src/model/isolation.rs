@@ -1,0 +1,56 @@
+//! Taking one mode out of contact with the others.
+
+use std::f64::consts::FRAC_PI_2;
+use std::ops::Range;
+
+use num_complex::Complex64 as C64;
+
+use super::{DriveTerm, Model};
+use crate::algebra::{Factor, Monomial};
+use crate::error::{Result, require};
+use crate::pulse::Envelope;
+
+/// The name of the drive that cancels the couplings of `mode`. No declared drive can have it.
+pub(crate) fn drive_name(mode: &str) -> String {
+    format!("isolation of {mode}")
+}
+
+impl Model {
+    /// Drops the jumps of the mode `name` alone, and adds a drive whose operator is its couplings.
+    pub(super) fn isolate(&mut self, name: &str) -> Result<()> {
+        let mode = self.mode_index(name)?;
+        let is_own =
+            |monomial: &Monomial| monomial.factors().iter().all(|(owner, _)| *owner == mode);
+        self.jumps.retain(|jump| !jump.terms().all(|(monomial, _)| is_own(monomial)));
+        let operator = self.hamiltonian.filtered(|monomial, _| {
+            *monomial.factor(mode) != Factor::IDENTITY && !is_own(monomial)
+        });
+        self.drives.push(DriveTerm { name: drive_name(name), carrier: 0.0, phase: 0.0, operator });
+        Ok(())
+    }
+}
+
+/// The envelope of that drive: from 0 to −1 as −sin², over this span.
+pub(crate) struct Cancellation(pub Range<f64>);
+
+impl Envelope for Cancellation {
+    fn value(&self, time: f64) -> C64 {
+        let Range { start, end } = self.0;
+        if time <= start {
+            return C64::ZERO;
+        }
+        (-(FRAC_PI_2 * ((time - start) / (end - start)).min(1.0)).sin().powi(2)).into()
+    }
+
+    fn breakpoints(&self, _: f64) -> Vec<f64> {
+        vec![self.0.start, self.0.end]
+    }
+
+    fn validate(&self) -> Result<()> {
+        let Range { start, end } = self.0;
+        let is_span = start >= 0.0 && start < end && end.is_finite();
+        let allowed = "a finite span of times that are not negative";
+        require(is_span, "the window of an isolation", format_args!("{start} to {end}"), allowed)
+            .map(drop)
+    }
+}

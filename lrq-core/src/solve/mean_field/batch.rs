@@ -1,0 +1,153 @@
+//! Runs of several devices from several states, shared out over lanes and threads.
+
+use std::sync::Arc;
+
+use num_complex::Complex64 as C64;
+use rayon::prelude::*;
+
+use super::flow::LaneFlow;
+use super::member::Member;
+use super::passage::{Course, Passage};
+use super::steps::Rotating;
+use crate::dynamics::Pulse;
+use crate::error::{Error, Result};
+use crate::kernels::{LANES, Lanes, RealLanes};
+use crate::model::Tuning;
+use crate::solve::leak;
+use crate::solve::settings::{Settings, breakpoints};
+use crate::solve::warning::Warning;
+
+/// A member, with its present carriers and frames.
+pub(super) type Tuned = (Arc<Member>, Tuning);
+
+pub(super) struct Batch {
+    pub members: Vec<Tuned>,
+    pub times: Arc<[f64]>,
+    /// The runs, from each state of each member in turn, by the vector.
+    pub vectors: Vec<(Rotating, Passage)>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Batch {
+    /// Runs `members`, which share a partition and their states, with the pulses and times of `settings`.
+    pub fn new(members: Vec<Tuned>, settings: &Settings, is_taped: bool) -> Result<Self> {
+        let (first, end) = (&members[0].0, settings.end()?);
+        let pulses = settings.pulses_of(&first.model)?;
+        let (breakpoints, unseen) = breakpoints(&first.model, &pulses, end)?;
+        let (times, tolerance) = (settings.times.clone(), settings.backend.tolerance);
+        let course = Course { times: &times, breakpoints: &breakpoints, tolerance, is_taped };
+        let states = first.starts.len();
+        let runs: Vec<_> =
+            members.iter().flat_map(|own| (0..states).map(move |k| (own, k))).collect();
+        let vectors =
+            runs.par_chunks(LANES).with_max_len(1).map(|runs| vector(runs, &pulses, &course));
+        // Collected whole, so that the error reported does not depend on which thread was faster.
+        let vectors = vectors.collect::<Vec<_>>().into_iter().collect::<Result<_>>();
+        let vectors = vectors.map_err(|error| blame_envelope(error, settings))?;
+        let mut batch = Self { members, times, vectors, warnings: Vec::new() };
+        let of_members = batch.members.iter().flat_map(|(member, _)| &member.warnings);
+        let all = [batch.approximation(end)].into_iter().chain(batch.truncations(tolerance));
+        let all: Vec<_> = all.chain(unseen).chain(of_members.cloned()).collect();
+        batch.warnings = Warning::worst_of_each(&all);
+        Ok(batch)
+    }
+
+    pub fn states(&self) -> usize {
+        self.members[0].0.starts.len()
+    }
+
+    pub fn member(&self, run: usize) -> &Tuned {
+        &self.members[run / self.states()]
+    }
+
+    /// The row that holds the amplitude of the classical mode of this number.
+    pub fn amplitude_row(&self, classical: usize) -> usize {
+        self.vectors[0].0.flow.levels + classical
+    }
+
+    /// That row of the state of `run` at `output`, in the laboratory.
+    pub fn value(&self, run: usize, output: usize, row: usize) -> C64 {
+        self.vectors[run / LANES].1.outputs[output][row].get(run % LANES)
+    }
+
+    /// ψ of `run` at `output`, in the laboratory.
+    pub fn psi(&self, run: usize, output: usize) -> Vec<C64> {
+        let rows = 0..self.member(run).0.equations.layout.size();
+        rows.map(|row| self.value(run, output, row)).collect()
+    }
+
+    /// The highest population of each basis state of `run`.
+    pub fn peaks(&self, run: usize) -> Vec<f64> {
+        self.vectors[run / LANES].1.peaks.iter().map(|peak| peak.0[run % LANES]).collect()
+    }
+
+    /// The highest population of the top of `mode` in `run`: two levels, for either parity, of a
+    /// mode that has more than a few.
+    pub fn top_population(&self, run: usize, mode: usize) -> f64 {
+        let Member { model, equations, .. } = &*self.member(run).0;
+        if equations.classical.contains(&mode) || !model.modes[mode].is_truncated() {
+            return 0.0;
+        }
+        let count = (model.modes[mode].levels / 3).clamp(1, 2);
+        equations.layout.top_population(mode, count, &self.peaks(run))
+    }
+
+    fn truncations(&self, tolerance: f64) -> impl Iterator<Item = Warning> {
+        let model = &self.members[0].0.model;
+        (0..model.modes.len()).filter_map(move |mode| {
+            let runs = 0..self.members.len() * self.states();
+            let top = runs.map(|run| self.top_population(run, mode)).fold(0.0, f64::max);
+            (top > tolerance).then(|| leak::warning(model, mode, top))
+        })
+    }
+
+    fn approximation(&self, end: f64) -> Warning {
+        let Member { model, equations, .. } = &*self.members[0].0;
+        let rate = self.members.iter().map(|own| own.0.omitted_rate).fold(0.0, f64::max);
+        Warning::MeanField {
+            classical: equations.classical.iter().map(|&k| model.modes[k].name.clone()).collect(),
+            omitted_jumps: rate * end,
+        }
+    }
+}
+
+/// Solves `runs`, each a member and the number of a state. The last fills any lanes that are left.
+fn vector(
+    runs: &[(&Tuned, usize)],
+    pulses: &[Pulse],
+    course: &Course,
+) -> Result<(Rotating, Passage)> {
+    let lanes: [_; LANES] = std::array::from_fn(|lane| runs[lane.min(runs.len() - 1)]);
+    let equations = lanes.map(|((member, _), _)| &member.equations);
+    let (flow, size) = (LaneFlow::new(&equations, pulses), equations[0].layout.size());
+    let frequency = |row: usize| {
+        RealLanes(equations.map(|own| match row.checked_sub(flow.levels) {
+            Some(classical) => own.frequencies[classical],
+            None => own.energies.get(row).copied().unwrap_or_default(),
+        }))
+    };
+    let carrier = |&drive: &usize| RealLanes(lanes.map(|((_, tuning), _)| tuning.carriers[drive]));
+    let frequencies =
+        (0..flow.rows()).map(frequency).chain(flow.drives.iter().map(carrier)).collect();
+    let value = |k: usize| Lanes::from_fn(|lane| lanes[lane].0.0.starts[lanes[lane].1][k]);
+    let mut start: Vec<_> = (0..size).map(value).collect();
+    start.resize(flow.levels, Lanes::default());
+    start.extend((size..size + flow.amplitudes).map(value));
+    let damping = equations.iter().map(|own| own.damping).fold(0.0, f64::max);
+    let problem = Rotating { flow, pulses: pulses.into(), frequencies };
+    let passage = Passage::new(&problem, start, damping, course)?;
+    Ok((problem, passage))
+}
+
+/// `error`, or the true cause of steps that collapsed where an envelope has no value.
+fn blame_envelope(error: Error, settings: &Settings) -> Error {
+    let Error::StepCollapsed { time, .. } = error else { return error };
+    let just_after = time + settings.times[settings.times.len() - 1] * 1e-7;
+    match settings.pulses.iter().find(|(_, pulse)| !pulse.value(just_after).is_finite()) {
+        Some((name, pulse)) => {
+            let what = format_args!("the envelope of `{name}` at t = {just_after}");
+            Error::invalid(what, pulse.value(just_after), "finite")
+        }
+        None => error,
+    }
+}

@@ -1,0 +1,289 @@
+//! What a readout leaves outside the initial level, once its field is gone.
+
+use std::sync::{Arc, OnceLock};
+
+use lrq_core::Result;
+use lrq_core::optimize::Slopes;
+use lrq_core::prelude::*;
+use lrq_core::solve::{MeanFieldEnsemble, MeanFieldRuns, MeanFieldSlopes};
+use serde_json::json;
+
+use super::fading::{Faded, fading};
+use super::{LeakageScan, Readout};
+
+/// The values of a scan, at the middles of equal cells of the range.
+const SCANNED: usize = 64;
+/// A search's values lie a quarter of the way into this many cells, so it never sees one of those.
+/// Their equations are built once.
+const POOL: usize = 512;
+/// How many it takes at each point: the same ones, or fresh ones if it samples. Eight values of two
+/// states fill two vectors.
+const SEARCHED: (usize, usize) = (32, 8);
+/// The tolerances of a search and of a scan. They leave the leakage within about 4 % and 0.1 %.
+pub(super) const TOLERANCES: (f64, f64) = (0.1, 1e-3);
+/// Jumps of the other quantum modes that are likelier than this would change the field or the qubit.
+const OMITTED_JUMPS: f64 = 0.1;
+
+/// For each parameter that only tunes carriers, how fast it moves that of each drive.
+type Carriers = Vec<(&'static str, Vec<(String, f64)>)>;
+
+/// The leakage of a [`Readout`]: Σ_k (1 − P_k) over its states k, where P_k is what is still in the
+/// qubit's level k after the ring-down. Each starts dressed, and the qubit's own decay is left out.
+///
+/// In the ring-down the qubit is [isolated](Simulation::isolate) as cos², and any pulse that is still
+/// on fades with it. So it needs no guess as to which resonances were crossed adiabatically.
+///
+/// As an [`Objective`] it is the mean over the readout's [drift](Readout::drift), from
+/// [mean-field](MeanField) runs without the RWA, with their adjoint gradient. A search takes 32 values,
+/// and its validation 64 others.
+///
+/// ```
+/// use lrq_core::prelude::*;
+/// use lrq_models::readout::{PurcellReadout, Readout, square_pulse};
+///
+/// let simulation = PurcellReadout::default().simulation().times([40.0]);
+/// let pulsed = simulation.pulse(PurcellReadout::READOUT, square_pulse(40.0));
+/// let scan = Readout::default().leakage().scan(&pulsed)?;
+/// assert!(scan.mean < 1e-3 && scan.worst > 5.0 * scan.mean && scan.warnings.is_empty());
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Leakage<D> {
+    pub(super) readout: Readout<D>,
+    is_sampled: bool,
+    /// That of a search, and that of a scan.
+    ensembles: [MeanFieldEnsemble; 2],
+    carriers: Arc<OnceLock<Carriers>>,
+}
+
+/// Mean-field runs through a readout and its ring-down.
+pub(super) struct RungDown<D> {
+    pub runs: MeanFieldRuns<D>,
+    /// The values of the drift, or one that stands for the device as it is.
+    pub values: Vec<f64>,
+    /// How many of the output times are those of the readout: all but the last.
+    pub samples: usize,
+}
+
+impl<D: Device> Readout<D> {
+    /// Its leakage after the ring-down, as a figure and as an objective.
+    pub fn leakage(&self) -> Leakage<D> {
+        let parameter = self.drift.as_ref().map(|(name, _)| name.as_str());
+        let ensemble = |tolerance| {
+            MeanFieldEnsemble::new(MeanField::default().tolerance(tolerance), parameter)
+        };
+        let ensembles = [TOLERANCES.0, TOLERANCES.1].map(ensemble);
+        Leakage { readout: self.clone(), is_sampled: false, ensembles, carriers: Arc::default() }
+    }
+}
+
+impl<D: Device> Leakage<D> {
+    /// Makes a search draw 8 fresh values at each point, for [Adam](Optimizer::adam). Resonances are
+    /// narrow, and a search on fixed values finds the gaps between them.
+    pub fn sampled(self) -> Self {
+        Self { is_sampled: true, ..self }
+    }
+
+    /// That of the pulses of `simulation`, at 64 values of the drift, or of its device if nothing drifts.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is invalid, or a [mean-field run](MeanFieldEnsemble::run) fails.
+    pub fn scan(&self, simulation: &Simulation<D>) -> Result<LeakageScan> {
+        self.scan_of(&self.scanned(simulation)?)
+    }
+
+    /// The same for the device as it is, whatever drifts.
+    ///
+    /// # Errors
+    ///
+    /// As for [`scan`](Self::scan).
+    pub fn of_device(&self, simulation: &Simulation<D>) -> Result<LeakageScan> {
+        self.without_drift().scan(simulation)
+    }
+
+    pub(super) fn without_drift(&self) -> Self {
+        let mut readout = self.readout.clone();
+        readout.drift = None;
+        readout.leakage()
+    }
+
+    /// The leakage of each state for the device as it is, from runs on `backend`, and their warnings.
+    /// It checks the mean field, and takes a tolerance well below the leakage, and enough levels.
+    ///
+    /// What the state loses without any pulse, as by Purcell decay, is taken off.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is invalid, or a run fails.
+    pub fn quantum(
+        &self,
+        simulation: &Simulation<D>,
+        backend: impl Into<Backend>,
+    ) -> Result<(Vec<f64>, Vec<Warning>)> {
+        let times = self.readout.sample_times(simulation)?;
+        let (duration, backend) = (times[times.len() - 1], backend.into());
+        let undriven = simulation
+            .pulses()
+            .fold(simulation.clone(), |own, (drive, _)| own.pulse(drive, Constant::new(0.0)));
+        let mut runs = Vec::new();
+        for own in [simulation, &undriven] {
+            runs.extend(self.ringing_down(own, vec![duration]).run_from(&self.starts(), backend)?);
+        }
+        let (driven, idle) = runs.split_at(self.readout.states.len());
+        let kept = |run: &Run<D>, level: usize| {
+            run.final_state().populations(&self.readout.qubit).map(|all| all[level])
+        };
+        let lost = |(k, &level): (usize, &usize)| {
+            Ok((kept(&idle[k], level)? - kept(&driven[k], level)?).max(0.0))
+        };
+        let each = self.readout.states.iter().enumerate().map(lost).collect::<Result<_>>()?;
+        Ok((each, Warning::worst_of_each(runs.iter().flat_map(Run::warnings))))
+    }
+
+    fn starts(&self) -> Vec<State<D>> {
+        self.readout.clone().dressed_start(true).starts()
+    }
+
+    /// `simulation` with the ring-down after the last of `times`, and one more output at its end.
+    fn ringing_down(&self, simulation: &Simulation<D>, mut times: Vec<f64>) -> Simulation<D> {
+        let start = times[times.len() - 1];
+        let end = start + self.readout.ring_down_time(start);
+        let mut own = simulation.clone();
+        for (drive, pulse) in simulation.pulses() {
+            own = own.pulse(drive, Faded { pulse: pulse.clone(), start, end });
+        }
+        times.push(end);
+        own.isolate(&self.readout.qubit, start..end).times(times)
+    }
+
+    fn values(&self, places: impl Iterator<Item = f64>) -> Vec<f64> {
+        match &self.readout.drift {
+            Some((_, range)) => {
+                places.map(|place| range.start() + place * (range.end() - range.start())).collect()
+            }
+            None => vec![0.0],
+        }
+    }
+
+    fn run(
+        &self,
+        ensemble: &MeanFieldEnsemble,
+        simulation: &Simulation<D>,
+        values: Vec<f64>,
+    ) -> Result<RungDown<D>> {
+        let times = self.readout.sample_times(simulation)?;
+        let (samples, own) = (times.len(), self.ringing_down(simulation, times).auto_levels());
+        Ok(RungDown { runs: ensemble.run(&own, &values, &self.starts())?, values, samples })
+    }
+
+    /// The runs of a scan.
+    pub(super) fn scanned(&self, simulation: &Simulation<D>) -> Result<RungDown<D>> {
+        let values = self.values((0..SCANNED).map(|k| (k as f64 + 0.5) / SCANNED as f64));
+        self.run(&self.ensembles[1], &simulation.clone().enlarged(), values)
+    }
+
+    /// Those of a point of a search: one value from each of equal parts of the range.
+    pub(super) fn searched(&self, trial: &Trial<D>) -> Result<RungDown<D>> {
+        let samples = self.is_sampled && self.readout.drift.is_some();
+        let count = if samples { SEARCHED.1 } else { SEARCHED.0 };
+        let (cells, offset) =
+            (POOL / count, if samples { trial.seed() as usize } else { POOL / count / 2 });
+        let places = (0..count).map(|k| ((k * cells + offset % cells) as f64 + 0.25) / POOL as f64);
+        self.run(&self.ensembles[0], trial.simulation(), self.values(places))
+    }
+
+    pub(super) fn scan_of(
+        &self,
+        RungDown { runs, values, .. }: &RungDown<D>,
+    ) -> Result<LeakageScan> {
+        let Readout { qubit, states, drift, .. } = &self.readout;
+        let lost = |run: (usize, usize)| {
+            let populations = runs.populations(run, qubit)?.into_iter().enumerate();
+            Ok(populations
+                .filter(|(level, _)| *level != states[run.1])
+                .map(|(_, p)| p)
+                .sum::<f64>())
+        };
+        let of_state =
+            |state: usize| (0..values.len()).map(|k| lost((k, state))).collect::<Result<Vec<_>>>();
+        let by_state = (0..states.len()).map(of_state).collect::<Result<_>>()?;
+        let levels = runs.levels().find(|(mode, _)| mode == qubit).map_or(0, |(_, levels)| levels);
+        let (name, values) = drift.as_ref().map(|(name, _)| (name.clone(), values.clone())).unzip();
+        let mut scan = LeakageScan::new(name, values.unwrap_or_default(), by_state, levels);
+        let is_grave = |warning: &&Warning| match warning {
+            Warning::MeanField { omitted_jumps, .. } => *omitted_jumps > OMITTED_JUMPS,
+            _ => true,
+        };
+        let doubts = runs.warnings().iter().filter(is_grave);
+        scan.warnings.extend(doubts.map(|warning| format!("the leakage is in doubt: {warning}")));
+        Ok(scan)
+    }
+
+    /// Adds the slopes of the mean leakage to `seeds`, and all of those to `slopes` of `simulation`.
+    pub(super) fn add_slopes(
+        &self,
+        (own, simulation): (&RungDown<D>, &Simulation<D>),
+        mut seeds: MeanFieldSlopes<D>,
+        slopes: &mut Slopes<D>,
+    ) -> Result<()> {
+        for (state, &level) in self.readout.states.iter().enumerate() {
+            let mut weights = vec![0.0; level + 1];
+            weights[level] = -1.0 / own.values.len() as f64;
+            (0..own.values.len())
+                .try_for_each(|k| seeds.populations((k, state), &self.readout.qubit, &weights))?;
+        }
+        let [start, end] = [own.samples - 1, own.samples].map(|k| own.runs.times()[k]);
+        let carriers = self.carriers.get_or_init(|| {
+            let names = D::PARAMETERS.iter().map(|parameter| parameter.name);
+            let all = names.filter_map(|name| Some((name, simulation.carrier_slopes(name)?)));
+            all.filter(|(_, drives)| !drives.is_empty()).collect()
+        });
+        for (drive, mut each) in seeds.of_pulses() {
+            let Some(pulse) = simulation.pulse_of(&drive) else { continue };
+            each.iter_mut().for_each(|(time, slope)| *slope *= fading(*time, start, end));
+            // A carrier that is higher by δ is an envelope times e^{−iδt}.
+            let in_carrier: f64 = each
+                .iter()
+                .map(|(time, slope)| time * (slope.conj() * pulse.value(*time)).im)
+                .sum();
+            for (name, drives) in carriers {
+                let speed = drives.iter().find(|(own, _)| *own == drive).map_or(0.0, |own| own.1);
+                slopes.parameter(name, speed * in_carrier);
+            }
+            slopes.pulse(&drive, each);
+        }
+        Ok(())
+    }
+}
+
+impl<D: Device> Objective<D> for Leakage<D> {
+    fn score(&self, trial: &Trial<D>) -> Result<Score> {
+        trial.score_by(|slopes| {
+            let own = if trial.is_validation() {
+                self.scanned(trial.simulation())?
+            } else {
+                self.searched(trial)?
+            };
+            let scan = self.scan_of(&own)?;
+            if let Some(slopes) = slopes {
+                self.add_slopes((&own, trial.simulation()), own.runs.slopes(), slopes)?;
+            }
+            Ok(scan.beside(Score::new(scan.mean)))
+        })
+    }
+
+    fn identity(&self) -> String {
+        let Readout { qubit, states, drift, .. } = &self.readout;
+        json!(["leakage", qubit, states, drift, self.readout.ring_down_time(1.0), self.is_sampled])
+            .to_string()
+    }
+}
+
+impl LeakageScan {
+    /// `score` with its figures and warnings.
+    pub(super) fn beside(&self, score: Score) -> Score {
+        let score = score.figure("leakage_mean", self.mean).figure("leakage_worst", self.worst);
+        self.warnings.iter().fold(score, Score::warning)
+    }
+}
