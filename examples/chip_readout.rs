@@ -10,7 +10,7 @@ device! {
             ng = 0.0;
             g = 70 MHz;
             kappa = 4 MHz;
-            wd = 7.0055 GHz;
+            wd = 7.003 GHz;
         }
         modes {
             q: Transmon(ec = 240 MHz, ej = 16.5 GHz, ng = ng, levels = 6);

@@ -10,7 +10,7 @@ device! {
             flux = 0.5;
             g = 100 MHz;
             kappa = 5 MHz;
-            wd = 7 GHz;
+            wd = 7.0012 GHz;
         }
         modes {
             q: Fluxonium(ec = 1 GHz, el = 0.8 GHz, ej = 4 GHz, flux = flux, levels = 8);

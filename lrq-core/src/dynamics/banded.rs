@@ -77,12 +77,21 @@ impl<'a> Dynamics<'a> {
     pub fn size(&self) -> (usize, usize) {
         let factors =
             self.products.iter().map(|(factor, _)| factor.multiply_adds(self.layout().size()));
-        let all =
-            self.products.iter().map(|(_, partner)| &partner.bands).chain([&self.generator.bands]);
+        let all = self.addends();
         (
             all.clone().map(Bands::multiply_adds).chain(factors).sum(),
             all.map(Bands::varying_parts).sum(),
         )
+    }
+
+    /// The generator's own bands, and then the X of each product.
+    pub(super) fn addends(&self) -> impl Iterator<Item = &Bands> + Clone {
+        [&self.generator.bands].into_iter().chain(self.products.iter().map(|(_, own)| &own.bands))
+    }
+
+    /// The Q of each product.
+    pub(super) fn factors(&self) -> impl Iterator<Item = &OneMode> {
+        self.products.iter().map(|(factor, _)| factor)
     }
 
     /// The jump operators in the laboratory.

@@ -15,6 +15,7 @@ mod picture;
 mod restricted;
 mod sectors;
 mod sensitivity;
+mod single;
 mod terms;
 mod variation;
 
@@ -24,5 +25,6 @@ pub(crate) use liouvillian::Liouvillian;
 pub(crate) use outflow::{Outflow, Rates};
 pub(crate) use path::{Path, Paths};
 pub(crate) use sensitivity::{Channels, DensityResponse, FactorResponse};
+pub(crate) use single::{Instant, SingleGenerator, SingleImages};
 pub(crate) use terms::Pulse;
 pub(crate) use variation::ModelChange;

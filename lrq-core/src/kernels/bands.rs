@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use num_complex::Complex64 as C64;
 use pulp::{Simd, WithSimd};
+use rayon::prelude::*;
 
 use super::block::Block;
 use super::simd::{CHUNK, Complex, Entry, Piece, arch, load};
@@ -14,6 +15,10 @@ pub(super) const KINDS: usize = 3;
 
 /// The most products in one sum: the rest of a generator, and the couplings of three circuits.
 pub(crate) const MOST_ADDENDS: usize = 4;
+
+/// A block of so many numbers is worth waking threads for, each of which takes so many columns at a time.
+const SHARED_NUMBERS: usize = 100_000;
+const SHARED_COLUMNS: usize = 4;
 
 /// A piece that changes with time: the sum of `parts` in `Bands::parts`, each times its coefficient.
 #[derive(Clone, Debug)]
@@ -54,6 +59,23 @@ impl Bands {
     /// Multiplies `columns` of `input` into `output`.
     pub fn apply(&self, input: &Block, columns: Range<usize>, finish: Finish, output: &mut [f64]) {
         arch().dispatch(Product { addends: &[(self, input)], columns, finish, output });
+    }
+
+    /// Multiplies all of `input` into `output`, on all threads if it is large.
+    pub fn apply_shared(&self, input: &Block, output: &mut [f64]) {
+        if input.all().len() < SHARED_NUMBERS {
+            return self.apply(input, 0..input.columns(), Finish::Store, output);
+        }
+        let panels = output.par_chunks_mut(2 * input.plane() * SHARED_COLUMNS).enumerate();
+        panels.for_each(|(panel, output)| {
+            let first = panel * SHARED_COLUMNS;
+            self.apply(
+                input,
+                first..input.columns().min(first + SHARED_COLUMNS),
+                Finish::Store,
+                output,
+            );
+        });
     }
 
     /// Writes the sum of the products of up to [`MOST_ADDENDS`] operators with blocks of one shape.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
-use super::simd::{CHUNK, arch};
+use super::simd::{CHUNK, widely};
 use super::vectors::dot;
 
 /// The most rows of a block that only stands for a list of numbers.
@@ -163,7 +163,7 @@ impl Block {
     pub fn row_norms(&self, populations: &mut Vec<f64>) {
         populations.clear();
         populations.resize(self.plane, 0.0);
-        arch().dispatch(
+        widely(
             #[inline(always)]
             || {
                 for plane in self.all().chunks_exact(self.plane) {
@@ -173,6 +173,27 @@ impl Block {
         );
     }
 
+    /// The real and imaginary parts of the diagonal of m m† that lies `shift` below the main one, by column.
+    pub fn row_overlaps(&self, shift: usize) -> [Vec<f64>; 2] {
+        let (count, mut parts) =
+            (self.rows.saturating_sub(shift), [(); 2].map(|()| vec![0.0; self.rows]));
+        let [real, imaginary] = parts.each_mut().map(|part| &mut part[..count]);
+        widely(
+            #[inline(always)]
+            || {
+                for (re, im) in (0..self.columns).map(|column| self.column(column)) {
+                    let [a, b, c, d] = [re, im, &re[self.rows - count..], &im[self.rows - count..]]
+                        .map(|own| &own[..count]);
+                    for row in 0..count {
+                        real[row] += a[row] * c[row] + b[row] * d[row];
+                        imaginary[row] += a[row] * d[row] - b[row] * c[row];
+                    }
+                }
+            },
+        );
+        parts
+    }
+
     /// Makes the first column the Kronecker product of `factors`, the first of which runs fastest.
     pub fn set_kronecker<'a>(&mut self, mut factors: impl Iterator<Item = &'a [C64]>) {
         let (re, im) = self.column_mut(0);
@@ -180,7 +201,7 @@ impl Block {
         for ((re, im), z) in re.iter_mut().zip(im.iter_mut()).zip(first) {
             (*re, *im) = (z.re, z.im);
         }
-        arch().dispatch(
+        widely(
             #[inline(always)]
             || {
                 let mut inner = first.len();

@@ -5,6 +5,13 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use num_complex::Complex64 as C64;
 
+use super::simd::CHUNK;
+
+/// The multiply-adds of a product that is shared between threads: some tenths of a millisecond.
+const SHARED_WORK: usize = 4_000_000;
+/// And its rows over its columns, below which the halves' own results would cost too much.
+const TALL: usize = 32;
+
 /// Scratch space for the products, which allocate only when they meet a larger size.
 #[derive(Default)]
 pub(crate) struct Dense {
@@ -32,7 +39,7 @@ impl Dense {
         let (a, b) = (real(a, plane), real(b, plane));
         // B is the wider, and faer's kernels are at their best with many rows.
         let mut parts = self.scratch(b.ncols(), a.ncols());
-        matmul(&mut parts, Accum::Replace, b.transpose(), a, 1.0, Par::Seq);
+        transposed_product(parts.as_mut(), b, a);
         for c in 0..output.ncols() {
             for r in 0..output.nrows() {
                 let part = |x: usize, y: usize| parts[(2 * c + y, 2 * r + x)];
@@ -67,6 +74,36 @@ impl Dense {
             }
         }
         let output = MatMut::from_column_major_slice_mut(output, plane, 2 * mixing.ncols());
-        matmul(output, accumulate, real(a, plane), parts, 1.0, Par::Seq);
+        product(output, accumulate, real(a, plane), parts.as_ref());
     }
+}
+
+/// Where the tall `a` is split in two, if its product with so many `columns` is worth sharing. That
+/// does not depend on the threads, so neither does the result.
+fn split(a: MatRef<'_, f64>, columns: usize) -> Option<usize> {
+    let is_worth = a.nrows() * a.ncols() * columns > SHARED_WORK && a.nrows() > TALL * columns;
+    is_worth.then(|| (a.nrows() / 2).next_multiple_of(CHUNK))
+}
+
+/// Writes AᵀB to `output`.
+fn transposed_product(mut output: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    let Some(row) = split(a, b.ncols()) else {
+        return matmul(output, Accum::Replace, a.transpose(), b, 1.0, Par::Seq);
+    };
+    let ((a, b), mut rest) =
+        ((a.split_at_row(row), b.split_at_row(row)), Mat::zeros(a.ncols(), b.ncols()));
+    rayon::join(
+        || transposed_product(output.as_mut(), a.0, b.0),
+        || transposed_product(rest.as_mut(), a.1, b.1),
+    );
+    output += rest;
+}
+
+/// Writes AB to `output`, or adds it.
+fn product(output: MatMut<'_, f64>, accumulate: Accum, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    let Some(row) = split(a, b.ncols()) else {
+        return matmul(output, accumulate, a, b, 1.0, Par::Seq);
+    };
+    let (output, a) = (output.split_at_row_mut(row), a.split_at_row(row));
+    rayon::join(|| product(output.0, accumulate, a.0, b), || product(output.1, accumulate, a.1, b));
 }

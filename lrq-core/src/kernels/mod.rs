@@ -13,6 +13,7 @@ mod one_mode;
 mod overlaps;
 mod packing;
 mod simd;
+mod single;
 mod skyline;
 mod sparse_rows;
 mod square;
@@ -31,6 +32,9 @@ pub(crate) use lindbladian::Lindbladian;
 pub(crate) use one_mode::OneMode;
 pub(crate) use overlaps::{DensityOverlaps, FactorOverlaps, OneDiagonal};
 pub(crate) use packing::Diagonal;
+pub(crate) use single::{
+    SingleBands, SingleBlock, SingleOneMode, SinglePieces, has_single_kernels,
+};
 pub(crate) use skyline::Skyline;
 pub(crate) use sparse_rows::SparseRows;
 pub(crate) use square::Square;

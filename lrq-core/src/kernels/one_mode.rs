@@ -9,10 +9,10 @@ use super::simd::{CHUNK, Complex, arch, load};
 /// 1 ⊗ Q ⊗ 1, where neighbouring levels of the mode are `stride` rows apart.
 #[derive(Clone, Debug)]
 pub(crate) struct OneMode {
-    stride: usize,
+    pub(super) stride: usize,
     /// For each level, the (column, element) of its row of Q.
-    rows: Vec<Vec<(usize, C64)>>,
-    is_real: bool,
+    pub(super) rows: Vec<Vec<(usize, C64)>>,
+    pub(super) is_real: bool,
 }
 
 impl OneMode {

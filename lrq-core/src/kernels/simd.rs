@@ -117,3 +117,10 @@ pub(super) struct Entry {
     pub source: u32,
     pub piece: u32,
 }
+
+/// Does `work` with the machine's widest vectors. The bound matters: a closure that could be called
+/// again is reached through a shim, which is not inlined and so has no vectors.
+#[inline(always)]
+pub(super) fn widely(work: impl FnOnce()) {
+    arch().dispatch(work)
+}

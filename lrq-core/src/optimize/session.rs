@@ -133,7 +133,10 @@ impl<'a> Session<'a> {
             order.blocks(*uses_basis).into_iter().map(move |states| (launch, states))
         });
         let blocks: Vec<_> = blocks.collect();
-        let plannings: Vec<_> = (0..blocks.len()).map(|k| self.planning(k, blocks.len())).collect();
+        // Only the runs of a search are ever followed.
+        let is_search = orders.iter().any(|order| !order.settings.is_checked);
+        let plannings: Vec<_> =
+            (0..blocks.len()).map(|k| self.planning(k, blocks.len(), is_search)).collect();
         let solved = in_parallel(&blocks, |block, (launch, states)| {
             launch.run(states, &plannings[block], &mut |output, state| probe(block, output, state))
         })?;
@@ -156,17 +159,18 @@ impl<'a> Session<'a> {
     }
 
     /// That of the `block` of this number, among so many in its batch.
-    fn planning(&self, block: usize, count: usize) -> Planning {
+    fn planning(&self, block: usize, count: usize, is_search: bool) -> Planning {
         let log = self.log.borrow();
         match self.mode {
-            Mode::Follow(plans) => {
-                plans.get(log.blocks + block).cloned().map_or(Planning::Record, Planning::Follow)
-            }
+            Mode::Follow(plans) => plans
+                .get(log.blocks + block)
+                .cloned()
+                .map_or(Planning::Record { is_exact: true }, Planning::Follow),
             Mode::Tape { handicap, least_levels } => {
                 let bytes = TAPE_BYTES * 0.5f64.powf(log.batches as f64) / count as f64;
                 Planning::Tape(Taping { bytes, handicap }, least_levels.into())
             }
-            Mode::Plain | Mode::Replay { .. } => Planning::Record,
+            Mode::Plain | Mode::Replay { .. } => Planning::Record { is_exact: is_search },
         }
     }
 

@@ -112,6 +112,7 @@ impl Launch {
                 least_levels: if let Planning::Tape(_, least) = planning { least } else { &[] },
                 defers_resonances,
                 is_checked: settings.is_checked,
+                may_round: matches!(planning, Planning::Off | Planning::Record { is_exact: false }),
                 only: settings.backend.only,
                 alarm: settings.alarm.as_deref(),
             };
@@ -122,7 +123,7 @@ impl Launch {
             };
             let logging = match (&followed, planning) {
                 (Some((_, events)), _) => Logging::Replay(events),
-                (None, Planning::Record) => Logging::Record(None),
+                (None, Planning::Record { .. }) => Logging::Record(None),
                 (None, Planning::Tape(taping, _)) => Logging::Record(Some(*taping)),
                 (None, _) => Logging::Off,
             };

@@ -43,7 +43,11 @@ pub(super) struct Scope {
 #[derive(Clone)]
 pub(crate) enum Planning {
     Off,
-    Record,
+    /// Unless it `is_exact`, the plan is only a log: the run may be rounded far more than one that
+    /// follows it.
+    Record {
+        is_exact: bool,
+    },
     /// It records a tape for a gradient too, and holds these modes in at least these levels.
     Tape(Taping, Vec<(usize, usize)>),
     Follow(Plan),

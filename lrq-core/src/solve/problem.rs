@@ -40,6 +40,8 @@ pub(crate) struct LindbladProblem<'a> {
     pub defers_resonances: bool,
     /// Whether doubts are put to the test of a second run. If not, only plain faults are reported.
     pub is_checked: bool,
+    /// Whether steps may be taken in single precision, since no other run will follow them.
+    pub may_round: bool,
     /// The one method to use wherever it serves.
     pub only: Option<Method>,
     pub alarm: Option<&'a Alarm>,

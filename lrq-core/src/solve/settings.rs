@@ -26,7 +26,7 @@ pub(crate) struct Settings {
     pub(super) levels: Vec<(String, usize)>,
     pub(super) auto_levels: bool,
     pub(super) spare_levels: usize,
-    pub(super) is_checked: bool,
+    pub is_checked: bool,
     pub(super) alarm: Option<Arc<Alarm>>,
     pub(super) log: Option<RunLog>,
 }

@@ -144,7 +144,7 @@ impl<D: Device> Simulation<D> {
 
     /// Makes the run keep its [`Plan`].
     pub fn keep_plan(mut self) -> Self {
-        self.planning = Planning::Record;
+        self.planning = Planning::Record { is_exact: true };
         self
     }
 

@@ -204,7 +204,7 @@ impl BranchAnalysis {
         }
 
         let (followed, levels) = (
-            Followed { period: &period, photons: &photons, nodes: &nodes, field },
+            Followed { period: &period, photons: &photons, nodes: &nodes, field, least_gap },
             model.modes[mode].levels,
         );
         let mut crossings = Vec::new();
@@ -213,7 +213,6 @@ impl BranchAnalysis {
                 crossings.extend(followed.crossings(level, partner)?);
             }
         }
-        crossings.retain(|crossing| crossing.gap >= least_gap);
         crossings.sort_by(|a, b| a.photons.total_cmp(&b.photons));
 
         let mut warnings = Vec::new();

@@ -4,13 +4,19 @@ use super::period::{Node, Period};
 use super::result::Crossing;
 use crate::error::Result;
 
-/// Two branches that come close have crossed if they turn into each other by this angle, in
-/// radians. A whole crossing is π/2, and 1.2 of that lies within three gaps.
+/// Two branches that come close have crossed if they trade their mean levels, and turn into each
+/// other by this angle in radians. A whole crossing is π/2, and 1.2 of that lies within three gaps.
 const EXCHANGE: f64 = 0.5;
+/// Nor are they further apart than this share of the frequency. Beyond that it is the field's
+/// ordinary dressing that turns them.
+const WIDEST: f64 = 0.05;
 /// The flanks of a crossing reach to this many times its least distance.
 const FLANK: f64 = 3.0;
-/// The squared distance is nearly a parabola, whose least value this many more points find.
-const REFINEMENTS: usize = 5;
+/// The golden section, and the most of them, which place a crossing to 1e-8 photons.
+const SECTION: f64 = 0.381_966_011_250_105;
+const MOST_SECTIONS: usize = 40;
+/// They end once the distance is the same to this share all over what is left.
+const SETTLED: f64 = 1e-4;
 
 /// Branches at ascending photon numbers, with the field of one photon.
 pub(super) struct Followed<'a> {
@@ -18,6 +24,7 @@ pub(super) struct Followed<'a> {
     pub photons: &'a [f64],
     pub nodes: &'a [Node],
     pub field: f64,
+    pub least_gap: f64,
 }
 
 impl Followed<'_> {
@@ -43,8 +50,13 @@ impl Followed<'_> {
                 self.nodes[j].modes.column(level).dotc(&self.nodes[j + 1].modes.column(partner))
             };
             let angle: f64 = (first..=last).map(|j| turn(j).norm()).sum();
-            if has_passed || (k == centre && angle > EXCHANGE) {
-                found.push(self.refined(pair, centre)?);
+            let is_above =
+                |j: usize| self.nodes[j].mean_levels[partner] > self.nodes[j].mean_levels[level];
+            let is_narrow = size(k) < WIDEST * self.period.frequency;
+            let has_swapped =
+                is_narrow && angle > EXCHANGE && is_above(first) != is_above(last + 1);
+            if has_passed || (k == centre && has_swapped) {
+                found.extend(self.refined(pair, centre)?);
             }
         }
         Ok(found)
@@ -57,33 +69,34 @@ impl Followed<'_> {
         distance - (distance / frequency).round() * frequency
     }
 
-    /// The crossing of `pair` beside the node `centre`.
-    fn refined(&self, pair: [usize; 2], centre: usize) -> Result<Crossing> {
-        let at = |k: usize| (self.photons[k], self.detuning(&self.nodes[k], pair).powi(2));
-        let (mut points, node) =
-            (vec![at(centre - 1), at(centre), at(centre + 1)], &self.nodes[centre]);
-        let bounds = (points[0].0, points[2].0);
-        for _ in 0..REFINEMENTS {
-            points.sort_by(|a, b| a.1.total_cmp(&b.1));
-            let [(a, fa), (b, fb), (c, fc)] = [points[0], points[1], points[2]];
-            let (p, q) = ((a - b) * (fa - fc), (a - c) * (fa - fb));
-            let photons =
-                (a - 0.5 * ((a - b) * p - (a - c) * q) / (p - q)).clamp(bounds.0, bounds.1);
-            if !photons.is_finite() || points.iter().any(|own| own.0 == photons) {
+    /// The crossing of `pair` beside the node `centre`, by golden sections; `None` if it is too narrow.
+    fn refined(&self, pair: [usize; 2], centre: usize) -> Result<Option<Crossing>> {
+        let node = &self.nodes[centre];
+        let at = |photons: f64| {
+            let between = self.period.follow(node, self.field * photons.sqrt());
+            between.map(|own| (photons, self.detuning(&own, pair).abs()))
+        };
+        let [mut near, mut far] = [centre - 1, centre + 1]
+            .map(|k| (self.photons[k], self.detuning(&self.nodes[k], pair).abs()));
+        let mut best = at(near.0 + SECTION * (far.0 - near.0))?;
+        for _ in 0..MOST_SECTIONS {
+            if best.1 < self.least_gap {
+                return Ok(None);
+            }
+            if (near.1 - best.1).abs().max((far.1 - best.1).abs()) <= SETTLED * best.1 {
                 break;
             }
-            let between = self.period.follow(node, self.field * photons.sqrt())?;
-            points.push((photons, self.detuning(&between, pair).powi(2)));
+            let new = at(best.0 + SECTION * (far.0 - best.0))?;
+            (near, best, far) = if new.1 < best.1 { (best, new, far) } else { (new, best, near) };
         }
-        let (photons, square) =
-            points.into_iter().fold(at(centre), |a, b| if b.1 < a.1 { b } else { a });
-        let order = (node.energies[pair[1]] - node.energies[pair[0]]) / self.period.frequency;
-        Ok(Crossing {
+        let order =
+            ((node.energies[pair[1]] - node.energies[pair[0]]) / self.period.frequency).round();
+        Ok(Some(Crossing {
             level: pair[0],
             partner: pair[1],
-            photons,
-            gap: square.sqrt(),
-            order: order.round() as isize,
-        })
+            photons: best.0,
+            gap: best.1,
+            order: order as isize,
+        }))
     }
 }

@@ -196,6 +196,7 @@ impl Trajectory {
     /// The run's problem, as far as steps need it.
     fn problem(&self) -> LindbladProblem<'_> {
         LindbladProblem {
+            may_round: false,
             model: &self.model,
             pulses: &self.pulses,
             initial: &self.initial,

@@ -3,15 +3,16 @@
 use std::ops::Range;
 
 use super::interface::{Step, StepContext};
+use super::panels::PanelSteps;
 use super::runge_kutta::StateFlow;
 use super::stepper::{Flow, check_factor_memory};
 use crate::dynamics::{Clock, Dynamics, Equation, Images};
 use crate::error::Result;
-use crate::kernels::{Block, Sum, panels};
+use crate::kernels::{Block, Sum, has_single_kernels, panels};
 use crate::model::Layout;
 use crate::solve::monitor::TruncationMonitor;
 use crate::solve::step_log::StepRecord;
-use crate::solve::tuning::short_steps::LIGHTEST_WEIGHT;
+use crate::solve::tuning::short_steps::{LIGHTEST_WEIGHT, PANELLED_ELEMENTS};
 use crate::solve::tuning::work;
 use crate::state::{Columns, Form, SolverState};
 
@@ -23,6 +24,8 @@ pub(crate) struct ColumnFlow<'a> {
     /// A panel of the stage, in the laboratory.
     stage: Block,
     images: Images,
+    /// Once a step in these levels has been taken in single precision.
+    panels: Option<PanelSteps>,
     /// The real multiply-adds for one column, and the parts of pieces that a stage updates.
     size: (usize, usize),
 }
@@ -31,7 +34,7 @@ impl<'a> ColumnFlow<'a> {
     pub fn new(equation: Equation<'a>) -> Result<Self> {
         let (dynamics, stage, images) =
             (Dynamics::new(equation)?, Block::default(), Images::default());
-        Ok(Self { size: dynamics.size(), dynamics, members: 1.0, stage, images })
+        Ok(Self { size: dynamics.size(), dynamics, members: 1.0, stage, images, panels: None })
     }
 
     /// That of a closed system, and its state: `m`, which is one state or so many `members`.
@@ -46,7 +49,7 @@ impl<'a> ColumnFlow<'a> {
         let columns = Columns { layout: self.dynamics.layout().clone(), matrix: m.to_matrix() };
         *m = Block::from_matrix(&columns.moved_to(layout)?.matrix);
         self.dynamics.resize(layout.clone())?;
-        self.size = self.dynamics.size();
+        (self.size, self.panels) = (self.dynamics.size(), None);
         Ok(())
     }
 
@@ -95,17 +98,34 @@ impl Flow for ColumnFlow<'_> {
         solution.write(0..state.columns(), Some(self.dynamics.phases()), state.all_mut());
     }
 
-    /// A column's error enters ρ = m m† times the column itself, so light columns may err more.
     fn error_size(&mut self, error: &Sum, state: &Block) -> f64 {
-        let (mut change, mut trace) = (0.0, 0.0);
-        for column in 0..state.columns() {
-            let norm_sqr = |sum: &Sum| sum.norm_sqr(column..column + 1);
-            let (off, weight) = (norm_sqr(error), norm_sqr(&Sum::of(state)));
-            change += off * (weight + LIGHTEST_WEIGHT);
-            trace += weight;
-        }
-        self.members * change.sqrt() / trace
+        let norms = |k: usize| (error.norm_sqr(k..k + 1), Sum::of(state).norm_sqr(k..k + 1));
+        self.members * relative_error((0..state.columns()).map(norms))
     }
+
+    fn rounded_step(
+        &mut self,
+        blocks: (&Block, &mut Block),
+        span: Range<f64>,
+    ) -> Result<Option<f64>> {
+        if blocks.0.rows() * blocks.0.columns() <= PANELLED_ELEMENTS || !has_single_kernels() {
+            return Ok(None);
+        }
+        let panels = self.panels.get_or_insert_with(|| PanelSteps::new(&self.dynamics));
+        let norms = panels.step(&mut self.dynamics, blocks, span)?;
+        Ok(Some(self.members * relative_error(norms.iter().copied())))
+    }
+}
+
+/// That of ρ = m m†, from the squared `norms` of each column's error and of itself. The one enters
+/// times the other, so light columns may err more.
+fn relative_error(norms: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let (mut change, mut trace) = (0.0, 0.0);
+    for (off, weight) in norms {
+        change += off * (weight + LIGHTEST_WEIGHT);
+        trace += weight;
+    }
+    change.sqrt() / trace
 }
 
 impl StateFlow for ColumnFlow<'_> {

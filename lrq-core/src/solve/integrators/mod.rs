@@ -8,6 +8,7 @@ mod fixed_rank;
 mod frames;
 mod interface;
 mod krylov;
+mod panels;
 mod propagator;
 mod runge_kutta;
 mod stepper;

@@ -17,7 +17,7 @@ use crate::solve::diagnostics::Steps;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::tuning::short_steps::{
     CHANGE, ESTIMATE_SLACK, FIRST_SHARE, LARGEST_ESTIMATE, PROGRESS_CHECK, ROUNDING, SAFETY, SHARE,
-    STRETCH,
+    SINGLE_PRECISION, SINGLE_STEPS, STRETCH,
 };
 
 /// An equation ẏ = f(t, y) whose fastest rotations have been taken out.
@@ -38,6 +38,19 @@ pub(crate) trait Flow {
 
     /// Hears which stage is about to be evaluated.
     fn enter_stage(&mut self, _stage: usize) {}
+
+    /// Takes the whole step `span` from a state into the next in single precision, if it can and that
+    /// is faster. Returns the size of its error.
+    fn rounded_step(&mut self, _: (&Block, &mut Block), _span: Range<f64>) -> Result<Option<f64>> {
+        Ok(None)
+    }
+}
+
+/// The instant at a `node` of the step `span`.
+pub(super) fn stage_clock(&Range { start, end }: &Range<f64>, node: f64) -> Clock {
+    let elapsed = node * (end - start);
+    let envelope_time = (start + elapsed).min(end.next_down()).max(start.next_up());
+    Clock { time: start + elapsed, elapsed, envelope_time }
 }
 
 /// A step with all that its interpolant needs.
@@ -96,6 +109,8 @@ pub(crate) struct Stepper<'a> {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Interpolant {
+    /// The step was taken in single precision, and has left no stages.
+    NoStages,
     NotYet,
     Ready,
     /// f has no value at one of its stages, so each output takes a step of its own.
@@ -157,11 +172,17 @@ impl<'a> Stepper<'a> {
                 return Err(Error::StepCollapsed { time: time.abs(), cause: cause.into() });
             }
             has_first_stage &= !flow.aim(step);
-            let error = self.estimate(flow, state, time..end, has_first_stage)?;
-            has_first_stage |= !error.is_nan();
             // Error per unit time, so that the whole run stays within the tolerance.
             let share = (ESTIMATE_SLACK * step / self.problem.end).clamp(SHARE.0, SHARE.1);
-            let ratio = error / ((self.tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING);
+            let allowed = (self.tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING;
+            let may_round = self.problem.may_round
+                && allowed >= SINGLE_PRECISION
+                && SINGLE_STEPS.contains(&step);
+            let rounded = if may_round { self.rounded_step(flow, state, time..end)? } else { None };
+            let error = rounded
+                .map_or_else(|| self.estimate(flow, state, time..end, has_first_stage), Ok)?;
+            has_first_stage = rounded.is_none() && (has_first_stage || !error.is_nan());
+            let ratio = error / allowed;
             let factor = if ratio.is_nan() {
                 CHANGE.0
             } else {
@@ -184,6 +205,22 @@ impl<'a> Stepper<'a> {
             self.preferred = step * factor;
             self.steps.rejected += 1;
         }
+    }
+
+    /// The error estimate of the step `span`, if `flow` takes that in single precision.
+    fn rounded_step(
+        &mut self,
+        flow: &mut impl Flow,
+        state: &Block,
+        span: Range<f64>,
+    ) -> Result<Option<f64>> {
+        self.next.reshape(state.rows(), state.columns());
+        let error = flow.rounded_step((state, &mut self.next), span.clone())?;
+        if error.is_some() {
+            (self.span, self.interpolant) = (span, Interpolant::NoStages);
+            self.steps.evaluations += STAGES;
+        }
+        Ok(error)
     }
 
     /// Takes the step `span` whatever its error, and leaves its result in `self.next`.
@@ -266,6 +303,10 @@ impl<'a> Stepper<'a> {
 
     /// Evaluates the further stages of the last step's interpolant. Returns whether there is one.
     fn prepare_interpolant(&mut self, flow: &mut impl Flow, state: &Block) -> Result<bool> {
+        if self.interpolant == Interpolant::NoStages {
+            self.begin(state, self.span.clone());
+            self.evaluate(flow, state, self.span.clone(), 0..SOLUTION_STAGES)?;
+        }
         if self.interpolant == Interpolant::NotYet {
             self.interpolant = Interpolant::Ready;
             for (place, node, couplings) in &INTERPOLATION_STAGES {
@@ -308,9 +349,7 @@ impl<'a> Stepper<'a> {
         Range { start, end }: Range<f64>,
         (place, node, couplings): (usize, f64, &[f64]),
     ) -> Result<bool> {
-        let elapsed = node * (end - start);
-        let envelope_time = (start + elapsed).min(end.next_down()).max(start.next_up());
-        let clock = Clock { time: start + elapsed, elapsed, envelope_time };
+        let clock = stage_clock(&(start..end), node);
         self.steps.evaluations += 1;
         flow.enter_stage(place);
         let mut output = std::mem::take(&mut self.stages[place]);
@@ -322,7 +361,9 @@ impl<'a> Stepper<'a> {
 
     fn finish(&mut self, flow: &mut impl Flow, state: &Block) {
         let step = self.span.end - self.span.start;
-        flow.conclude(step, &Sum::of(state).plus(step, &WEIGHTS, &self.stages), &mut self.next);
+        if self.interpolant != Interpolant::NoStages {
+            flow.conclude(step, &Sum::of(state).plus(step, &WEIGHTS, &self.stages), &mut self.next);
+        }
         self.steps.accepted += 1;
     }
 

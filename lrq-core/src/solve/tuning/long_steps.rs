@@ -84,3 +84,7 @@ pub const FEWEST_SHORT_STEPS: f64 = 4.0;
 pub const RECENCY: f64 = 0.3;
 /// A jump operator is not shifted by a mean whose jumps weigh less than this share of the tolerance.
 pub const FAINT_SHIFT: f64 = 0.01;
+/// In the choice of a frame each level counts this many times the one below, so that a blob of 1 %
+/// balances the rest from five photons further out; but the top at most the second number times the
+/// bottom, so that what a full window holds there pulls no harder than the bulk.
+pub const TILT: (f64, f64) = (1.4, 1e4);

@@ -28,3 +28,12 @@ pub const STEERING_STEPS: f64 = 2.0;
 pub const LIGHTEST_WEIGHT: f64 = 1e-2;
 /// How many steps pass between checks that the run will ever finish: some milliseconds' worth.
 pub const PROGRESS_CHECK: usize = 1 << 15;
+/// A factor with more elements than this may take its steps in single precision, panel by panel and
+/// on all threads. A step then takes far longer than it takes to wake a thread.
+pub const PANELLED_ELEMENTS: usize = 10_000;
+/// The most columns in such a panel. Wider ones load each element less often, but leave the cache.
+pub const PANEL_COLUMNS: usize = 2;
+/// It does so only if the step may err by this much, which is ten times the rounding of its stages.
+pub const SINGLE_PRECISION: f64 = 3e-6;
+/// And only in units in which the step is within these bounds, so that its rates fit.
+pub const SINGLE_STEPS: std::ops::Range<f64> = 1e-15..1e9;

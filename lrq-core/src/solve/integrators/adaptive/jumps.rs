@@ -8,7 +8,7 @@ use num_complex::Complex64 as C64;
 use super::compress::{Limits, compress};
 use crate::dynamics::Dynamics;
 use crate::error::{Error, Result};
-use crate::kernels::{Block, Dense, Finish, Sum};
+use crate::kernels::{Block, Dense, Sum};
 use crate::limits::check_memory;
 use crate::solve::step_log::Truncation;
 use crate::solve::tuning::long_steps::{GROUP_COLUMNS, RIDGES};
@@ -97,7 +97,7 @@ impl Jumps {
             wide.reshape(rows, held + group.len() * rank);
             wide.span_mut(0..held).copy_from_slice(kept.all());
             for (jump, first) in group.iter().zip((held..).step_by(rank)) {
-                jump.apply(source, 0..rank, Finish::Store, wide.span_mut(first..first + rank));
+                jump.apply_shared(source, wide.span_mut(first..first + rank));
             }
             taken += group.len();
             let weight = limits.weight * taken as f64 / jumps.len() as f64 - discarded;
@@ -167,7 +167,7 @@ impl Jumps {
         wide.reshape(rows, width);
         wide.span_mut(0..columns).copy_from_slice(factor.all());
         for (jump, first) in dynamics.jumps().zip((columns..).step_by(columns)) {
-            jump.apply(factor, 0..columns, Finish::Store, wide.span_mut(first..first + columns));
+            jump.apply_shared(factor, wide.span_mut(first..first + columns));
         }
         let identity = Mat::<C64>::identity(columns, columns);
         let stayed = &identity - slope * (lag * lag / 2.0);
@@ -213,7 +213,7 @@ fn project(
     images.reshape(m.rows(), rank);
     let (mut means, mut rate) = (Vec::new(), 0.0);
     for (k, (jump, offset)) in dynamics.jumps().zip(dynamics.equation.jump_offsets()).enumerate() {
-        jump.apply(m, 0..rank, Finish::Store, images.all_mut());
+        jump.apply_shared(m, images.all_mut());
         dense.overlap_into(m.all(), images.all(), plane, overlaps.subcols_mut(k * rank, rank));
         let mean = trace(overlaps.subcols(k * rank, rank)) / trace(gram.as_ref());
         let variance = images.norm_sqr() / trace(gram.as_ref()).re - mean.norm_sqr();

@@ -2,6 +2,7 @@
 
 use num_complex::Complex64 as C64;
 
+use super::centre::Centre;
 use super::compress::Limits;
 use super::controller::LongStepController;
 use super::jumps::{Jumps, Kick, Projection};
@@ -56,7 +57,7 @@ struct Tried {
     kick: Option<Kick>,
     last: Projection,
     estimate: Option<Estimate>,
-    /// ⟨a⟩ of each displaced mode about its displacement, in the frame; zero for the rest.
+    /// The centre of each displaced mode about its displacement, in the frame; zero for the rest.
     offsets: Vec<C64>,
     trace_drift: f64,
 }
@@ -149,12 +150,11 @@ impl<'a> AdaptiveRank<'a> {
 
         // 3. That defect and Simpson's rule give the error; the means' straying limits the step too.
         let last = self.jumps.project(&mut self.flow.dynamics, &self.next, end)?;
-        let offsets = self.offsets(trace);
+        let (offsets, stray) = self.offsets();
         let measured = kick.as_ref().filter(|_| recorded.is_none());
         let estimate = measured.map(|kick| self.splitting.estimate(kick, &last, defect, length));
         if recorded.is_none() {
             let ratio = |estimate| self.splitting.error_ratio(estimate, self.problem, start, end);
-            let stray = offsets.iter().map(|offset| offset.norm()).fold(0.0, f64::max) / STRAY;
             let error_ratio = estimate.as_ref().map_or(0.0, ratio);
             if !self.controller.accept(
                 start,
@@ -279,13 +279,17 @@ impl<'a> AdaptiveRank<'a> {
         shifted
     }
 
-    fn offsets(&self, trace: f64) -> Vec<C64> {
-        let dynamics = &self.flow.dynamics;
-        let offset = |(mode, path): (usize, &Option<_>)| match path {
-            Some(_) => mean_lowering(&self.next, dynamics.layout(), mode) / trace,
-            None => C64::ZERO,
+    /// For each mode, how far its frame is from the centre of its state; and the largest share of
+    /// the distance that it may stray.
+    fn offsets(&self) -> (Vec<C64>, f64) {
+        let (dynamics, mut stray) = (&self.flow.dynamics, 0.0f64);
+        let offset = |(mode, path): (usize, &Option<_>)| {
+            let Some(_) = path else { return C64::ZERO };
+            let Centre { offset, slack } = Centre::of(&self.next, dynamics.layout(), mode);
+            stray = stray.max(offset.norm() / (slack * STRAY));
+            offset
         };
-        dynamics.equation.paths.modes.iter().enumerate().map(offset).collect()
+        (dynamics.equation.paths.modes.iter().enumerate().map(offset).collect(), stray)
     }
 }
 
@@ -411,20 +415,4 @@ fn check_memory(problem: &LindbladProblem, dimension: usize, rank: usize) -> Res
     let what = format_args!("a factor of dimension {dimension} and rank {rank}");
     let remedy = "Loosen the tolerance, cap the rank, or use fewer levels";
     check_factor_memory(what, dimension, copies * rank as f64, remedy)
-}
-
-/// tr(m† a m) for the lowering operator of `mode`.
-fn mean_lowering(m: &Block, layout: &Layout, mode: usize) -> C64 {
-    let (stride, size) = (layout.stride(mode), layout.size());
-    let root = |owner: usize, level: usize| if owner == mode { (level as f64).sqrt() } else { 1.0 };
-    let elements = &layout.fold(1.0, root, |a, b| a * b)[stride..];
-    let mean = |column: usize| -> C64 {
-        let (re, im) = m.column(column);
-        let (bras, kets) = (re.iter().zip(im), re[stride..size].iter().zip(&im[stride..size]));
-        let pairs = bras.zip(kets).zip(elements);
-        pairs
-            .map(|(((&a, &b), (&c, &d)), element)| C64::new(a, -b) * C64::new(c, d) * element)
-            .sum()
-    };
-    (0..m.columns()).map(mean).sum()
 }

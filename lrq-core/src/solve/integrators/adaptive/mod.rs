@@ -1,5 +1,6 @@
 //! Adaptive rank; docs/method.md has its equations.
 
+mod centre;
 mod compress;
 mod controller;
 mod jumps;
