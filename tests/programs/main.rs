@@ -1,5 +1,6 @@
 //! The programs end to end, as processes.
 
+mod chips;
 mod optimize;
 mod readout;
 mod runner;

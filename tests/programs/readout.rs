@@ -73,9 +73,16 @@ fn the_main_job_reaches_the_papers_error_and_its_files_replay() {
         "{}",
         best["optimization"]
     );
-    assert_eq!(
-        (&best["warnings"], &best["loss"]),
-        (&Value::Array(Vec::new()), &best["optimization"]["validated"]["loss"])
+    assert_eq!(best["loss"], best["optimization"]["validated"]["loss"]);
+    // Its one fault is that it holds only at its own offset charge.
+    let [warning] = &best["warnings"].as_array().unwrap()[..] else {
+        panic!("{}", best["warnings"])
+    };
+    assert!(warning.to_string().contains("ionises") && number(&best["leakage"]["mean"]) > 0.05);
+    assert!(
+        best["caveat"]
+            .to_string()
+            .contains("holds only at the offset charge that it was optimised for, ng = 0.")
     );
     for file in ["pulse.json", "pulse.csv"] {
         let replay = json_in(
@@ -89,10 +96,51 @@ fn the_main_job_reaches_the_papers_error_and_its_files_replay() {
             "{file}"
         );
     }
+    let read =
+        |name: &str| fs::read_to_string(folder.path().join("results/readout").join(name)).unwrap();
+    let (report, traces) = (read("report.html"), read("traces.csv"));
+    for plot in
+        ["Loss history", "Levels of q, e", "Leakage after the ring-down", "Final Wigner functions"]
+    {
+        assert!(report.contains(plot), "{plot}");
+    }
+    for column in
+        [",e_q_p2,", ",readout_Q,", ",g_field_photons,", ",e_ionization", ",g_discarded_weight,"]
+    {
+        assert!(traces.contains(column), "{column}");
+    }
+    assert_eq!(read("leakage.csv").lines().count(), 1 + 64);
+}
+
+#[test]
+fn a_robust_search_cuts_the_error_and_the_leakage_together_and_its_files_replay() {
+    let folder = tempfile::tempdir().unwrap();
+    let best = json_in(folder.path(), "optimize --robust --json --evaluations 200 --out run");
+    let total = |own: &Value| number(&own["assignment_error"]) + number(&own["leakage"]["mean"]);
     assert!(
-        fs::read_to_string(folder.path().join("results/readout/report.html"))
-            .unwrap()
-            .contains("Loss history")
+        total(&best) < 6e-3 && (number(&best["loss"]) - total(&best).log10()).abs() < 1e-12,
+        "{}",
+        total(&best)
+    );
+    assert!(number(&best["leakage"]["worst"]) > number(&best["leakage"]["mean"]));
+    assert_ne!(best["parameters"]["wd"], "7.1804026 GHz");
+    let flags =
+        "--params run/run.json --pulse readout=run/pulse.csv --levels auto --tolerance 1e-2";
+    let replay = json_in(folder.path(), &format!("simulate --scan --json {flags}"));
+    assert!((total(&replay) / total(&best) - 1.0).abs() < 0.03, "{}", total(&replay));
+}
+
+#[test]
+fn branches_give_the_critical_photons_against_the_offset_charge() {
+    let folder = tempfile::tempdir().unwrap();
+    let found = json_in(folder.path(), "branches --vary ng=0,0.1 --json --out run");
+    let critical = &found["scan"]["critical_photons"];
+    assert!(
+        critical[0][1].is_null() && (60.0..70.0).contains(&number(&critical[1][1])),
+        "{critical}"
+    );
+    assert!(
+        fs::read_to_string(folder.path().join("run/report.html")).unwrap().contains("Against ng")
     );
 }
 
@@ -166,9 +214,7 @@ fn a_version_1_search_goes_on_and_every_form_states_the_offset_charge() {
     assert!((number(&result["loss"]) - best).abs() < 0.01, "{best} against {}", result["loss"]);
     assert!(result["warnings"].to_string().contains("cannot vouch for the device"));
     for text in [printed, json, report] {
-        assert!(
-            text.contains("holds only at the offset charge that it was optimised for, ng = 0.")
-        );
+        assert!(text.contains("was found at ng = 0, and checked from 0 to 0.5."));
     }
 }
 
@@ -224,6 +270,13 @@ fn bad_flags_are_refused_before_any_work() {
         ("--duration 5ns", "after its start"),
         ("simulate --critical-weight -1", "not negative"),
         ("simulate --rank 0", "at least 1"),
+        ("simulate --states 1", "from 2"),
+        ("simulate --drift ng=0.5:0", "ascending"),
+        ("simulate --ring-down 0ns", "above zero"),
+        ("--robust --critical-weight 1", "zero in a robust readout"),
+        ("--leakage-weight -1", "not negative"),
+        ("branches --resonator q", "an oscillator"),
+        ("branches --vary nq=0,1", "did you mean"),
     ] {
         assert_refused(command(arguments, folder.path()).output().unwrap(), cause);
     }

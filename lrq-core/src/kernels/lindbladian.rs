@@ -10,7 +10,7 @@ use pulp::{Simd, WithSimd};
 
 use super::block::Block;
 use super::jump_map::JumpMap;
-use super::simd::{CHUNK, arch};
+use super::simd::{CHUNK, arch, widely};
 use super::skyline::Skyline;
 use super::sparse_rows::{Planes, SparseRows};
 use super::transpose::transpose_panel;
@@ -136,7 +136,7 @@ impl Lindbladian {
         self.lay_out(input);
         let (skyline, stride, (re, im)) = (&self.skyline, self.stride, phases.column(0));
         let [plain, turned] = self.whole.each_mut().map(Block::all_mut);
-        arch().dispatch(
+        widely(
             #[inline(always)]
             || {
                 for column in 0..skyline.size() {

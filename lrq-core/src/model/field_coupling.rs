@@ -12,6 +12,9 @@ use crate::modes::Eigenbasis;
 /// Two matrices are in proportion if they are to this share, which is above their rounding.
 const PROPORTIONAL: f64 = 1e-9;
 
+/// A frequency this many times the widest detuning never brings two levels together by itself.
+const ABOVE: f64 = 5.0;
+
 /// A mode in classical fields: H = Σ E_k |k⟩⟨k| + ½ (F(t) M + h.c.).
 ///
 /// The field is F(t) = Σ weight · z(t) e^{−i frame · t}, where z is an oscillator's amplitude in its
@@ -37,10 +40,12 @@ pub struct FieldCoupling {
     pub basis: Eigenbasis,
     /// The frequency of the mode's own frame, in rad/ns.
     pub frame: f64,
-    /// The oscillators that act through M, strongest first.
+    /// The oscillators that act through M: the nearly linear ones first, and of those the strongest.
     pub oscillators: Vec<FieldSource>,
     /// The drives that do.
     pub drives: Vec<FieldSource>,
+    /// The names of the drives that act on the mode in another way.
+    pub other_drives: Vec<String>,
     /// Whether nothing else moves the mode's levels in those oscillators' fields: no other operator,
     /// no higher power of a field, and no term of its own.
     pub is_complete: bool,
@@ -97,7 +102,16 @@ impl Model {
                 .terms()
                 .any(|(own, w)| moves(own, w) && own.factors().iter().any(is_on_source));
         }
-        linear.sort_by(|a, b| b.1.norm().total_cmp(&a.1.norm()));
+        // One whose Kerr term exceeds its coupling is another qubit, and holds no field.
+        let rank = |(source, matrix): &(usize, DMatrix<C64>)| {
+            let energy = |level| self.bare_energy(*source, level);
+            let size = matrix
+                .view((0, 0), (levels.min(2), levels.min(2)))
+                .norm()
+                .max(matrix.norm() / levels as f64);
+            ((energy(2) - 2.0 * energy(1) + energy(0)).abs() < size / 4.0, matrix.norm())
+        };
+        linear.sort_by(|a, b| rank(b).0.cmp(&rank(a).0).then(rank(b).1.total_cmp(&rank(a).1)));
         let on_mode = |operator: &Polynomial| operator.local_matrix(mode, levels);
         let driven =
             self.drives.iter().map(|drive| on_mode(&drive.operator)).find(|own| own.norm() > 0.0);
@@ -122,7 +136,12 @@ impl Model {
             Some(FieldSource { name, weight, frame, frequency: frame })
         };
         let energies = (0..levels).map(|level| self.bare_energy(mode, level)).collect();
+        let others = self
+            .drives
+            .iter()
+            .filter(|own| on_mode(&own.operator).norm() > 0.0 && drive(own).is_none());
         Ok(FieldCoupling {
+            other_drives: others.map(|own| own.name.clone()).collect(),
             drives: self.drives.iter().filter_map(drive).collect(),
             basis: Eigenbasis { energies, operators: vec![operator] },
             frame: self.modes[mode].frame,
@@ -130,6 +149,29 @@ impl Model {
             is_complete,
         })
     }
+}
+
+/// What `frequency`, and each level's energy over its number, may be raised by so that the frequency
+/// is far above every detuning and any `field`. That changes nothing if the first operator of `basis`
+/// only raises by one level, as in a device that is written in a rotating frame. Otherwise it is zero.
+pub(super) fn lift(basis: &Eigenbasis, frequency: f64, field: f64) -> f64 {
+    let Some(operator) = basis.operators.first() else { return 0.0 };
+    let elsewhere =
+        operator.map_with_location(|row, column, z| if row == column + 1 { C64::ZERO } else { z });
+    if elsewhere.norm() > 0.0 {
+        return 0.0;
+    }
+    let detuning = |(level, energy): (usize, &f64)| {
+        (energy - basis.energies[0] - level as f64 * frequency).abs()
+    };
+    let widest = basis.energies.iter().enumerate().map(detuning).fold(0.0, f64::max) + field;
+    if widest > 0.0 { (ABOVE * widest - frequency).max(0.0) } else { 1.0 - frequency }
+}
+
+/// `basis` with each level's energy raised by its number times `lift`.
+pub(super) fn lifted(basis: &Eigenbasis, lift: f64) -> Eigenbasis {
+    let energies = basis.energies.iter().enumerate().map(|(level, own)| own + level as f64 * lift);
+    Eigenbasis { energies: energies.collect(), operators: basis.operators.clone() }
 }
 
 /// `matrix` over its largest element's modulus, and turned so that it is Hermitian if any multiple is.

@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64 as C64;
 
 use super::banded::Banded;
+use super::field_coupling::{lift, lifted};
 use crate::error::{Error, Result, positive, require};
 use crate::linalg::eigh;
 use crate::modes::Eigenbasis;
@@ -110,14 +111,18 @@ impl FieldDressing {
     ///
     /// # Errors
     ///
-    /// If the basis has no operator or too few levels, or the frequency is not above zero.
+    /// If the basis has no operator or too few levels, or the frequency is not above zero. An operator
+    /// that only raises by one level may have any frequency.
     pub fn diabatic(basis: &Eigenbasis, frequency: f64, count: usize) -> Result<Self> {
-        let own = Self::new(basis, 0, frequency, count, frequency)?;
+        let lift = lift(basis, frequency, 0.0);
+        let (basis, frequency) = (lifted(basis, lift), frequency + lift);
+        let own = Self::new(&basis, 0, frequency, count, frequency)?;
         let pairs = (0..count).flat_map(|level| (0..basis.energies.len()).map(move |k| (level, k)));
         // Taking up a photon from either level to the other.
         let transition = |(to, from): (usize, usize)| {
             let detuning = (own.energies[to] - own.energies[from] - frequency).abs();
-            let detuning = detuning.max(LEAST_DETUNING * frequency);
+            let detuning = detuning
+                .max(LEAST_DETUNING * (frequency - lift).abs().max(LEAST_DETUNING * frequency));
             (own.operator[(to, from)].norm() / (2.0 * detuning), detuning)
         };
         let transitions: Vec<_> =

@@ -16,14 +16,20 @@ pub(crate) fn drive_name(mode: &str) -> String {
 }
 
 impl Model {
-    /// Drops the jumps of the mode `name` alone, and adds a drive whose operator is its couplings.
-    pub(super) fn isolate(&mut self, name: &str) -> Result<()> {
+    /// Drops the jumps of the mode `name` alone, and adds a drive whose operator is its couplings,
+    /// but for those that the isolation of an `earlier` mode cancels already.
+    pub(super) fn isolate(&mut self, name: &str, earlier: &[String]) -> Result<()> {
         let mode = self.mode_index(name)?;
         let is_own =
             |monomial: &Monomial| monomial.factors().iter().all(|(owner, _)| *owner == mode);
         self.jumps.retain(|jump| !jump.terms().all(|(monomial, _)| is_own(monomial)));
+        let is_cancelled = |monomial: &Monomial| {
+            monomial.factors().iter().any(|own| earlier.contains(&self.modes[own.0].name))
+        };
         let operator = self.hamiltonian.filtered(|monomial, _| {
-            *monomial.factor(mode) != Factor::IDENTITY && !is_own(monomial)
+            *monomial.factor(mode) != Factor::IDENTITY
+                && !is_own(monomial)
+                && !is_cancelled(monomial)
         });
         self.drives.push(DriveTerm { name: drive_name(name), carrier: 0.0, phase: 0.0, operator });
         Ok(())

@@ -117,7 +117,10 @@ impl Blueprint {
                 _ => break,
             }
         }
-        self.isolated.iter().try_for_each(|mode| model.isolate(mode))?;
+        self.isolated
+            .iter()
+            .enumerate()
+            .try_for_each(|(k, mode)| model.isolate(mode, &self.isolated[..k]))?;
         Ok(model)
     }
 

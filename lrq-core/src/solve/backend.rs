@@ -236,7 +236,7 @@ impl LowRank {
 /// An approximation for strong fields: each nearly linear oscillator keeps only its amplitude α, and
 /// the other modes a state vector ψ.
 ///
-/// ψ̇ = −iH(α)ψ, α̇ = −i ∂⟨H⟩/∂α* + ½ Σ_k (L_k* ∂L_k/∂α* − L_k ∂L_k*/∂α*).
+/// ψ̇ = −iH(α)ψ, α̇ = −i ∂⟨H⟩/∂α* + ½ Σ_k ⟨α| L_k†\[a, L_k\] + \[L_k†, a\] L_k |α⟩.
 ///
 /// Its cost does not depend on the number of photons. It leaves out the fields' fluctuations, their
 /// entanglement with ψ and the jumps of the other modes, so every run has [a warning](super::Warning::MeanField).

@@ -114,6 +114,7 @@ impl<D: Device> Simulation<D> {
     ///
     /// Its couplings to other modes fade as cos² over `window` (ns), and the jump operators that act
     /// on it alone are left out of the whole run. The fading is a drive named `isolation of MODE`.
+    /// A coupling of two isolated modes fades with the first.
     ///
     /// ```
     /// # use lrq_core::prelude::*;

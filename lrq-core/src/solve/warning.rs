@@ -90,7 +90,8 @@ pub enum Warning {
     MeanField {
         /// The modes that kept only their amplitude.
         classical: Vec<String>,
-        /// About how many jumps the other modes would have made, from their lowest levels.
+        /// About how many jumps it leaves out, at the rates of the lowest levels: those of the other
+        /// modes, and any heating or dephasing of these.
         omitted_jumps: f64,
     },
 }
@@ -190,7 +191,10 @@ impl fmt::Display for Warning {
             Self::MeanField { classical, omitted_jumps } => {
                 write!(f, "the mean field is an approximation: ")?;
                 match &classical[..] {
-                    [] => write!(f, "no mode is a nearly linear oscillator, so none is classical")?,
+                    [] => write!(
+                        f,
+                        "no mode is a nearly linear oscillator, so it keeps every state but no mixture"
+                    )?,
                     modes => write!(
                         f,
                         "it leaves out the fluctuations of `{}`, and their entanglement with any other mode",
@@ -198,10 +202,7 @@ impl fmt::Display for Warning {
                     )?,
                 }
                 if *omitted_jumps > 0.0 {
-                    write!(
-                        f,
-                        ", and the other modes' jumps (about {omitted_jumps:.1e}) are left out"
-                    )?;
+                    write!(f, "; it also leaves out about {omitted_jumps:.1e} jumps")?;
                 }
                 write!(f, "; check what you quote on another backend")
             }

@@ -29,7 +29,7 @@ pub(super) struct Key {
 /// The qubit in the fields of one run.
 pub(super) struct DressedQubit {
     pub coupling: FieldCoupling,
-    /// `None` if the field has no frequency, as in a device that is written in a rotating frame.
+    /// `None` if the field has no frequency, and the levels cannot be given one.
     table: Option<Table>,
 }
 

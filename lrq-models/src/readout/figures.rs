@@ -69,8 +69,8 @@ impl ReadoutFigures {
         if !is_whole && dressed > LARGE.min(0.1 * self.assignment_error) {
             return vec![format!(
                 "the dressed ionisation of `{qubit}`, {dressed:.2e}, may be harmless dressing: it \
-                 allows only for couplings that are linear in a field, through one operator, at a \
-                 frequency above zero; judge the pulse by its leakage"
+                 allows only for couplings that are linear in a field, through one operator and at \
+                 one frequency; so may any loss that counts it; judge the pulse by its leakage"
             )];
         }
         Vec::from_iter((dressed > LARGE).then(|| {

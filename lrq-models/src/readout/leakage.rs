@@ -24,6 +24,9 @@ pub(super) const TOLERANCES: (f64, f64) = (0.1, 1e-3);
 /// Jumps of the other quantum modes that are likelier than this would change the field or the qubit.
 const OMITTED_JUMPS: f64 = 0.1;
 
+/// What leaks without a pulse matters from this share of the leakage, and this much more.
+const FLOOR: (f64, f64) = (0.1, 1e-6);
+
 /// For each parameter that only tunes carriers, how fast it moves that of each drive.
 type Carriers = Vec<(&'static str, Vec<(String, f64)>)>;
 
@@ -90,7 +93,17 @@ impl<D: Device> Leakage<D> {
     ///
     /// If a setting is invalid, or a [mean-field run](MeanFieldEnsemble::run) fails.
     pub fn scan(&self, simulation: &Simulation<D>) -> Result<LeakageScan> {
-        self.scan_of(&self.scanned(simulation)?)
+        let mut scan = self.scan_of(&self.scanned(simulation)?)?;
+        let alone = self.without_drift();
+        let floor = alone.scan_of(&alone.scanned(&undriven(simulation))?)?.mean;
+        if floor > FLOOR.0 * scan.mean + FLOOR.1 {
+            scan.warnings.push(format!(
+                "{floor:.1e} of the leakage is there without any pulse: the ring-down is too fast for \
+                 a mode that is close to the qubit, or a term of the qubit's own mixes its levels; \
+                 lengthen the ring-down"
+            ));
+        }
+        Ok(scan)
     }
 
     /// The same for the device as it is, whatever drifts.
@@ -123,11 +136,8 @@ impl<D: Device> Leakage<D> {
     ) -> Result<(Vec<f64>, Vec<Warning>)> {
         let times = self.readout.sample_times(simulation)?;
         let (duration, backend) = (times[times.len() - 1], backend.into());
-        let undriven = simulation
-            .pulses()
-            .fold(simulation.clone(), |own, (drive, _)| own.pulse(drive, Constant::new(0.0)));
         let mut runs = Vec::new();
-        for own in [simulation, &undriven] {
+        for own in [simulation, &undriven(simulation)] {
             runs.extend(self.ringing_down(own, vec![duration]).run_from(&self.starts(), backend)?);
         }
         let (driven, idle) = runs.split_at(self.readout.states.len());
@@ -235,11 +245,12 @@ impl<D: Device> Leakage<D> {
         }
         let [start, end] = [own.samples - 1, own.samples].map(|k| own.runs.times()[k]);
         let carriers = self.carriers.get_or_init(|| {
-            let names = D::PARAMETERS.iter().map(|parameter| parameter.name);
+            let names =
+                D::PARAMETERS.iter().map(|own| own.name).filter(|name| !self.readout.drifts(name));
             let all = names.filter_map(|name| Some((name, simulation.carrier_slopes(name)?)));
             all.filter(|(_, drives)| !drives.is_empty()).collect()
         });
-        for (drive, mut each) in seeds.of_pulses() {
+        for (drive, mut each) in seeds.of_pulses()? {
             let Some(pulse) = simulation.pulse_of(&drive) else { continue };
             each.iter_mut().for_each(|(time, slope)| *slope *= fading(*time, start, end));
             // A carrier that is higher by δ is an envelope times e^{−iδt}.
@@ -257,14 +268,21 @@ impl<D: Device> Leakage<D> {
     }
 }
 
+/// `simulation` with its drives off.
+fn undriven<D: Device>(simulation: &Simulation<D>) -> Simulation<D> {
+    simulation
+        .pulses()
+        .fold(simulation.clone(), |own, (drive, _)| own.pulse(drive, Constant::new(0.0)))
+}
+
 impl<D: Device> Objective<D> for Leakage<D> {
     fn score(&self, trial: &Trial<D>) -> Result<Score> {
+        if trial.is_validation() {
+            let scan = self.scan(trial.simulation())?;
+            return Ok(scan.beside(Score::new(scan.mean)));
+        }
         trial.score_by(|slopes| {
-            let own = if trial.is_validation() {
-                self.scanned(trial.simulation())?
-            } else {
-                self.searched(trial)?
-            };
+            let own = self.searched(trial)?;
             let scan = self.scan_of(&own)?;
             if let Some(slopes) = slopes {
                 self.add_slopes((&own, trial.simulation()), own.runs.slopes(), slopes)?;

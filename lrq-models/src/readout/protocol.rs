@@ -181,6 +181,11 @@ impl<D: Device> Readout<D> {
         if self.dressed_start { State::dressed(label) } else { State::bare(label) }
     }
 
+    /// Whether `parameter` is the one that drifts.
+    pub(super) fn drifts(&self, parameter: &str) -> bool {
+        self.drift.as_ref().is_some_and(|(name, _)| name == parameter)
+    }
+
     /// How many of the qubit's levels are not ionised.
     pub(super) fn bound_levels(&self) -> usize {
         self.states.iter().max().map_or(0, |highest| highest.saturating_add(1))

@@ -24,6 +24,8 @@ pub(super) struct SampledRun<'a, D> {
     pub run: Run<D>,
     samples: Vec<Sample>,
     qubit: DressedQubit,
+    /// Whether that takes in all that dresses it.
+    is_whole: bool,
 }
 
 impl<D: Device> Readout<D> {
@@ -69,10 +71,22 @@ impl<D: Device> Readout<D> {
                 .map_or(1.0, |own| own.frequency);
             let carriers = simulation.pulses().filter_map(|(drive, _)| model.carrier(drive).ok());
             let carrier = carriers.min_by(|a, b| (a - own).abs().total_cmp(&(b - own).abs()));
-            let frequency = carrier.filter(|carrier| *carrier > 0.0).unwrap_or(own);
+            // One that is nearer to the qubit is that of another tone, or the envelope oscillates.
+            let transition =
+                coupling.basis.energies.get(1).map_or(0.0, |own| own - coupling.basis.energies[0]);
+            let frequency = carrier
+                .filter(|carrier| (carrier - own).abs() <= (transition - own).abs() / 2.0)
+                .unwrap_or(own);
+            let is_on = |name: &String| simulation.pulse_of(name).is_some();
+            let is_whole = coupling.is_complete
+                && !coupling.other_drives.iter().any(is_on)
+                && coupling
+                    .drives
+                    .iter()
+                    .all(|drive| !is_on(&drive.name) || drive.frequency == frequency);
             let qubit =
                 self.dressings.of(coupling, frequency, self.bound_levels(), run.backend().is_rwa());
-            Ok(SampledRun { readout: self, simulation, oscillators, run, samples, qubit })
+            Ok(SampledRun { readout: self, simulation, oscillators, run, samples, qubit, is_whole })
         };
         runs.into_iter().map(sampled).collect()
     }
@@ -119,7 +133,7 @@ impl<D: Device> SampledRun<'_, D> {
     /// The ionisation at each output time, and whether its dressed measure takes in all the dressing.
     /// Where there are no dressed levels, it is the bare one.
     pub fn ionization(&self) -> (Vec<Ionization>, bool) {
-        let mut is_whole = self.qubit.coupling.is_complete;
+        let mut is_whole = self.is_whole;
         let measure = |(output, sample): (usize, &Sample)| {
             let bare = sample
                 .state

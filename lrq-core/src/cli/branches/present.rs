@@ -145,9 +145,12 @@ impl Findings<'_> {
         let mut energies = Plot::new("Quasi-energies", &x_label, y_label);
         for level in shown {
             let (branch, name) = (&branches[level], level.to_string());
-            let start = branch.energy[0]
-                - (branch.energy[0] + frequency / 2.0).rem_euclid(*frequency)
-                + frequency / 2.0;
+            let photons_less = if *frequency > 0.0 {
+                (branch.energy[0] / frequency).round()
+            } else {
+                level as f64
+            };
+            let start = photons_less * frequency;
             let folded = branch.energy.iter().map(|energy| self.shown(energy - start).0);
             levels = levels.series(Series::line(&name, photons.clone(), branch.mean_level.clone()));
             energies = energies.series(Series::line(name, photons.clone(), folded));

@@ -4,7 +4,8 @@ use std::f64::consts::SQRT_2;
 
 use super::{Record, labelled, time_label};
 use crate::error::Result;
-use crate::model::{Device, Model};
+use crate::limits::MAX_DENSE_LEVELS;
+use crate::model::{Device, ModeInfo, Model};
 use crate::report::{HeatMap, Plot, Series};
 use crate::solve::{Backend, Run, Simulation};
 use crate::units::linspace;
@@ -14,7 +15,7 @@ const FAINTEST: f64 = 1e-6;
 /// The most levels of one mode that are kept: the fullest.
 const MOST_LEVELS: usize = 12;
 /// The most populations that a run keeps for its report, over all modes, levels and times.
-const MOST_POPULATIONS: usize = 10_000_000;
+const MOST_POPULATIONS: usize = 20_000_000;
 /// An oscillator with more levels than this holds a field, which its Wigner function shows better.
 const LADDER: usize = 12;
 /// The points along each axis of a Wigner function, and the most of those in a report.
@@ -44,8 +45,12 @@ pub(in crate::cli) fn run_for_report<D: Device>(
     (backend, has_report): (Backend, bool),
     progress: impl Fn(f64) + Sync,
 ) -> Result<(Run<D>, Histories)> {
-    let mut modes = if has_report { few_levelled(&simulation.model()?) } else { Vec::new() };
-    modes.truncate(MOST_POPULATIONS / (2 * LADDER * simulation.output_times().len().max(1)));
+    let mut modes = if has_report {
+        few_levelled(&simulation.model()?, simulation.has_auto_levels())
+    } else {
+        Vec::new()
+    };
+    modes.truncate(MOST_POPULATIONS / (MAX_DENSE_LEVELS * simulation.output_times().len().max(1)));
     let (run, mut by_time) = simulation.run_with(backend, |state| {
         progress(state.time());
         modes.iter().map(|mode| state.populations(mode)).collect::<Result<Vec<_>>>()
@@ -55,13 +60,13 @@ pub(in crate::cli) fn run_for_report<D: Device>(
     Ok((run, modes.into_iter().enumerate().map(|(k, mode)| (mode, history(k))).collect()))
 }
 
-/// The modes whose levels say more than their mean: those of more than two that hold no field.
-fn few_levelled(model: &Model) -> Vec<String> {
-    let modes = model
-        .modes
-        .iter()
-        .filter(|mode| mode.levels > 2 && !(mode.is_oscillator && mode.levels > LADDER));
-    modes.map(|mode| mode.name.clone()).collect()
+/// The modes whose levels say more than their mean: those of more than two that hold no field. With
+/// automatic levels, any oscillator may come to.
+fn few_levelled(model: &Model, is_automatic: bool) -> Vec<String> {
+    let is_shown = |mode: &&ModeInfo| {
+        mode.levels > 2 && !(mode.is_oscillator && (is_automatic || mode.levels > LADDER))
+    };
+    model.modes.iter().filter(is_shown).map(|mode| mode.name.clone()).collect()
 }
 
 impl<D: Device> Record<'_, D> {

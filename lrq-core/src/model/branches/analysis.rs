@@ -4,10 +4,11 @@ use rayon::prelude::*;
 
 use super::crossings::Followed;
 use super::exact;
-use super::period::Period;
+use super::period::{Node, Period};
 use super::result::{Branch, Branches};
 use crate::error::{Error, Result, non_negative, positive, require};
 use crate::limits::{MAX_DENSE_LEVELS, check_samples};
+use crate::model::field_coupling::{lift, lifted};
 use crate::model::{Device, Model, blueprint};
 
 /// Unless told otherwise the mode has at least this many levels: twice what a transmon's well holds.
@@ -191,11 +192,15 @@ impl BranchAnalysis {
                 "one that has such a term",
             ));
         };
-        let frequency =
-            positive("the field's frequency", self.frequency.unwrap_or(source.frequency))?;
-        let least_gap =
-            non_negative("the least gap", self.least_gap.unwrap_or(LEAST_GAP * frequency))?;
-        let (period, field) = (Period::new(&coupling.basis, frequency)?, source.weight.norm());
+        let (frequency, field) = (self.frequency.unwrap_or(source.frequency), source.weight.norm());
+        let lift = lift(&coupling.basis, frequency, field * (self.photons as f64).sqrt());
+        let turning = positive("the field's frequency", frequency + lift)?;
+        let detuning = model.bare_energy(mode, 1) - model.bare_energy(mode, 0) - frequency;
+        let least_gap = self.least_gap.unwrap_or(LEAST_GAP * frequency.abs().max(detuning.abs()));
+        let (least_gap, period) = (
+            non_negative("the least gap", least_gap)?,
+            Period::new(&lifted(&coupling.basis, lift), turning)?,
+        );
         let photons =
             crate::units::linspace(0.0, self.photons as f64, self.photons.min(MOST_NODES) + 1);
         let mut nodes = vec![period.bare()];
@@ -217,9 +222,8 @@ impl BranchAnalysis {
 
         let mut warnings = Vec::new();
         let top = |&level: &usize| {
-            let weight = |node: &super::period::Node| {
-                node.modes.column(level).rows_range(levels - 2..).norm_squared()
-            };
+            let weight =
+                |node: &Node| node.modes.column(level).rows_range(levels - 2..).norm_squared();
             nodes.iter().map(weight).fold(0.0, f64::max)
         };
         let partners = crossings.iter().map(|crossing| &crossing.partner);
@@ -239,9 +243,21 @@ impl BranchAnalysis {
                 self.mode, self.resonator
             ));
         }
+        let moves = |pair: &[Node]| {
+            self.states
+                .iter()
+                .any(|&k| (pair[1].energies[k] - pair[0].energies[k]).abs() > turning / 4.0)
+        };
+        if !period.is_resolved || nodes.windows(2).any(moves) {
+            warnings.push(format!(
+                "the field's frequency is too low beside the energies of `{}` for its Floquet branches \
+                 to be trusted; write the device in the laboratory frame, or use the exact ones",
+                self.mode
+            ));
+        }
         let branch = |level: usize| Branch {
             mean_level: nodes.iter().map(|node| node.mean_levels[level]).collect(),
-            energy: nodes.iter().map(|node| node.energies[level]).collect(),
+            energy: nodes.iter().map(|node| node.energies[level] - level as f64 * lift).collect(),
         };
         Ok(Branches {
             frequency,

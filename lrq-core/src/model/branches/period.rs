@@ -22,6 +22,8 @@ const INSTANTS: usize = 16;
 /// One period of H = E + ½ (F M e^{−iωt} + h.c.), split into slices for any real F.
 pub(super) struct Period {
     pub frequency: f64,
+    /// Whether the slices are as short as they should be.
+    pub is_resolved: bool,
     energies: Vec<f64>,
     slices: Vec<Slice>,
     /// Takes the basis of the last slice to the levels at the end.
@@ -72,7 +74,13 @@ impl Period {
                 basis: (slice % (count / INSTANTS) == 0).then_some(vectors),
             });
         }
-        Ok(Self { frequency, energies: energies.clone(), slices, exit: arriving })
+        Ok(Self {
+            frequency,
+            is_resolved: (count as f64) < SLICES.1,
+            energies: energies.clone(),
+            slices,
+            exit: arriving,
+        })
     }
 
     /// The modes without a field.

@@ -10,7 +10,7 @@ use super::member::Member;
 use super::passage::{Course, Passage};
 use super::steps::Rotating;
 use crate::dynamics::Pulse;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::kernels::{LANES, Lanes, RealLanes};
 use crate::model::Tuning;
 use crate::solve::leak;
@@ -32,6 +32,13 @@ impl Batch {
     /// Runs `members`, which share a partition and their states, with the pulses and times of `settings`.
     pub fn new(members: Vec<Tuned>, settings: &Settings, is_taped: bool) -> Result<Self> {
         let (first, end) = (&members[0].0, settings.end()?);
+        let is_alike = members.iter().all(|own| own.0.model.drives().eq(first.model.drives()));
+        require(
+            is_alike,
+            "the set of drives",
+            "not the same",
+            "one for every member of an ensemble",
+        )?;
         let pulses = settings.pulses_of(&first.model)?;
         let (breakpoints, unseen) = breakpoints(&first.model, &pulses, end)?;
         let (times, tolerance) = (settings.times.clone(), settings.backend.tolerance);
@@ -47,7 +54,11 @@ impl Batch {
         let mut batch = Self { members, times, vectors, warnings: Vec::new() };
         let of_members = batch.members.iter().flat_map(|(member, _)| &member.warnings);
         let all = [batch.approximation(end)].into_iter().chain(batch.truncations(tolerance));
-        let all: Vec<_> = all.chain(unseen).chain(of_members.cloned()).collect();
+        let all: Vec<_> = all
+            .chain(unseen)
+            .chain(batch.of_models(&pulses, settings))
+            .chain(of_members.cloned())
+            .collect();
         batch.warnings = Warning::worst_of_each(&all);
         Ok(batch)
     }
@@ -101,6 +112,29 @@ impl Batch {
         })
     }
 
+    /// What is doubtful about the members' models, with these `pulses`.
+    fn of_models(&self, pulses: &[Pulse], settings: &Settings) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        for model in self.members.iter().map(|own| &own.0.model) {
+            for (drive, pulse) in model.drives.iter().zip(pulses) {
+                let is_dropped =
+                    settings.backend.rwa && pulse.is_some() && drive.operator.len() == 0;
+                warnings.extend(
+                    is_dropped.then(|| Warning::DriveDropped { drive: drive.name.clone() }),
+                );
+            }
+            for info in
+                model.modes.iter().filter(|own| own.matrix_uncertainty > settings.backend.tolerance)
+            {
+                warnings.push(Warning::OperatorCut {
+                    mode: info.name.clone(),
+                    uncertainty: info.matrix_uncertainty,
+                });
+            }
+        }
+        warnings
+    }
+
     fn approximation(&self, end: f64) -> Warning {
         let Member { model, equations, .. } = &*self.members[0].0;
         let rate = self.members.iter().map(|own| own.0.omitted_rate).fold(0.0, f64::max);
@@ -133,9 +167,8 @@ fn vector(
     let mut start: Vec<_> = (0..size).map(value).collect();
     start.resize(flow.levels, Lanes::default());
     start.extend((size..size + flow.amplitudes).map(value));
-    let damping = equations.iter().map(|own| own.damping).fold(0.0, f64::max);
     let problem = Rotating { flow, pulses: pulses.into(), frequencies };
-    let passage = Passage::new(&problem, start, damping, course)?;
+    let passage = Passage::new(&problem, start, course)?;
     Ok((problem, passage))
 }
 

@@ -10,7 +10,8 @@ use super::member::{Member, Partition};
 use super::runs::MeanFieldRuns;
 use crate::error::{Result, require};
 use crate::limits::check_samples;
-use crate::model::Device;
+use crate::model::{Device, Model};
+use crate::pulse::GOLDEN;
 use crate::solve::backend::Backend;
 use crate::solve::settings::Settings;
 use crate::solve::simulation::Simulation;
@@ -57,7 +58,7 @@ struct Kept {
     partition: Partition,
     states: Vec<StateSpec>,
     /// The device at no value of the ensemble in particular, by which a change of it is known.
-    witness: (f64, Arc<Member>),
+    witness: (f64, Model),
     members: HashMap<u64, Arc<Member>>,
 }
 
@@ -80,7 +81,7 @@ impl MeanFieldEnsemble {
     /// # Errors
     ///
     /// Those of [`Simulation::run`]; if the backend is another; if a state is mixed, or not nearly
-    /// coherent in a classical mode; and if the values change which modes there are.
+    /// coherent in a classical mode; and if the values change the drives, the levels, or which modes are classical.
     pub fn run<D: Device>(
         &self,
         simulation: &Simulation<D>,
@@ -105,81 +106,89 @@ impl MeanFieldEnsemble {
             Ok(simulation.clone().with_device(device).settings(self.backend))
         };
         let states: Vec<_> = states.iter().map(|state| state.spec.clone()).collect();
-        let settings = simulation.settings(self.backend);
-        let batch = with_enough_levels(&settings, true, |partition| {
-            self.members(partition, &states, values, &at)
-        })?;
-        Ok(MeanFieldRuns::new(batch))
+        let settings = at(values[0])?;
+        let base = Partition::new(&settings, settings.end()?)?;
+        let members =
+            |partition: &Partition| self.members([&base, partition], &states, values, &at);
+        Ok(MeanFieldRuns::new(with_enough_levels(&settings, base.clone(), true, members)?))
     }
 
-    /// The member at each of `values`, whose settings `at` gives.
+    /// The member at each of `values`, whose settings `at` gives, in a `partition` that has grown from
+    /// the `base`.
     fn members(
         &self,
-        partition: &Partition,
+        [base, partition]: [&Partition; 2],
         states: &[StateSpec],
         values: &[f64],
         at: &(dyn Fn(f64) -> Result<Settings> + Sync),
     ) -> Result<Vec<Tuned>> {
-        let build = |settings: &Settings| {
-            Member::new(partition.model(settings)?, &partition.classical, states).map(Arc::new)
-        };
-        // Taken out while in use, so that no thread waits for another.
-        let known = {
-            let all = &mut *lock(&self.kept);
-            let place =
-                all.iter().position(|own| own.partition == *partition && own.states == states);
-            place.map(|place| all.swap_remove(place))
-        };
-        let is_current = |Kept { witness: (value, member), members, .. }: &Kept| {
-            let model = at(*value).and_then(|settings| partition.model(&settings));
-            members.len() <= MOST_KEPT
-                && model.is_ok_and(|model| member.model.has_operators_of(&model))
-        };
-        let mut kept = match known.filter(is_current) {
-            Some(kept) => kept,
-            None => {
-                // At zero, the value could hide another parameter that it multiplies.
-                let value = values
-                    .iter()
-                    .copied()
-                    .fold(0.0, |a: f64, b| if b.abs() > a.abs() { b } else { a });
-                let witness = (value, build(&at(value)?)?);
-                Kept {
-                    partition: partition.clone(),
-                    states: states.into(),
-                    witness,
-                    members: HashMap::new(),
-                }
-            }
-        };
+        let model_at = |value: f64| partition.model(&at(value)?);
+        let mut kept = self.take(partition, states).filter(
+            |Kept { witness: (value, model), members, .. }| {
+                members.len() <= MOST_KEPT
+                    && model_at(*value).is_ok_and(|now| model.has_operators_of(&now))
+            },
+        );
         let tuned = |value: &f64| {
             let settings = at(*value)?;
-            let known = kept.members.get(&value.to_bits()).cloned();
-            Ok((known.map_or_else(|| build(&settings), Ok)?, settings.blueprint()?.tuning()))
+            let tuning = settings.blueprint()?.tuning();
+            if let Some(member) = kept.as_ref().and_then(|own| own.members.get(&value.to_bits())) {
+                return Ok((member.clone(), tuning));
+            }
+            let allowed =
+                "one that leaves the same modes classical, and the same levels, as the first";
+            require(
+                Partition::new(&settings, settings.end()?)? == *base,
+                "a value of the ensemble",
+                value,
+                allowed,
+            )?;
+            Ok((
+                Arc::new(Member::new(partition.model(&settings)?, &partition.classical, states)?),
+                tuning,
+            ))
         };
         let members: Vec<Result<Tuned>> = values.par_iter().map(tuned).collect();
         let members = members.into_iter().collect::<Result<Vec<_>>>()?;
-        kept.members
-            .extend(values.iter().zip(&members).map(|(x, own)| (x.to_bits(), own.0.clone())));
-        let all = &mut *lock(&self.kept);
-        if all.len() > GROWTH.1 {
-            all.remove(0);
+
+        // At a round value, the parameter could hide another that it multiplies.
+        let between = values[0] + GOLDEN * (values[values.len() - 1] - values[0]);
+        if kept.is_none() && (between != values[0] || self.parameter.is_none()) {
+            let (partition, states) = (partition.clone(), states.into());
+            kept = model_at(between).ok().map(|model| Kept {
+                partition,
+                states,
+                witness: (between, model),
+                members: HashMap::new(),
+            });
         }
-        if kept.witness.0 != 0.0 || self.parameter.is_none() {
-            all.push(kept);
+        if let Some(mut kept) = kept {
+            kept.members
+                .extend(values.iter().zip(&members).map(|(x, own)| (x.to_bits(), own.0.clone())));
+            let all = &mut *lock(&self.kept);
+            all.insert(0, kept);
+            all.truncate(GROWTH.1 + 1);
         }
         Ok(members)
     }
+
+    /// What is kept for `partition` and `states`. It is taken out while in use, so that no thread waits.
+    fn take(&self, partition: &Partition, states: &[StateSpec]) -> Option<Kept> {
+        let all = &mut *lock(&self.kept);
+        let place =
+            all.iter().position(|own| own.partition == *partition && own.states == states)?;
+        Some(all.remove(place))
+    }
 }
 
-/// Runs the `members` of a partition of `settings`, and again in more levels if those are automatic
+/// Runs the `members` of a `partition` of `settings`, and again in more levels if those are automatic
 /// and too few.
 pub(super) fn with_enough_levels(
     settings: &Settings,
+    mut partition: Partition,
     is_taped: bool,
     members: impl Fn(&Partition) -> Result<Vec<Tuned>>,
 ) -> Result<Batch> {
-    let mut partition = Partition::new(settings, settings.end()?)?;
     let mut batch = Batch::new(members(&partition)?, settings, is_taped)?;
     for _ in 0..if settings.auto_levels { GROWTH.1 } else { 0 } {
         let Some(grown) = partition.grown(&batch.members[0].0.model, &batch.warnings) else {

@@ -1,14 +1,14 @@
 //! The mean-field equations of one model, derived from its terms.
 //!
-//! With H = Σ_k f_k(α, t) Q_k for Hermitian Q_k on the quantum modes, and jump operators L(α),
+//! With H = Σ_k f_k(α, t) Q_k for Hermitian Q_k on the quantum modes, and jump operators L on the classical ones,
 //!
-//! ψ̇ = −iHψ, α̇ = −i ∂⟨H⟩/∂α* + ½ Σ_L (L* ∂L/∂α* − L ∂L*/∂α*).
+//! ψ̇ = −iHψ, α̇ = −i ∂⟨H⟩/∂α* + ½ Σ_L ⟨α| L†[a, L] + [L†, a] L |α⟩.
 
 use std::collections::BTreeMap;
 
 use num_complex::Complex64 as C64;
 
-use crate::algebra::{Monomial, Polynomial};
+use crate::algebra::{Budget, Factor, Monomial, Polynomial};
 use crate::error::Result;
 use crate::model::{Layout, Model};
 use crate::solve::tuning::mean_field::PROPORTIONAL;
@@ -63,8 +63,6 @@ pub(super) struct Equations {
     pub operators: BTreeMap<OperatorId, Elements<f64>>,
     pub terms: BTreeMap<(Target, Vec<Slot>), C64>,
     pub observables: Vec<Vec<ObservedPart>>,
-    /// The sum of the classical modes' damping rates.
-    pub damping: f64,
 }
 
 impl Equations {
@@ -80,14 +78,13 @@ impl Equations {
             operators: BTreeMap::new(),
             terms: BTreeMap::new(),
             observables: Vec::new(),
-            damping: 0.0,
         };
         own.add_hamiltonian(&model.hamiltonian, None);
         for (drive, term) in model.drives.iter().enumerate() {
             let operator = term.operator.scaled(C64::cis(-term.phase));
             own.add_hamiltonian(&operator, Some((Variable::Signal(drive), false)));
         }
-        model.jumps.iter().for_each(|jump| own.add_damping(jump));
+        model.jumps.iter().try_for_each(|jump| own.add_damping(jump))?;
         own.terms.retain(|_, weight| *weight != C64::ZERO);
         own.observables =
             model.observables.iter().map(|(_, operator)| own.parts(operator)).collect();
@@ -186,21 +183,19 @@ impl Equations {
     }
 
     /// Adds what the part of `jump` on the classical modes alone does to them.
-    fn add_damping(&mut self, jump: &Polynomial) {
-        let mut parts = self.parts(jump);
-        parts.retain(|part| part.matrix.is_none());
-        for a in &parts {
-            self.damping += a.weight.norm_sqr() * a.slots.len() as f64;
-            for b in &parts {
-                let (weight, conjugate) = (0.5 * a.weight.conj() * b.weight, conjugated(&a.slots));
-                for (mode, rest) in derivatives(&b.slots) {
-                    self.add_term(Target::Drift(mode), [&rest[..], &conjugate].concat(), weight);
-                }
-                for (mode, rest) in derivatives(&conjugate) {
-                    self.add_term(Target::Drift(mode), [&rest[..], &b.slots].concat(), -weight);
-                }
+    fn add_damping(&mut self, jump: &Polynomial) -> Result<()> {
+        let is_classical = |(mode, _): &(usize, Factor)| self.classical.contains(mode);
+        let jump = jump.filtered(|monomial, _| monomial.factors().iter().all(is_classical));
+        let (adjoint, budget) = (jump.dagger(), &mut Budget::new());
+        for (k, mode) in self.classical.clone().into_iter().enumerate() {
+            let lowering = Polynomial::single(mode, Factor::LOWER);
+            let mut drift = adjoint.times(&lowering.commutator(&jump, budget)?, budget)?;
+            drift.add(&adjoint.commutator(&lowering, budget)?.times(&jump, budget)?);
+            for ObservedPart { slots, weight, .. } in self.parts(&drift) {
+                self.add_term(Target::Drift(k), slots, weight / 2.0);
             }
         }
+        Ok(())
     }
 
     fn add_term(&mut self, target: Target, mut slots: Vec<Slot>, weight: C64) {

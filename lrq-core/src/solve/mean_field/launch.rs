@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::batch::Batch;
 use super::ensemble::with_enough_levels;
-use super::member::Member;
+use super::member::{Member, Partition};
 use crate::error::Result;
 use crate::model::{Model, Occupancy};
 use crate::solve::diagnostics::{Method, MethodChange, ModeReport};
@@ -26,11 +26,16 @@ pub(in crate::solve) fn solve(
     state: &StateSpec,
     observer: Observer,
 ) -> Result<(Arc<Model>, Solution, Vec<Warning>)> {
-    let batch = with_enough_levels(settings, false, |partition| {
-        let states = std::slice::from_ref(state);
-        let member = Member::new(partition.model(settings)?, &partition.classical, states)?;
-        Ok(vec![(Arc::new(member), settings.blueprint()?.tuning())])
-    })?;
+    let batch = with_enough_levels(
+        settings,
+        Partition::new(settings, settings.end()?)?,
+        false,
+        |partition| {
+            let states = std::slice::from_ref(state);
+            let member = Member::new(partition.model(settings)?, &partition.classical, states)?;
+            Ok(vec![(Arc::new(member), settings.blueprint()?.tuning())])
+        },
+    )?;
     let Member { model, equations, .. } = &*batch.members[0].0;
     let model = Arc::new(model.clone());
     let observer = &mut |output, state: &Arc<SolverState>| observer(output, &model, state);

@@ -1,5 +1,6 @@
 //! One device made ready for mean-field runs: which modes are classical, and where its runs start.
 
+use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
 use super::equations::Equations;
@@ -20,6 +21,8 @@ use crate::state::{Columns, SolverState, StateSpec};
 pub(super) struct Partition {
     pub classical: Vec<usize>,
     levels: Vec<(String, usize)>,
+    /// The levels that were asked for, in which an initial vector is given.
+    declared: Vec<usize>,
 }
 
 impl Partition {
@@ -50,7 +53,7 @@ impl Partition {
             }
             levels.push((info.name.clone(), count));
         }
-        Ok(Self { classical, levels })
+        Ok(Self { classical, levels, declared: model.levels() })
     }
 
     /// The same with more levels for each mode of `model` that `warnings` find cut short, if any can grow.
@@ -83,6 +86,11 @@ impl Partition {
         let (own, count) = (model.modes.len(), self.levels.len());
         let allowed = format_args!("{count} in every member of an ensemble");
         require(own == count, "the number of modes", own, allowed)?;
+        model
+            .modes
+            .iter_mut()
+            .zip(&self.declared)
+            .for_each(|(info, own)| info.declared_levels = *own);
         if settings.backend.rwa {
             model = model.rwa(settings.backend.rwa_cutoff)?;
         }
@@ -137,7 +145,11 @@ impl Member {
             starts.push(start(&model, &equations, &quantum, prepared.columns)?);
         }
         let terms = model.jumps.iter().flat_map(Polynomial::terms);
-        let omitted = terms.filter(|(monomial, _)| touches(monomial, &quantum));
+        // Heating and dephasing of a classical mode feed its fluctuations.
+        let raises =
+            |(_, factor): &(usize, Factor)| matches!(factor, Factor::Ladder { raise: 1.., .. });
+        let omitted =
+            terms.filter(|(own, _)| touches(own, &quantum) || own.factors().iter().any(raises));
         let omitted_rate = omitted.fold(0.0, |sum, term| sum + strength(term).powi(2));
         Ok(Self { model, equations, starts, warnings, omitted_rate })
     }
@@ -146,6 +158,7 @@ impl Member {
 /// ψ and the amplitudes of the state with the factor `m`.
 fn start(model: &Model, equations: &Equations, quantum: &[usize], m: Columns) -> Result<Vec<C64>> {
     let mut levels = m.layout.levels().to_vec();
+    let (psi, impurity) = quantum_part(&m, quantum)?;
     let (state, mut amplitudes) = (SolverState::of_factor(m), Vec::new());
     for &mode in &equations.classical {
         let amplitude = state.mean_field(mode);
@@ -163,14 +176,30 @@ fn start(model: &Model, equations: &Equations, quantum: &[usize], m: Columns) ->
         amplitudes.push(amplitude);
         levels[mode] = 1;
     }
-    let factor = Columns::factor_of(Layout::declared(levels)?, &state.reduced(quantum)?)?;
-    let (psi, impurity) = factor.heaviest(1);
     require(
         impurity <= IMPURITY,
         "the initial state of the quantum modes",
         "mixed",
         "pure for the mean field; run each part of the mixture by itself",
     )?;
-    let psi = psi.moved_to(&equations.layout)?.matrix.normalize();
+    let psi = Columns { layout: Layout::declared(levels)?, matrix: psi }
+        .moved_to(&equations.layout)?
+        .matrix;
     Ok(psi.iter().copied().chain(amplitudes).collect())
+}
+
+/// The state of the `quantum` modes in the factor `m` if that is pure, and the weight that it leaves out.
+fn quantum_part(m: &Columns, quantum: &[usize]) -> Result<(DMatrix<C64>, f64)> {
+    let (offsets, bases) = m.layout.split(quantum)?;
+    let slice = |(base, column): (usize, usize)| {
+        DMatrix::from_fn(offsets.len(), 1, |row, _| m.matrix[(base + offsets[row], column)])
+    };
+    let slices = bases
+        .iter()
+        .flat_map(|&base| (0..m.matrix.ncols()).map(move |column| (base, column)))
+        .map(slice);
+    let heavier = |a: DMatrix<C64>, b: DMatrix<C64>| if b.norm() > a.norm() { b } else { a };
+    let psi = slices.clone().fold(DMatrix::zeros(offsets.len(), 1), heavier).normalize();
+    let kept: f64 = slices.map(|own| psi.dotc(&own).norm_sqr()).sum();
+    Ok((psi, 1.0 - kept / m.matrix.norm_squared()))
 }

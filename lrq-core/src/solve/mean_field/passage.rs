@@ -8,7 +8,7 @@ use crate::kernels::{Lanes, RealLanes};
 use crate::limits::{MAX_STEPS, check_memory};
 use crate::solve::diagnostics::Steps;
 use crate::solve::integrators::{ERROR_ORDER, STAGES};
-use crate::solve::tuning::mean_field::{DAMPING_TIMES, ESTIMATE_EVERY, RUNGS, STRETCH_STEPS};
+use crate::solve::tuning::mean_field::{ESTIMATE_EVERY, RUNGS, STRETCH_STEPS};
 use crate::solve::tuning::short_steps::{
     CHANGE, ESTIMATE_SLACK, FIRST_SHARE, LARGEST_ESTIMATE, ROUNDING, SAFETY, SHARE,
 };
@@ -35,6 +35,8 @@ pub(super) struct Stretch {
 }
 
 pub(super) struct Passage {
+    pub start: Vec<Lanes>,
+    pub tolerance: f64,
     /// The state at each output.
     pub outputs: Vec<Vec<Lanes>>,
     /// All of them, if it was taped.
@@ -45,13 +47,7 @@ pub(super) struct Passage {
 }
 
 impl Passage {
-    /// From `start`, with classical modes that are damped at the rate `damping`.
-    pub fn new(
-        problem: &Rotating,
-        start: Vec<Lanes>,
-        damping: f64,
-        course: &Course,
-    ) -> Result<Self> {
+    pub fn new(problem: &Rotating, start: Vec<Lanes>, course: &Course) -> Result<Self> {
         let bytes = size_of_val(&start[..]) as f64;
         check_memory(
             "the set of states",
@@ -60,6 +56,8 @@ impl Passage {
         )?;
         let end = course.times.last().copied().unwrap_or_default();
         let mut passage = Self {
+            start: start.clone(),
+            tolerance: course.tolerance,
             outputs: Vec::new(),
             stretches: Vec::new(),
             peaks: start.iter().map(Lanes::squares).collect(),
@@ -67,15 +65,16 @@ impl Passage {
         };
         let (mut stepper, mut state) = (LaneStepper::new(problem, false), start);
         let (mut time, mut ladder) = (0.0, Ladder::new(end));
+        let every = if course.tolerance >= ESTIMATE_EVERY.1 { ESTIMATE_EVERY.0 } else { 1 };
         for &output in course.times {
             while time < output {
                 let next = course.breakpoints.partition_point(|&point| point <= time);
                 let stop = course.breakpoints.get(next).map_or(output, |point| point.min(output));
-                let (span, steps) = ladder.stretch(time..stop, DAMPING_TIMES / damping)?;
+                let (span, steps) = ladder.stretch(time..stop)?;
                 stepper.state.copy_from_slice(&state);
                 stepper.begin(&span, steps);
-                let error = stepper.advance(0..steps, None);
-                passage.steps.evaluations += (STAGES - 1) * steps + steps.div_ceil(ESTIMATE_EVERY);
+                let error = stepper.advance(0..steps, every, None);
+                passage.steps.evaluations += (STAGES - 1) * steps + steps.div_ceil(every);
                 if !ladder.accepts((span.end - span.start) / steps as f64, error, course.tolerance)
                 {
                     passage.steps.rejected += steps;
@@ -101,6 +100,12 @@ impl Passage {
     }
 }
 
+/// The estimate that a step of `length` may have, at this tolerance in a run up to this end.
+pub(super) fn allowed_error(length: f64, (tolerance, end): (f64, f64)) -> f64 {
+    let share = (ESTIMATE_SLACK * length / end).clamp(SHARE.0, SHARE.1);
+    (tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING
+}
+
 /// The longest step that will be tried: the whole run, halved so many times over [`RUNGS`].
 struct Ladder {
     end: f64,
@@ -116,26 +121,23 @@ impl Ladder {
         self.end * (-self.rung / RUNGS).exp2()
     }
 
-    /// The next stretch of the `smooth` span and its steps. It lasts about `most` at the longest.
-    fn stretch(&self, smooth: Range<f64>, most: f64) -> Result<(Range<f64>, usize)> {
+    /// The next stretch of the `smooth` span and its steps.
+    fn stretch(&self, smooth: Range<f64>) -> Result<(Range<f64>, usize)> {
         let (step, left) = (self.longest(), smooth.end - smooth.start);
         if step * MAX_STEPS < self.end {
             let cause = "the mean field diverges there, or an envelope is singular or too large for \
                          the length of the run";
             return Err(Error::StepCollapsed { time: smooth.start, cause: cause.into() });
         }
-        // A power of two, so that a small change of the damping changes no step.
-        let each = (most / step).log2().floor().exp2().clamp(1.0, STRETCH_STEPS as f64);
         let total = (left / step).ceil();
-        let steps = (total / (total / each).ceil()).ceil();
+        let steps = (total / (total / STRETCH_STEPS as f64).ceil()).ceil();
         let end = if steps < total { smooth.start + left * steps / total } else { smooth.end };
         Ok((smooth.start..end, steps as usize))
     }
 
     /// Whether steps of `length` with this `error` stand. Moves to the rung that suits them.
     fn accepts(&mut self, length: f64, error: f64, tolerance: f64) -> bool {
-        let share = (ESTIMATE_SLACK * length / self.end).clamp(SHARE.0, SHARE.1);
-        let ratio = error / ((tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING);
+        let ratio = error / allowed_error(length, (tolerance, self.end));
         let factor = (SAFETY * ratio.powf(-1.0 / ERROR_ORDER)).max(CHANGE.0).min(CHANGE.1);
         let suited = (RUNGS * (self.end / (length * factor)).log2()).ceil().max(0.0);
         let stands = ratio <= 1.0;

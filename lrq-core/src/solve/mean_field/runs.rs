@@ -13,6 +13,9 @@ use crate::kernels::{LANES, Lanes};
 use crate::model::{ModeName, Observable, position};
 use crate::solve::warning::Warning;
 
+/// The name of a drive, and the slopes in its envelope as (time, slope).
+type PulseSlopes = (String, Vec<(f64, C64)>);
+
 /// The runs of a [`MeanFieldEnsemble`](super::MeanFieldEnsemble) on the device `D`. Each is known by
 /// the numbers of its value and of its state.
 pub struct MeanFieldRuns<D> {
@@ -163,19 +166,24 @@ impl<D> MeanFieldSlopes<'_, D> {
 
     /// For each drive that is on, its name and the slopes in its envelope as (time, slope), which
     /// [`Slopes::pulse`](crate::optimize::Slopes::pulse) takes. It costs about two more sets of runs.
-    pub fn of_pulses(&self) -> Vec<(String, Vec<(f64, C64)>)> {
+    ///
+    /// # Errors
+    ///
+    /// If the adjoint diverges, as it does from a slope that is not finite.
+    pub fn of_pulses(&self) -> Result<Vec<PulseSlopes>> {
         let batch = &self.runs.batch;
         let vectors = batch.vectors.par_iter().zip(&self.seeds).with_max_len(1);
-        let each: Vec<_> = vectors
-            .map(|((problem, passage), seeds)| {
-                pulse_slopes(problem, passage, (&batch.times, seeds))
-            })
-            .collect();
-        let drives = batch.vectors[0].0.flow.drives.iter().enumerate();
-        let name = |drive: usize| batch.members[0].0.model.drives[drive].name.clone();
-        drives
-            .map(|(k, &drive)| (name(drive), each.iter().flat_map(|own| own[k].clone()).collect()))
-            .collect()
+        let each = vectors.map(|((problem, passage), seeds)| {
+            pulse_slopes(problem, passage, (&batch.times, seeds))
+        });
+        let each = each.collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>>>()?;
+        let of_drive = |(k, &drive): (usize, &usize)| {
+            (
+                batch.members[0].0.model.drives[drive].name.clone(),
+                each.iter().flat_map(|own| own[k].clone()).collect(),
+            )
+        };
+        Ok(batch.vectors[0].0.flow.drives.iter().enumerate().map(of_drive).collect())
     }
 
     fn add(&mut self, run: usize, output: usize, row: usize, slope: C64) {

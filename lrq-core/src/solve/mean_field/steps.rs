@@ -9,7 +9,6 @@ use super::flow::{LaneFlow, Scratch};
 use crate::dynamics::Pulse;
 use crate::kernels::{Lanes, RealLanes, vectorised};
 use crate::solve::integrators::{COUPLINGS, ERROR_WEIGHTS, NODES, STAGES, WEIGHTS};
-use crate::solve::tuning::mean_field::ESTIMATE_EVERY;
 
 /// Step lengths within this share of each other differ by the rounding of their ends.
 const SAME_LENGTH: f64 = 1e-12;
@@ -95,10 +94,10 @@ impl<'a> LaneStepper<'a> {
         self.origin + step as f64 * self.length
     }
 
-    /// Takes the `steps` of these numbers. Without an adjoint, whose slopes go to `gather`, it returns
-    /// the largest error estimate of any lane; NaN if one has failed.
-    pub fn advance(&mut self, steps: Range<usize>, gather: Option<Gather>) -> f64 {
-        vectorised(Advance { stepper: self, steps, gather })
+    /// Takes the `steps` of these numbers. The slopes of an adjoint go to `gather`. Returns the largest
+    /// error estimate of any lane, in the last step and `every` so many before it; NaN if one has failed.
+    pub fn advance(&mut self, steps: Range<usize>, every: usize, gather: Option<Gather>) -> f64 {
+        vectorised(Advance { stepper: self, steps, every, gather })
     }
 
     /// Evaluates one `stage` of the step from `time`.
@@ -123,7 +122,7 @@ impl<'a> LaneStepper<'a> {
         flow.derivative(simd, &self.input[..rows], &mut self.output[..rows], &mut self.scratch);
         if let Some(gather) = gather {
             flow.adjoint(simd, &self.input[rows..], &mut self.output[rows..], &mut self.scratch);
-            let weight = WEIGHTS[stage] * self.length.abs();
+            let weight = WEIGHTS.get(stage).unwrap_or(&0.0) * self.length.abs();
             for k in 0..if weight == 0.0 { 0 } else { flow.drives.len() } {
                 let in_signal = flow.signal_slope(simd, k, &self.scratch);
                 let in_envelope = self.clocks[k].times(simd, turns[k]).conj_times(simd, in_signal);
@@ -153,18 +152,29 @@ impl<'a> LaneStepper<'a> {
         }
     }
 
-    /// The squared error of the step in ψ, and in each amplitude relative to its size if that is above 1.
+    /// The squared error of the step: in ψ, and in each amplitude relative to its size if that is
+    /// above 1; or in any adjoint, relative to its norm.
     #[inline(always)]
     fn estimate<S: Simd>(&self, simd: S) -> RealLanes {
-        let (sum, mut squares) =
-            (StageSum::new(self.length, &ERROR_WEIGHTS, &self.stages), RealLanes::ZERO);
-        for (row, value) in self.state.iter().enumerate() {
+        let (sum, flow) =
+            (StageSum::new(self.length, &ERROR_WEIGHTS, &self.stages), &self.problem.flow);
+        let (first, mut squares, mut norm) =
+            (self.state.len() - flow.rows(), RealLanes::ZERO, RealLanes::ZERO);
+        for (row, value) in self.state.iter().enumerate().skip(first) {
             let mut error = sum.added(simd, row, Lanes::ZERO);
-            if row >= self.problem.flow.levels {
+            if first == 0 && row >= flow.levels {
                 let scale = RealLanes(value.squares().0.map(|size| size.max(1.0).sqrt().recip()));
                 error = Lanes::ZERO.plus_scaled(simd, error, scale);
             }
-            squares = squares.plus_dot(simd, error, error);
+            (squares, norm) =
+                (squares.plus_dot(simd, error, error), norm.plus_dot(simd, *value, *value));
+        }
+        if first > 0 {
+            squares
+                .0
+                .iter_mut()
+                .zip(norm.0)
+                .for_each(|(own, norm)| *own /= norm.max(f64::MIN_POSITIVE));
         }
         squares
     }
@@ -173,6 +183,7 @@ impl<'a> LaneStepper<'a> {
 struct Advance<'s, 'a, 'g> {
     stepper: &'s mut LaneStepper<'a>,
     steps: Range<usize>,
+    every: usize,
     gather: Option<Gather<'g>>,
 }
 
@@ -181,11 +192,9 @@ impl WithSimd for Advance<'_, '_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        let (Self { stepper, steps, mut gather }, mut worst) = (self, 0.0f64);
+        let (Self { stepper, steps, every, mut gather }, mut worst) = (self, 0.0f64);
         for step in steps.clone() {
-            // The last step is among those estimated, so a failure in any other shows.
-            let estimates =
-                gather.is_none() && (steps.end - 1 - step).is_multiple_of(ESTIMATE_EVERY);
+            let estimates = (steps.end - 1 - step).is_multiple_of(every);
             for stage in 0..if estimates { STAGES } else { WEIGHTS.len() } {
                 stepper.stage(simd, stepper.time(step), stage, &mut gather);
             }

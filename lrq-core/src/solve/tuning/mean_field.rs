@@ -17,13 +17,17 @@ pub const IMPURITY: f64 = 1e-6;
 pub const PROPORTIONAL: f64 = 1e-11;
 /// The steps of one length that pass or fail together. Each new length costs two steps' worth of phases.
 pub const STRETCH_STEPS: usize = 32;
-/// The error is estimated in one of so many steps, which spares a sixth of the work of the others.
-pub const ESTIMATE_EVERY: usize = 4;
+/// The error is estimated in one of so many steps, which spares a sixth of the work of the others; but
+/// only from this tolerance up, where a jump of an envelope within one of those would not matter.
+pub const ESTIMATE_EVERY: (usize, f64) = (4, 1e-2);
 /// Step lengths are on a ladder with this many rungs to a factor of two. Few enough, and a small
 /// change of a parameter changes no step, so its finite difference is smooth.
 pub const RUNGS: f64 = 6.0;
-/// A stretch lasts at most this many damping times, since a gradient goes back through it.
-pub const DAMPING_TIMES: f64 = 2.0;
+/// An adjoint's steps may err this many times as much as the state's. It lives in higher levels, and
+/// a gradient needs fewer digits.
+pub const ADJOINT_SLACK: f64 = 10.0;
+/// A stretch is halved at most so often on the way back: to a millionth.
+pub const MOST_HALVINGS: usize = 20;
 /// A pulse's slopes are gathered onto this many points, in each of this many parts of a stretch. An
 /// envelope that the steps resolve is a polynomial of that order there, to 1e-6.
 pub const GATHERED: (usize, usize) = (8, 4);

@@ -83,9 +83,7 @@ impl VariableArgs {
         let own = control(&setup.drive, setup.amplitude, window.clone(), bound);
         let mut problem = Problem::new(simulation.clone()).control(&setup.drive, own);
         if let Some(bound) = frequency("--transmon-bound", &self.transmon_bound)? {
-            let none = || {
-                refusal("--transmon-bound", "no other drive acts on the qubit as its field does")
-            };
+            let none = || refusal("--transmon-bound", "no other drive acts on the qubit");
             let drive = setup.qubit_drive(simulation)?.ok_or_else(none)?;
             // It must be off by the end, where cutting it would kick the qubit.
             let window = window.start..setup.window(duration, 1.0).end;

@@ -62,13 +62,16 @@ impl<D: Device> Setup<D> {
         let mut frequencies = D::PARAMETERS
             .iter()
             .filter(|own| D::DIMENSIONLESS || own.dimension == Dimension::Frequency);
-        frequencies.find(|own| tunes(own.name)).map(|own| own.name)
+        frequencies
+            .find(|own| !self.readout.drifts(own.name) && tunes(own.name))
+            .map(|own| own.name)
     }
 
-    /// Another drive of `simulation`, which acts on the qubit as the field does.
+    /// Another drive of `simulation` that acts on the qubit; as the field does, if there is one such.
     pub fn qubit_drive(&self, simulation: &Simulation<D>) -> Result<Option<String>> {
-        let drives = simulation.model()?.field_coupling(&self.readout.qubit)?.drives;
-        Ok(drives.into_iter().map(|drive| drive.name).find(|name| *name != self.drive))
+        let coupling = simulation.model()?.field_coupling(&self.readout.qubit)?;
+        let alike = coupling.drives.into_iter().map(|drive| drive.name);
+        Ok(alike.chain(coupling.other_drives).find(|name| *name != self.drive))
     }
 
     /// The name of each state's run: g, e, f and h, and then the level's number.
