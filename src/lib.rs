@@ -15,6 +15,8 @@ pages! {
     language: "../docs/language.md",
     conventions: "../docs/conventions.md",
     backends: "../docs/backends.md",
+    mean_field: "../docs/mean-field.md",
+    own_readout: "../docs/own-readout.md",
     optimisation: "../docs/optimisation.md",
     gradients: "../docs/gradients.md",
     sweeps: "../docs/sweeps.md",

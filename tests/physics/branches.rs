@@ -64,13 +64,14 @@ fn the_floquet_branches_cross_where_the_exact_ones_do() -> Result<()> {
         |n: usize| (exact[8].energy[n - 4] - 4.0 * floquet.frequency - exact[1].energy[n]).abs();
     let gap = (50..=75).map(distance).fold(f64::INFINITY, f64::min);
     assert_near(gap, crossing.gap, 0.15 * gap, "its gap");
+    // The Stark shifts agree to within that of one photon.
     for n in [5, 20, 40] {
         let shift = |energy: &[f64]| energy[n] - energy[0];
         assert_near(floquet.branches[1].mean_level[n], exact[1].mean_level[n], 0.04, n);
         assert_near(
             shift(&floquet.branches[1].energy),
             shift(&exact[1].energy),
-            mhz(0.05) * n as f64 + mhz(1.0),
+            shift(&exact[1].energy).abs() / n as f64,
             n,
         );
     }

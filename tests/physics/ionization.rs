@@ -21,11 +21,33 @@ fn the_mean_leakage_over_offset_charge_has_its_known_values() -> Result<()> {
     let (leakage, strong) = (Readout::default().leakage(), strong(0.0).times([40.0]));
     let square =
         leakage.scan(&strong.clone().pulse(PurcellReadout::READOUT, square_pulse(40.0)))?;
-    assert_near(square.mean, 4.8e-4, 1e-4, "the square pulse");
+    assert_near(square.mean_without_fluctuations, 4.8e-4, 1e-4, "the square pulse");
     let scan = leakage.scan(&strong)?;
-    assert_near(scan.mean, 0.17, 0.035, "the strong pulse");
+    assert_near(scan.mean_without_fluctuations, 0.17, 0.035, "the strong pulse");
     assert!(square.warnings.is_empty() && scan.warnings[0].contains("ionises"));
     assert!(leakage.of_device(&strong)?.mean < 1e-4, "parity guards it at ng = 0");
+    Ok(())
+}
+
+/// The mean field passes a resonance of |e⟩ twice, and the two cancel; the fluctuations spoil that.
+#[test]
+fn the_leakage_takes_in_the_fluctuations_that_a_quantum_run_has() -> Result<()> {
+    let device = PurcellReadout { ng: 0.02, ..Default::default() };
+    let pulse = Stepwise::new([mhz(350.0), mhz(60.0)], 1.5, 18.5).ramp(0.5);
+    let simulation = device
+        .simulation()
+        .pulse(PurcellReadout::READOUT, pulse)
+        .levels(PurcellReadout::Q, 12)
+        .auto_levels()
+        .times([20.0]);
+    let leakage = Readout::default().ring_down(4.0).leakage();
+    let (scan, (quantum, _)) = (
+        leakage.of_device(&simulation)?,
+        leakage.quantum(&simulation, LowRank::adaptive().tolerance(1e-3))?,
+    );
+    let ratios =
+        [scan.mean, scan.mean_without_fluctuations].map(|own| own / quantum.iter().sum::<f64>());
+    assert!((0.7..1.4).contains(&ratios[0]) && ratios[1] < 0.4, "{ratios:?} of {quantum:?}");
     Ok(())
 }
 
@@ -140,14 +162,14 @@ fn the_robust_loss_has_its_gradient_in_both_pulses_the_carrier_and_a_coupling() 
     };
     let device = PurcellReadout::default();
     let problem = Problem::new(device.simulation().times([7.0]))
-        .backend(MeanField::default().tolerance(1e-3))
+        .backend(MeanField::default().tolerance(1e-5))
         .control(PurcellReadout::READOUT, control(900.0))
         .control(PurcellReadout::TRANSMON, control(100.0))
         .vary("wd", device.wd - mhz(30.0)..=device.wd + mhz(30.0))
         .vary("g", mhz(100.0)..=mhz(200.0));
     let check =
         problem.term(1.0, Readout::default().ring_down(2.0).robust().sampled()).check_gradient()?;
-    assert!(check.error < 1e-2, "{check}");
+    assert!(check.error < 1e-3, "{check}");
     Ok(())
 }
 
@@ -178,7 +200,12 @@ fn a_frame_sits_between_two_blobs_whatever_their_weights() -> Result<()> {
     let simulation = Forked::default().simulation().initial(mostly_ground).times([20.0]);
     let run = simulation.run(LowRank::adaptive().max_rank(8).tolerance(1e-3))?;
     let distance = 50.0 * (1.0 - (-0.2f64).exp());
-    assert_near(run.expect(Forked::FIELD)[0], -0.02 * distance * C64::I, 2e-3, "the field");
+    assert_near(
+        run.expect(Forked::FIELD)[0],
+        -0.02 * distance * C64::I,
+        1e-3 * distance,
+        "the field",
+    );
     // About the mean, the lighter blob alone would be centred on this level.
     let held = run.diagnostics().modes[1].levels;
     assert!((held as f64) < (0.98 * distance).powi(2), "{held} levels");

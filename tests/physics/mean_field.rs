@@ -135,7 +135,7 @@ fn the_adjoint_gives_the_slopes_in_the_pulses() -> Result<()> {
         let simulation = driven(device.clone(), 0.0)
             .pulse("probe", own("probe", Gaussian::new(3.0, 4.0, 2.0)))
             .pulse("direct", own("direct", Gaussian::new(0.3, 5.0, 1.0)));
-        ensemble.run(&simulation, &[5.9, 6.0], &states)
+        ensemble.run_offset(&simulation, &[(5.9, 0.7), (6.0, -0.5)], &states)
     };
     let loss = |drive, by| -> Result<f64> {
         let runs = run(drive, by)?;
@@ -162,12 +162,14 @@ fn a_search_on_it_takes_finite_differences_and_says_what_it_is() -> Result<()> {
         .backend(MeanField::default())
         .control(Duffing::PROBE, Control::stepwise(&Constant::new(1.0), 1, 0.0..3.0, 0.0, 20.0))
         .term(1.0, |trial: &Trial<Duffing>| {
-            Ok((trial.run()?.expect(Duffing::FIELD)[0] - 5.0).norm_sqr())
+            Ok((trial.run()?.expect(Duffing::FIELD)[0].norm() - 5.0).powi(2))
         });
     let optimum = Optimizer::lbfgs().run(&problem)?;
     assert!(
         optimum.best.loss < 1e-6
-            && optimum.warnings.iter().any(|own| own.contains("approximation"))
+            && optimum.warnings.iter().any(|own| own.contains("approximation")),
+        "{optimum} {:?}",
+        optimum.warnings
     );
     Ok(())
 }

@@ -115,7 +115,7 @@ fn the_main_job_reaches_the_papers_error_and_its_files_replay() {
 #[test]
 fn a_robust_search_cuts_the_error_and_the_leakage_together_and_its_files_replay() {
     let folder = tempfile::tempdir().unwrap();
-    let best = json_in(folder.path(), "optimize --robust --json --evaluations 200 --out run");
+    let best = json_in(folder.path(), "optimize --robust --json --out run");
     let total = |own: &Value| number(&own["assignment_error"]) + number(&own["leakage"]["mean"]);
     assert!(
         total(&best) < 6e-3 && (number(&best["loss"]) - total(&best).log10()).abs() < 1e-12,

@@ -36,6 +36,15 @@ impl RealLanes {
         Self([value; LANES])
     }
 
+    /// 1/√self.
+    #[inline(always)]
+    pub fn inverse_root(mut self) -> Self {
+        for lane in 0..LANES {
+            self.0[lane] = self.0[lane].sqrt().recip();
+        }
+        self
+    }
+
     /// self + a · b. Left to itself, the compiler would vectorise across rows instead of lanes.
     #[inline(always)]
     pub fn plus<S: Simd>(mut self, simd: S, a: Self, b: Self) -> Self {

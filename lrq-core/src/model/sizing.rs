@@ -27,6 +27,7 @@ pub(crate) struct Blueprint {
 }
 
 /// A model's frequencies that are no part of its operators.
+#[derive(Clone)]
 pub(crate) struct Tuning {
     /// By drive.
     pub carriers: Vec<f64>,

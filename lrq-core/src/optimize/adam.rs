@@ -1,6 +1,7 @@
 //! Adam (Kingma and Ba, 2015): steps along the running mean of the gradient, over its running size.
 
 use super::derivatives::FIRST_STEP;
+use super::samples::Samples;
 use super::stage::{End, Stage, Tangent, norm};
 
 /// How much is kept of the mean gradient, and of its mean square. The latter is less than usual,
@@ -17,9 +18,9 @@ const FAINT: f64 = 1e-4;
 pub(super) fn adam(stage: &Stage, rate: f64) -> Result<End, End> {
     let count = stage.origin.len();
     let [mut point, mut last, mut mean, mut square] = [(); 4].map(|()| vec![0.0; count]);
-    let mut steps = 0.0;
+    let (mut steps, mut samples) = (0.0, Samples::default());
     loop {
-        let Some(Tangent { loss, slopes }) = stage.tangent(&point)? else {
+        let Some(Tangent { loss, mut slopes }) = stage.tangent(&point)? else {
             if point == last {
                 return Ok(End::Settled);
             }
@@ -32,6 +33,15 @@ pub(super) fn adam(stage: &Stage, rate: f64) -> Result<End, End> {
             return Ok(End::Stationary);
         }
         steps += 1.0;
+        let mut pace = 1.0;
+        if let Some((is_logarithmic, left)) = stage.sampling() {
+            if is_logarithmic && samples.has_strayed(&mut point, loss) {
+                mean.fill(0.0);
+                continue;
+            }
+            samples.weigh(&mut slopes, is_logarithmic.then_some(loss));
+            pace = samples.pace(left);
+        }
         // These shares make both true averages from the first step on.
         let shares = [MEMORY.0, MEMORY.1].map(|kept| (1.0 - kept) / (1.0 - kept.powf(steps)));
         for ((mean, square), slope) in mean.iter_mut().zip(&mut square).zip(slopes) {
@@ -39,7 +49,7 @@ pub(super) fn adam(stage: &Stage, rate: f64) -> Result<End, End> {
             *square += shares[1] * (slope * slope - *square);
         }
         let faint = FAINT * (square.iter().sum::<f64>() / count as f64).sqrt() + f64::MIN_POSITIVE;
-        let length = rate * FIRST_STEP / (1.0 + steps / PLATEAU);
+        let length = pace * rate * FIRST_STEP / (1.0 + steps / PLATEAU);
         last.copy_from_slice(&point);
         for ((x, mean), square) in point.iter_mut().zip(&mean).zip(&square) {
             *x -= length * mean / (square.sqrt() + faint);

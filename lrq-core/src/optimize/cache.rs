@@ -26,6 +26,9 @@ const POINT_PREFIX: char = 'x';
 /// Follows the key of a point that is stored with its gradient.
 const GRADIENT: &str = "/gradient";
 
+/// An odd number that spreads a small seed over all its bits: 2⁶⁴ over the golden ratio.
+const SCRAMBLE: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// When a search ends.
 #[derive(Clone, Copy)]
 pub(super) struct StoppingCriteria {
@@ -44,6 +47,8 @@ pub(super) struct EvaluationCache<'a> {
     gradients: [Option<(String, Arc<Sloped>)>; 2],
     /// Whether it is one of several that share a job.
     is_branch: bool,
+    /// That of the search, which enters what its objectives sample.
+    pub seed: u64,
     /// What went wrong in resuming.
     pub resume_warning: Option<String>,
     pub record: SearchRecord,
@@ -65,14 +70,30 @@ impl<'a> EvaluationCache<'a> {
         criteria: StoppingCriteria,
     ) -> Self {
         let (latest, seen, gradients, is_branch, resume_warning) = Default::default();
-        Self { loss, job, criteria, latest, seen, gradients, is_branch, resume_warning, record }
+        Self {
+            loss,
+            job,
+            criteria,
+            latest,
+            seen,
+            gradients,
+            is_branch,
+            seed: 0,
+            resume_warning,
+            record,
+        }
+    }
+
+    /// The share of its budget that is left.
+    pub fn share_left(&self) -> f64 {
+        1.0 - self.record.evaluations as f64 / self.criteria.budget as f64
     }
 
     /// The cache of one search among several, with a budget of its own.
     pub fn branch(&self) -> EvaluationCache<'_> {
         let own =
             EvaluationCache::new(self.loss, self.job.branch(), self.record.clone(), self.criteria);
-        EvaluationCache { is_branch: true, ..own }
+        EvaluationCache { is_branch: true, seed: self.seed, ..own }
     }
 
     /// The evaluation at `point` with its gradient in the free variables; `None` if it failed. The
@@ -113,8 +134,13 @@ impl<'a> EvaluationCache<'a> {
     fn differentiate(&self, point: &[f64], key: &str) -> Option<Finished<Sloped>> {
         let (loss, variables) = (self.loss, &self.loss.variables);
         let candidate = variables.candidate(variables.decode(point));
+        let seed = self.seed;
         let member = |member| {
-            loss.differentiate(candidate.as_ref().map_err(Error::clone)?, member, seed_of(key))
+            loss.differentiate(
+                candidate.as_ref().map_err(Error::clone)?,
+                member,
+                seed_of(key, seed),
+            )
         };
         let members = self.job.share_out(loss.members.len(), member, |_| ());
         let members: Finished<Vec<Differentiated>> = members.into_iter().collect::<Option<_>>()?;
@@ -131,10 +157,13 @@ impl<'a> EvaluationCache<'a> {
     pub fn losses(&mut self, points: &[&[f64]]) -> Result<Vec<Option<f64>>, Stop> {
         let keys: Vec<String> = points.iter().map(|point| key_of(point)).collect();
         self.admit(&keys)?;
-        let (loss, latest) = (self.loss, &self.latest);
+        let (loss, latest, seed) = (self.loss, &self.latest, self.seed);
         let results = self.job.map(&keys, points, |k| {
-            let scored =
-                Arc::new(loss.score(loss.variables.decode(points[k]), None, seed_of(&keys[k]))?);
+            let scored = Arc::new(loss.score(
+                loss.variables.decode(points[k]),
+                None,
+                seed_of(&keys[k], seed),
+            )?);
             let mut latest = lock(latest);
             latest.push_front((keys[k].clone(), scored.clone()));
             latest.truncate(PLANS_KEPT);
@@ -162,7 +191,7 @@ impl<'a> EvaluationCache<'a> {
         let keys: Vec<_> =
             shifts.iter().map(|(k, step)| format!("{centre}/{k}/{step:e}")).collect();
         self.admit(&keys)?;
-        let (loss, seed) = (self.loss, seed_of(&centre));
+        let (loss, seed) = (self.loss, seed_of(&centre, self.seed));
         let score = |point: &[f64], following: Option<&Scored>| {
             loss.score(loss.variables.decode(point), following, seed)
         };
@@ -268,7 +297,8 @@ fn key_of(point: &[f64]) -> String {
     format!("{POINT_PREFIX}{}", digest(&point))
 }
 
-/// The seed that objectives get at the point of this `key`.
-fn seed_of(key: &str) -> u64 {
+/// The seed that objectives get at the point of this `key`, in a search with this `seed`.
+fn seed_of(key: &str, seed: u64) -> u64 {
     u64::from_str_radix(key.trim_start_matches(POINT_PREFIX), 16).unwrap_or_default()
+        ^ seed.wrapping_mul(SCRAMBLE)
 }

@@ -27,6 +27,7 @@ mod quote;
 mod record;
 mod replay;
 mod resume;
+mod samples;
 mod search;
 mod session;
 mod slopes;

@@ -45,7 +45,8 @@ impl Optimizer {
     /// Adam, for a loss that is rough or [sampled](super::Trial::seed): x ← x − η ⟨g⟩/√⟨g²⟩, with
     /// running means of the gradient g. The step η starts at `rate` times each variable's natural
     /// size, for which 0.1 suits most, and has halved after 100 steps. Of a sampled loss it returns
-    /// the last point, since the lowest is only the luckiest.
+    /// the last point, since the lowest is only the luckiest, and its steps die away towards the end
+    /// of the budget.
     ///
     /// ```
     /// # use lrq_core::prelude::*;
@@ -218,6 +219,7 @@ impl Optimizer {
         let record =
             SearchRecord::new(start.evaluation.clone(), loss.obstacle(&start), keeps_latest);
         let mut cache = EvaluationCache::new(loss, job, record, self.criteria);
+        cache.seed = seed;
         let from = resume(&mut cache, loss.variables.free_start(), &start.accuracy, method, seed)?;
         let (cache, verdict) = search_from(cache, from, self.starts, course);
         Ok((cache, start, verdict))

@@ -92,6 +92,12 @@ impl<'l, 'a> Stage<'l, 'a> {
         self.guarded(|cache| cache.losses(&points.iter().map(Vec::as_slice).collect::<Vec<_>>()))
     }
 
+    /// If the loss is sampled: whether it is logarithmic, and the share of the budget that is left.
+    pub fn sampling(&self) -> Option<(bool, f64)> {
+        let cache = lock(self.cache);
+        cache.record.keeps_latest.then(|| (cache.loss.is_logarithmic, cache.share_left()))
+    }
+
     /// Whether gradients come from the adjoint, which the one at the origin shows if none has yet.
     pub fn has_adjoint(&self) -> Result<bool, End> {
         let is_known =

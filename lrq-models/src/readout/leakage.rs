@@ -9,18 +9,11 @@ use lrq_core::solve::{MeanFieldEnsemble, MeanFieldRuns, MeanFieldSlopes};
 use serde_json::json;
 
 use super::fading::{Faded, fading};
+use super::points::Points;
 use super::{LeakageScan, Readout};
 
-/// The values of a scan, at the middles of equal cells of the range.
-const SCANNED: usize = 64;
-/// A search's values lie a quarter of the way into this many cells, so it never sees one of those.
-/// Their equations are built once.
-const POOL: usize = 512;
-/// How many it takes at each point: the same ones, or fresh ones if it samples. Eight values of two
-/// states fill two vectors.
-const SEARCHED: (usize, usize) = (32, 8);
-/// The tolerances of a search and of a scan. They leave the leakage within about 4 % and 0.1 %.
-pub(super) const TOLERANCES: (f64, f64) = (0.1, 1e-3);
+/// The tolerances of a search whose own backend is another, and of a scan. They leave the leakage within about 4 % and 0.5 %.
+pub(super) const TOLERANCES: (f64, f64) = (0.1, 1e-2);
 /// Jumps of the other quantum modes that are likelier than this would change the field or the qubit.
 const OMITTED_JUMPS: f64 = 0.1;
 
@@ -36,9 +29,9 @@ type Carriers = Vec<(&'static str, Vec<(String, f64)>)>;
 /// In the ring-down the qubit is [isolated](Simulation::isolate) as cos², and any pulse that is still
 /// on fades with it. So it needs no guess as to which resonances were crossed adiabatically.
 ///
-/// As an [`Objective`] it is the mean over the readout's [drift](Readout::drift), from
-/// [mean-field](MeanField) runs without the RWA, with their adjoint gradient. A search takes 32 values,
-/// and its validation 64 others.
+/// It is from [mean-field](MeanField) runs without the RWA, averaged over the field's
+/// [fluctuations](MeanFieldEnsemble::run_offset). As an [`Objective`] it is the mean over the readout's
+/// [drift](Readout::drift), with its adjoint gradient. A search takes 32 values, and its validation 64 others.
 ///
 /// ```
 /// use lrq_core::prelude::*;
@@ -54,15 +47,15 @@ type Carriers = Vec<(&'static str, Vec<(String, f64)>)>;
 pub struct Leakage<D> {
     pub(super) readout: Readout<D>,
     is_sampled: bool,
-    /// That of a search, and that of a scan.
-    ensembles: [MeanFieldEnsemble; 2],
+    ensemble: MeanFieldEnsemble,
     carriers: Arc<OnceLock<Carriers>>,
 }
 
 /// Mean-field runs through a readout and its ring-down.
 pub(super) struct RungDown<D> {
     pub runs: MeanFieldRuns<D>,
-    /// The values of the drift, or one that stands for the device as it is.
+    pub points: Points,
+    /// The value of the drift at each, if something drifts.
     pub values: Vec<f64>,
     /// How many of the output times are those of the readout: all but the last.
     pub samples: usize,
@@ -72,11 +65,9 @@ impl<D: Device> Readout<D> {
     /// Its leakage after the ring-down, as a figure and as an objective.
     pub fn leakage(&self) -> Leakage<D> {
         let parameter = self.drift.as_ref().map(|(name, _)| name.as_str());
-        let ensemble = |tolerance| {
-            MeanFieldEnsemble::new(MeanField::default().tolerance(tolerance), parameter)
-        };
-        let ensembles = [TOLERANCES.0, TOLERANCES.1].map(ensemble);
-        Leakage { readout: self.clone(), is_sampled: false, ensembles, carriers: Arc::default() }
+        let ensemble =
+            MeanFieldEnsemble::new(MeanField::default().tolerance(TOLERANCES.1), parameter);
+        Leakage { readout: self.clone(), is_sampled: false, ensemble, carriers: Arc::default() }
     }
 }
 
@@ -167,45 +158,48 @@ impl<D: Device> Leakage<D> {
         own.isolate(&self.readout.qubit, start..end).times(times)
     }
 
-    fn values(&self, places: impl Iterator<Item = f64>) -> Vec<f64> {
-        match &self.readout.drift {
-            Some((_, range)) => {
-                places.map(|place| range.start() + place * (range.end() - range.start())).collect()
-            }
-            None => vec![0.0],
-        }
-    }
-
     fn run(
         &self,
         ensemble: &MeanFieldEnsemble,
         simulation: &Simulation<D>,
-        values: Vec<f64>,
+        points: Points,
     ) -> Result<RungDown<D>> {
+        let range = self.readout.drift.as_ref().map_or(0.0..=0.0, |(_, range)| range.clone());
+        let value = |place: f64| range.start() + place * (range.end() - range.start());
+        let at: Vec<_> =
+            points.places.iter().map(|&(place, offset)| (value(place), offset)).collect();
         let times = self.readout.sample_times(simulation)?;
         let (samples, own) = (times.len(), self.ringing_down(simulation, times).auto_levels());
-        Ok(RungDown { runs: ensemble.run(&own, &values, &self.starts())?, values, samples })
+        let runs = ensemble.run_offset(&own, &at, &self.starts())?;
+        Ok(RungDown {
+            runs,
+            points,
+            values: at.into_iter().map(|(value, _)| value).collect(),
+            samples,
+        })
     }
 
     /// The runs of a scan.
     pub(super) fn scanned(&self, simulation: &Simulation<D>) -> Result<RungDown<D>> {
-        let values = self.values((0..SCANNED).map(|k| (k as f64 + 0.5) / SCANNED as f64));
-        self.run(&self.ensembles[1], &simulation.clone().enlarged(), values)
+        self.run(
+            &self.ensemble,
+            &simulation.clone().enlarged(),
+            Points::scanned(self.readout.drift.is_some()),
+        )
     }
 
-    /// Those of a point of a search: one value from each of equal parts of the range.
+    /// Those of a point of a search.
     pub(super) fn searched(&self, trial: &Trial<D>) -> Result<RungDown<D>> {
-        let samples = self.is_sampled && self.readout.drift.is_some();
-        let count = if samples { SEARCHED.1 } else { SEARCHED.0 };
-        let (cells, offset) =
-            (POOL / count, if samples { trial.seed() as usize } else { POOL / count / 2 });
-        let places = (0..count).map(|k| ((k * cells + offset % cells) as f64 + 0.25) / POOL as f64);
-        self.run(&self.ensembles[0], trial.simulation(), self.values(places))
+        let points =
+            Points::searched(self.readout.drift.is_some(), self.is_sampled.then(|| trial.seed()));
+        let loose = MeanField::default().tolerance(TOLERANCES.0).into();
+        let backend = Some(trial.backend()).filter(Backend::is_mean_field).unwrap_or(loose);
+        self.run(&self.ensemble.on(backend), trial.simulation(), points)
     }
 
     pub(super) fn scan_of(
         &self,
-        RungDown { runs, values, .. }: &RungDown<D>,
+        RungDown { runs, points, values, .. }: &RungDown<D>,
     ) -> Result<LeakageScan> {
         let Readout { qubit, states, drift, .. } = &self.readout;
         let lost = |run: (usize, usize)| {
@@ -217,10 +211,15 @@ impl<D: Device> Leakage<D> {
         };
         let of_state =
             |state: usize| (0..values.len()).map(|k| lost((k, state))).collect::<Result<Vec<_>>>();
-        let by_state = (0..states.len()).map(of_state).collect::<Result<_>>()?;
+        let each = (0..states.len()).map(of_state).collect::<Result<Vec<_>>>()?;
         let levels = runs.levels().find(|(mode, _)| mode == qubit).map_or(0, |(_, levels)| levels);
-        let (name, values) = drift.as_ref().map(|(name, _)| (name.clone(), values.clone())).unzip();
-        let mut scan = LeakageScan::new(name, values.unwrap_or_default(), by_state, levels);
+        let values = values.iter().copied().step_by(points.group).collect();
+        let mut scan = LeakageScan::new(
+            drift.as_ref().map(|(name, _)| (name.clone(), values)),
+            points,
+            &each,
+            levels,
+        );
         let is_grave = |warning: &&Warning| match warning {
             Warning::MeanField { omitted_jumps, .. } => *omitted_jumps > OMITTED_JUMPS,
             _ => true,
@@ -239,9 +238,10 @@ impl<D: Device> Leakage<D> {
     ) -> Result<()> {
         for (state, &level) in self.readout.states.iter().enumerate() {
             let mut weights = vec![0.0; level + 1];
-            weights[level] = -1.0 / own.values.len() as f64;
-            (0..own.values.len())
-                .try_for_each(|k| seeds.populations((k, state), &self.readout.qubit, &weights))?;
+            for (point, weight) in own.points.weights.iter().enumerate() {
+                weights[level] = -weight;
+                seeds.populations((point, state), &self.readout.qubit, &weights)?;
+            }
         }
         let [start, end] = [own.samples - 1, own.samples].map(|k| own.runs.times()[k]);
         let carriers = self.carriers.get_or_init(|| {

@@ -11,6 +11,7 @@ mod figures;
 mod ionization;
 mod leakage;
 mod objective;
+mod points;
 pub mod program;
 mod protocol;
 mod pulses;

@@ -32,9 +32,9 @@ const MOST_CALIBRATION: f64 = 2.0;
 ///     .control(PurcellReadout::READOUT, stepwise_control(&start, 12, 40.0, mhz(400.0)))
 ///     .term(1.0, objective)
 ///     .logarithmic()
-///     .backend(MeanField::default())
+///     .backend(MeanField::default().tolerance(0.1))
 ///     .validate_with(quantum);
-/// println!("{}", Optimizer::adam(0.1).evaluations(500).run(&problem)?);
+/// println!("{}", Optimizer::adam(0.2).evaluations(500).run(&problem)?);
 /// # Ok::<(), lrq_core::Error>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -82,11 +82,11 @@ impl<D: Device> RobustReadout<D> {
         Ok(self.signal(simulation.device(), &own, 0)?.snr / self.calibration)
     }
 
-    /// That of the value of this number.
+    /// That of the point of this number.
     fn signal(&self, device: &D, own: &RungDown<D>, value: usize) -> Result<Discrimination> {
         let (readout, duration) = (&self.leakage.readout, own.runs.times()[own.samples - 1]);
         let gain = match &readout.drift {
-            Some((name, _)) if own.values.len() > 1 => {
+            Some((name, _)) if own.points.group < own.values.len() => {
                 readout.gain(&device.with_parameter(name, own.values[value])?, duration)?
             }
             _ => readout.gain(device, duration)?,
@@ -114,11 +114,11 @@ impl<D: Device> RobustReadout<D> {
         self.check()?;
         trial.score_by(|slopes| {
             let own = self.leakage.searched(trial)?;
-            let (scan, share) = (self.leakage.scan_of(&own)?, 1.0 / own.values.len() as f64);
+            let scan = self.leakage.scan_of(&own)?;
             let (mut snr, mut error) =
                 (0.0, readout.decay_error(simulation, own.runs.times()[own.samples - 1])?);
             let mut seeds = own.runs.slopes();
-            for value in 0..own.values.len() {
+            for (value, share) in own.points.weights.iter().enumerate() {
                 let signal = self.signal(simulation.device(), &own, value)?;
                 (snr, error) = (snr + share * signal.snr, error + share * signal.error);
                 for (state, each) in signal.slopes.iter().enumerate().filter(|_| slopes.is_some()) {

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::figures::LARGE;
+use super::points::Points;
 
 /// A worst leakage is a warning by itself from this many times a mean that would be.
 const WORST_OVER_MEAN: f64 = 10.0;
@@ -18,6 +19,8 @@ pub struct LeakageScan {
     pub mean: f64,
     /// Its largest.
     pub worst: f64,
+    /// The mean that the mean field gives by itself, which misses the resonances just beyond it.
+    pub mean_without_fluctuations: f64,
     /// The parameter that drifts; `None` if the device was taken as it is.
     pub parameter: Option<String>,
     /// Its values, in rad/ns and ns; empty without one.
@@ -31,25 +34,37 @@ pub struct LeakageScan {
 }
 
 impl LeakageScan {
-    /// That with this leakage `by_state`, and a warning if it is large.
+    /// That over any `drift` and its values, from the leakage of `each` state at each of the `points`;
+    /// with a warning if it is large.
     pub(super) fn new(
-        parameter: Option<String>,
-        values: Vec<f64>,
-        by_state: Vec<Vec<f64>>,
+        drift: Option<(String, Vec<f64>)>,
+        points: &Points,
+        each: &[Vec<f64>],
         levels: usize,
     ) -> Self {
+        let weighted = |lost: &[f64], weights: &[f64]| {
+            lost.iter().zip(weights).map(|(p, w)| p * w).sum::<f64>()
+        };
+        let by_value = |own: &Vec<f64>| {
+            let groups = own.chunks(points.group).zip(points.weights.chunks(points.group));
+            groups
+                .map(|(lost, weights)| weighted(lost, weights) / weights.iter().sum::<f64>())
+                .collect()
+        };
+        let centres = each.iter().flat_map(|own| own.iter().step_by(points.group));
+        let (parameter, values) = drift.unzip();
         let mut scan = Self {
-            mean: 0.0,
+            mean: each.iter().map(|own| weighted(own, &points.weights)).sum(),
             worst: 0.0,
+            mean_without_fluctuations: centres.sum::<f64>() * points.group as f64
+                / points.weights.len() as f64,
             parameter,
-            values,
-            by_state,
+            values: values.unwrap_or_default(),
+            by_state: each.iter().map(by_value).collect(),
             levels,
             warnings: Vec::new(),
         };
-        let totals = scan.totals();
-        scan.mean = totals.iter().sum::<f64>() / totals.len() as f64;
-        scan.worst = totals.iter().copied().fold(0.0, f64::max);
+        scan.worst = scan.totals().into_iter().fold(0.0, f64::max);
         if scan.mean > LARGE || scan.worst > WORST_OVER_MEAN * LARGE {
             scan.warnings.push(format!(
                 "the pulse ionises the qubit: its leakage is {scan}; the SNR and the assignment error \

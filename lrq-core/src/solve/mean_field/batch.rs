@@ -17,8 +17,13 @@ use crate::solve::leak;
 use crate::solve::settings::{Settings, breakpoints};
 use crate::solve::warning::Warning;
 
-/// A member, with its present carriers and frames.
-pub(super) type Tuned = (Arc<Member>, Tuning);
+/// A member, with what its equations do not hold.
+pub(super) struct Tuned {
+    pub member: Arc<Member>,
+    pub tuning: Tuning,
+    /// See [`MeanFieldEnsemble::run_offset`](super::MeanFieldEnsemble::run_offset).
+    pub offset: f64,
+}
 
 pub(super) struct Batch {
     pub members: Vec<Tuned>,
@@ -31,8 +36,8 @@ pub(super) struct Batch {
 impl Batch {
     /// Runs `members`, which share a partition and their states, with the pulses and times of `settings`.
     pub fn new(members: Vec<Tuned>, settings: &Settings, is_taped: bool) -> Result<Self> {
-        let (first, end) = (&members[0].0, settings.end()?);
-        let is_alike = members.iter().all(|own| own.0.model.drives().eq(first.model.drives()));
+        let (first, end) = (&members[0].member, settings.end()?);
+        let is_alike = members.iter().all(|own| own.member.model.drives().eq(first.model.drives()));
         require(
             is_alike,
             "the set of drives",
@@ -52,7 +57,7 @@ impl Batch {
         let vectors = vectors.collect::<Vec<_>>().into_iter().collect::<Result<_>>();
         let vectors = vectors.map_err(|error| blame_envelope(error, settings))?;
         let mut batch = Self { members, times, vectors, warnings: Vec::new() };
-        let of_members = batch.members.iter().flat_map(|(member, _)| &member.warnings);
+        let of_members = batch.members.iter().flat_map(|own| &own.member.warnings);
         let all = [batch.approximation(end)].into_iter().chain(batch.truncations(tolerance));
         let all: Vec<_> = all
             .chain(unseen)
@@ -64,10 +69,14 @@ impl Batch {
     }
 
     pub fn states(&self) -> usize {
-        self.members[0].0.starts.len()
+        self.members[0].member.starts.len()
     }
 
-    pub fn member(&self, run: usize) -> &Tuned {
+    pub fn member(&self, run: usize) -> &Member {
+        &self.tuned(run).member
+    }
+
+    pub fn tuned(&self, run: usize) -> &Tuned {
         &self.members[run / self.states()]
     }
 
@@ -83,7 +92,7 @@ impl Batch {
 
     /// ψ of `run` at `output`, in the laboratory.
     pub fn psi(&self, run: usize, output: usize) -> Vec<C64> {
-        let rows = 0..self.member(run).0.equations.layout.size();
+        let rows = 0..self.member(run).equations.layout.size();
         rows.map(|row| self.value(run, output, row)).collect()
     }
 
@@ -95,7 +104,7 @@ impl Batch {
     /// The highest population of the top of `mode` in `run`: two levels, for either parity, of a
     /// mode that has more than a few.
     pub fn top_population(&self, run: usize, mode: usize) -> f64 {
-        let Member { model, equations, .. } = &*self.member(run).0;
+        let Member { model, equations, .. } = self.member(run);
         if equations.classical.contains(&mode) || !model.modes[mode].is_truncated() {
             return 0.0;
         }
@@ -104,7 +113,7 @@ impl Batch {
     }
 
     fn truncations(&self, tolerance: f64) -> impl Iterator<Item = Warning> {
-        let model = &self.members[0].0.model;
+        let model = &self.member(0).model;
         (0..model.modes.len()).filter_map(move |mode| {
             let runs = 0..self.members.len() * self.states();
             let top = runs.map(|run| self.top_population(run, mode)).fold(0.0, f64::max);
@@ -115,7 +124,7 @@ impl Batch {
     /// What is doubtful about the members' models, with these `pulses`.
     fn of_models(&self, pulses: &[Pulse], settings: &Settings) -> Vec<Warning> {
         let mut warnings = Vec::new();
-        for model in self.members.iter().map(|own| &own.0.model) {
+        for model in self.members.iter().map(|own| &own.member.model) {
             for (drive, pulse) in model.drives.iter().zip(pulses) {
                 let is_dropped =
                     settings.backend.rwa && pulse.is_some() && drive.operator.len() == 0;
@@ -136,8 +145,8 @@ impl Batch {
     }
 
     fn approximation(&self, end: f64) -> Warning {
-        let Member { model, equations, .. } = &*self.members[0].0;
-        let rate = self.members.iter().map(|own| own.0.omitted_rate).fold(0.0, f64::max);
+        let Member { model, equations, .. } = self.member(0);
+        let rate = self.members.iter().map(|own| own.member.omitted_rate).fold(0.0, f64::max);
         Warning::MeanField {
             classical: equations.classical.iter().map(|&k| model.modes[k].name.clone()).collect(),
             omitted_jumps: rate * end,
@@ -152,18 +161,21 @@ fn vector(
     course: &Course,
 ) -> Result<(Rotating, Passage)> {
     let lanes: [_; LANES] = std::array::from_fn(|lane| runs[lane.min(runs.len() - 1)]);
-    let equations = lanes.map(|((member, _), _)| &member.equations);
-    let (flow, size) = (LaneFlow::new(&equations, pulses), equations[0].layout.size());
+    let equations = lanes.map(|(own, _)| &own.member.equations);
+    let (flow, size) = (
+        LaneFlow::new(&equations, pulses, RealLanes(lanes.map(|(own, _)| own.offset))),
+        equations[0].layout.size(),
+    );
     let frequency = |row: usize| {
         RealLanes(equations.map(|own| match row.checked_sub(flow.levels) {
             Some(classical) => own.frequencies[classical],
             None => own.energies.get(row).copied().unwrap_or_default(),
         }))
     };
-    let carrier = |&drive: &usize| RealLanes(lanes.map(|((_, tuning), _)| tuning.carriers[drive]));
+    let carrier = |&drive: &usize| RealLanes(lanes.map(|(own, _)| own.tuning.carriers[drive]));
     let frequencies =
         (0..flow.rows()).map(frequency).chain(flow.drives.iter().map(carrier)).collect();
-    let value = |k: usize| Lanes::from_fn(|lane| lanes[lane].0.0.starts[lanes[lane].1][k]);
+    let value = |k: usize| Lanes::from_fn(|lane| lanes[lane].0.member.starts[lanes[lane].1][k]);
     let mut start: Vec<_> = (0..size).map(value).collect();
     start.resize(flow.levels, Lanes::default());
     start.extend((size..size + flow.amplitudes).map(value));

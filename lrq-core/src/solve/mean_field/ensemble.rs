@@ -8,9 +8,9 @@ use rayon::prelude::*;
 use super::batch::{Batch, Tuned};
 use super::member::{Member, Partition};
 use super::runs::MeanFieldRuns;
-use crate::error::{Result, require};
+use crate::error::{Result, finite, require};
 use crate::limits::check_samples;
-use crate::model::{Device, Model};
+use crate::model::{Device, Model, Tuning};
 use crate::pulse::GOLDEN;
 use crate::solve::backend::Backend;
 use crate::solve::settings::Settings;
@@ -76,6 +76,11 @@ impl MeanFieldEnsemble {
         Self { backend: backend.into(), parameter, kept: Arc::default() }
     }
 
+    /// A clone on another `backend`, such as one with another tolerance.
+    pub fn on(&self, backend: impl Into<Backend>) -> Self {
+        Self { backend: backend.into(), ..self.clone() }
+    }
+
     /// Runs `simulation` at each of `values` (rad/ns and ns), from each of `states`.
     ///
     /// # Errors
@@ -88,6 +93,31 @@ impl MeanFieldEnsemble {
         values: &[f64],
         states: &[State<D>],
     ) -> Result<MeanFieldRuns<D>> {
+        self.run_offset(
+            simulation,
+            &Vec::from_iter(values.iter().map(|&value| (value, 0.0))),
+            states,
+        )
+    }
+
+    /// The same at each of `points`, which are a value and an offset δ of the field: the quantum
+    /// modes feel every amplitude times 1 + δ/√(1 + Σ|α|²), so a strong field is δ further out.
+    ///
+    /// In a coherent state δ is normal with a spread of ½. A mean over such offsets takes in the
+    /// field's fluctuations as far as they are slow, and so the resonances just beyond its mean.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`run`](Self::run), and if an offset is not finite.
+    pub fn run_offset<D: Device>(
+        &self,
+        simulation: &Simulation<D>,
+        points: &[(f64, f64)],
+        states: &[State<D>],
+    ) -> Result<MeanFieldRuns<D>> {
+        points
+            .iter()
+            .try_for_each(|(_, offset)| finite("an offset of the field", *offset).map(drop))?;
         self.backend.validate()?;
         require(
             self.backend.is_mean_field(),
@@ -95,7 +125,7 @@ impl MeanFieldEnsemble {
             self.backend,
             "`MeanField`",
         )?;
-        let count = values.len() as f64 * states.len() as f64;
+        let count = points.len() as f64 * states.len() as f64;
         require(count > 0.0, "the number of runs in the ensemble", count, "at least 1")?;
         check_samples("the number of runs in the ensemble", count)?;
         let at = |value: f64| {
@@ -106,20 +136,20 @@ impl MeanFieldEnsemble {
             Ok(simulation.clone().with_device(device).settings(self.backend))
         };
         let states: Vec<_> = states.iter().map(|state| state.spec.clone()).collect();
-        let settings = at(values[0])?;
+        let settings = at(points[0].0)?;
         let base = Partition::new(&settings, settings.end()?)?;
         let members =
-            |partition: &Partition| self.members([&base, partition], &states, values, &at);
+            |partition: &Partition| self.members([&base, partition], &states, points, &at);
         Ok(MeanFieldRuns::new(with_enough_levels(&settings, base.clone(), true, members)?))
     }
 
-    /// The member at each of `values`, whose settings `at` gives, in a `partition` that has grown from
+    /// The member at each of `points`, whose settings `at` gives, in a `partition` that has grown from
     /// the `base`.
     fn members(
         &self,
         [base, partition]: [&Partition; 2],
         states: &[StateSpec],
-        values: &[f64],
+        points: &[(f64, f64)],
         at: &(dyn Fn(f64) -> Result<Settings> + Sync),
     ) -> Result<Vec<Tuned>> {
         let model_at = |value: f64| partition.model(&at(value)?);
@@ -129,6 +159,8 @@ impl MeanFieldEnsemble {
                     && model_at(*value).is_ok_and(|now| model.has_operators_of(&now))
             },
         );
+        let mut values: Vec<f64> = points.iter().map(|(value, _)| *value).collect();
+        values.dedup();
         let tuned = |value: &f64| {
             let settings = at(*value)?;
             let tuning = settings.blueprint()?.tuning();
@@ -148,7 +180,7 @@ impl MeanFieldEnsemble {
                 tuning,
             ))
         };
-        let members: Vec<Result<Tuned>> = values.par_iter().map(tuned).collect();
+        let members: Vec<Result<(Arc<Member>, Tuning)>> = values.par_iter().map(tuned).collect();
         let members = members.into_iter().collect::<Result<Vec<_>>>()?;
 
         // At a round value, the parameter could hide another that it multiplies.
@@ -169,7 +201,16 @@ impl MeanFieldEnsemble {
             all.insert(0, kept);
             all.truncate(GROWTH.1 + 1);
         }
-        Ok(members)
+        let each = points.chunk_by(|a, b| a.0 == b.0).zip(members).flat_map(
+            |(points, (member, tuning))| {
+                points.iter().map(move |&(_, offset)| Tuned {
+                    member: member.clone(),
+                    tuning: tuning.clone(),
+                    offset,
+                })
+            },
+        );
+        Ok(each.collect())
     }
 
     /// What is kept for `partition` and `states`. It is taken out while in use, so that no thread waits.
@@ -191,7 +232,7 @@ pub(super) fn with_enough_levels(
 ) -> Result<Batch> {
     let mut batch = Batch::new(members(&partition)?, settings, is_taped)?;
     for _ in 0..if settings.auto_levels { GROWTH.1 } else { 0 } {
-        let Some(grown) = partition.grown(&batch.members[0].0.model, &batch.warnings) else {
+        let Some(grown) = partition.grown(&batch.member(0).model, &batch.warnings) else {
             break;
         };
         // A kind that has no more levels to give leaves the warning standing.

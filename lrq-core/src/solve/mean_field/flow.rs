@@ -25,6 +25,8 @@ pub(super) struct LaneFlow {
     drifts: Vec<Term>,
     /// The places in the table of the terms' factors.
     factors: Vec<usize>,
+    /// How far the amplitudes that the forces feel lie beyond the means, along the field.
+    offsets: RealLanes,
 }
 
 struct Term {
@@ -35,18 +37,22 @@ struct Term {
 
 /// Space for an evaluation.
 pub(super) struct Scratch {
-    /// Each amplitude and signal with its conjugate after it, and then the means.
+    /// Each amplitude, each signal and each amplitude as it is felt, with its conjugate after it; and
+    /// then the means.
     table: Vec<Lanes>,
     /// The derivative in each of those.
     slopes: Vec<Lanes>,
     forces: Vec<RealLanes>,
     /// Q ψ for each Q, and then one Q λ.
     images: Vec<Lanes>,
+    /// 1/√(1 + Σ|α|²), and what an amplitude is multiplied by to be felt.
+    inverse: RealLanes,
+    stretch: RealLanes,
 }
 
 impl LaneFlow {
     /// That of one of `lanes` in each lane. They must have one layout.
-    pub fn new(lanes: &[&Equations], pulses: &[Pulse]) -> Self {
+    pub fn new(lanes: &[&Equations], pulses: &[Pulse], offsets: RealLanes) -> Self {
         let (levels, amplitudes) =
             (lanes[0].layout.size().next_multiple_of(ROWS), lanes[0].classical.len());
         let drives: Vec<usize> = (0..pulses.len()).filter(|&k| pulses[k].is_some()).collect();
@@ -62,16 +68,22 @@ impl LaneFlow {
         let mut ids: Vec<OperatorId> = terms.keys().filter_map(forced).collect();
         ids.dedup();
         let number = |id: OperatorId| ids.binary_search(&id).ok();
-        let place = |&(variable, is_conjugate): &Slot| match variable {
+        let first_felt = amplitudes + drives.len();
+        let place = |&(variable, is_conjugate): &Slot, target: &Target| match variable {
+            Variable::Amplitude(k) if matches!(target, Target::Force(_)) => {
+                Some(2 * (first_felt + k) + usize::from(is_conjugate))
+            }
             Variable::Amplitude(k) => Some(2 * k + usize::from(is_conjugate)),
             Variable::Signal(k) => {
                 Some(2 * (amplitudes + drives.binary_search(&k).ok()?) + usize::from(is_conjugate))
             }
-            Variable::Mean(id) => Some(2 * (amplitudes + drives.len()) + number(id)?),
+            Variable::Mean(id) => Some(2 * (first_felt + amplitudes) + number(id)?),
         };
         let (mut forces, mut drifts, mut factors) = (Vec::new(), Vec::new(), Vec::new());
         for ((target, slots), weight) in terms {
-            let Some(places) = slots.iter().map(place).collect::<Option<Vec<_>>>() else {
+            let Some(places) =
+                slots.iter().map(|slot| place(slot, target)).collect::<Option<Vec<_>>>()
+            else {
                 continue;
             };
             let own = factors.len()..factors.len() + places.len();
@@ -91,15 +103,20 @@ impl LaneFlow {
             (LaneMatrix::new(levels, elements), id.is_imaginary)
         };
         let operators = ids.iter().map(matrix).collect();
-        Self { levels, amplitudes, drives, operators, forces, drifts, factors }
+        Self { levels, amplitudes, drives, operators, forces, drifts, factors, offsets }
     }
 
     pub fn rows(&self) -> usize {
         self.levels + self.amplitudes
     }
 
+    /// The number of the variable that is the first amplitude as it is felt.
+    fn first_felt(&self) -> usize {
+        self.amplitudes + self.drives.len()
+    }
+
     fn first_mean(&self) -> usize {
-        2 * (self.amplitudes + self.drives.len())
+        2 * (self.first_felt() + self.amplitudes)
     }
 
     pub fn scratch(&self) -> Scratch {
@@ -110,6 +127,8 @@ impl LaneFlow {
             table,
             forces: vec![RealLanes::default(); count],
             images: vec![Lanes::default(); (count + 1) * self.levels],
+            inverse: RealLanes::ONE,
+            stretch: RealLanes::ONE,
         }
     }
 
@@ -129,10 +148,19 @@ impl LaneFlow {
         output: &mut [Lanes],
         scratch: &mut Scratch,
     ) {
-        let Scratch { table, forces, images, .. } = scratch;
+        let Scratch { table, forces, images, inverse, stretch, .. } = scratch;
         let ((psi, amplitudes), one) = (state.split_at(self.levels), RealLanes::ONE);
+        let mut photons = one;
+        for amplitude in amplitudes {
+            photons = photons.plus_dot(simd, *amplitude, *amplitude);
+        }
+        *inverse = photons.inverse_root();
+        *stretch = one.plus(simd, self.offsets, *inverse);
         for (k, amplitude) in amplitudes.iter().enumerate() {
+            let (felt, place) =
+                (Lanes::ZERO.plus_scaled(simd, *amplitude, *stretch), 2 * (self.first_felt() + k));
             (table[2 * k], table[2 * k + 1]) = (*amplitude, amplitude.conj(simd));
+            (table[place], table[place + 1]) = (felt, felt.conj(simd));
         }
         forces.fill(RealLanes::ZERO);
         for term in &self.forces {
@@ -167,7 +195,7 @@ impl LaneFlow {
         output: &mut [Lanes],
         scratch: &mut Scratch,
     ) {
-        let Scratch { table, slopes, forces, images } = scratch;
+        let Scratch { table, slopes, forces, images, inverse, stretch } = scratch;
         let (images, own_image) = images.split_at_mut(forces.len() * self.levels);
         let lambda = &adjoint[..self.levels];
         slopes.fill(Lanes::ZERO);
@@ -191,9 +219,23 @@ impl LaneFlow {
                 }
             }
         }
+        // The stretch falls with the photons as −offset · inverse³/2.
+        let mut in_photons = RealLanes::ZERO;
         for k in 0..self.amplitudes {
-            output[self.levels + k] =
-                Lanes::ZERO.plus_scaled(simd, gradient(simd, slopes, k), MINUS_ONE);
+            in_photons = in_photons.plus_dot(
+                simd,
+                gradient(simd, slopes, self.first_felt() + k),
+                table[2 * k],
+            );
+        }
+        for factor in [self.offsets, *inverse, *inverse, *inverse] {
+            in_photons = RealLanes::ZERO.plus(simd, in_photons, factor);
+        }
+        for k in 0..self.amplitudes {
+            let felt = gradient(simd, slopes, self.first_felt() + k);
+            let whole = gradient(simd, slopes, k).plus_scaled(simd, felt, *stretch);
+            let through_photons = Lanes::ZERO.plus_scaled(simd, table[2 * k], in_photons);
+            output[self.levels + k] = through_photons.plus_scaled(simd, whole, MINUS_ONE);
         }
     }
 

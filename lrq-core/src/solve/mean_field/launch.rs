@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::batch::Batch;
+use super::batch::{Batch, Tuned};
 use super::ensemble::with_enough_levels;
 use super::member::{Member, Partition};
 use crate::error::Result;
@@ -33,10 +33,14 @@ pub(in crate::solve) fn solve(
         |partition| {
             let states = std::slice::from_ref(state);
             let member = Member::new(partition.model(settings)?, &partition.classical, states)?;
-            Ok(vec![(Arc::new(member), settings.blueprint()?.tuning())])
+            Ok(vec![Tuned {
+                member: Arc::new(member),
+                tuning: settings.blueprint()?.tuning(),
+                offset: 0.0,
+            }])
         },
     )?;
-    let Member { model, equations, .. } = &*batch.members[0].0;
+    let Member { model, equations, .. } = batch.member(0);
     let model = Arc::new(model.clone());
     let observer = &mut |output, state: &Arc<SolverState>| observer(output, &model, state);
     let mut recorder = Recorder::new(&model, 1, settings.end()?, observer);
@@ -56,7 +60,7 @@ pub(in crate::solve) fn solve(
 }
 
 fn outcome(batch: &Batch) -> Outcome {
-    let Member { model, equations, .. } = &*batch.members[0].0;
+    let Member { model, equations, .. } = batch.member(0);
     let (layout, steps) = (equations.layout.clone(), batch.vectors[0].1.steps);
     let report = |(mode, &levels): (usize, &usize)| ModeReport {
         mode: model.modes[mode].name.clone(),

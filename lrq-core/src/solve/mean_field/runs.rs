@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use num_complex::Complex64 as C64;
 use rayon::prelude::*;
 
-use super::batch::Batch;
+use super::batch::{Batch, Tuned};
 use super::equations::{ObservedPart, Slot, Variable};
 use super::reverse::pulse_slopes;
 use crate::error::{Result, require};
@@ -17,7 +17,7 @@ use crate::solve::warning::Warning;
 type PulseSlopes = (String, Vec<(f64, C64)>);
 
 /// The runs of a [`MeanFieldEnsemble`](super::MeanFieldEnsemble) on the device `D`. Each is known by
-/// the numbers of its value and of its state.
+/// the numbers of its value, or point, and of its state.
 pub struct MeanFieldRuns<D> {
     batch: Batch,
     device: PhantomData<fn() -> D>,
@@ -48,7 +48,7 @@ impl<D> MeanFieldRuns<D> {
 
     /// Each quantum mode's name, and the levels that it was given.
     pub fn levels(&self) -> impl Iterator<Item = (&str, usize)> {
-        let member = &self.batch.members[0].0;
+        let member = self.batch.member(0);
         let modes = member.model.modes().enumerate();
         modes.filter(|(mode, _)| !member.equations.classical.contains(mode)).map(|(_, own)| own)
     }
@@ -74,7 +74,7 @@ impl<D> MeanFieldRuns<D> {
         let psi = self.batch.psi(run, self.times().len() - 1);
         let norm: f64 = psi.iter().map(C64::norm_sqr).sum();
         let populations: Vec<f64> = psi.iter().map(|z| z.norm_sqr() / norm).collect();
-        Ok(self.batch.member(run).0.equations.layout.marginal(mode, &populations))
+        Ok(self.batch.member(run).equations.layout.marginal(mode, &populations))
     }
 
     /// No slopes yet.
@@ -97,13 +97,13 @@ impl<D> MeanFieldRuns<D> {
         name: Observable<D>,
     ) -> Result<(usize, &[ObservedPart])> {
         let run = self.index(run)?;
-        let member = &self.batch.member(run).0;
+        let member = self.batch.member(run);
         let names = member.model.observables.iter().map(|(name, _)| name.as_str());
         Ok((run, &member.equations.observables[position("observable", &name.to_string(), names)?]))
     }
 
     fn quantum_mode(&self, mode: impl ModeName<D>) -> Result<usize> {
-        let member = &self.batch.members[0].0;
+        let member = self.batch.member(0);
         let index = member.model.mode_index(&mode.to_string())?;
         let is_quantum = !member.equations.classical.contains(&index);
         require(
@@ -156,7 +156,7 @@ impl<D> MeanFieldSlopes<'_, D> {
             (self.runs.index(run)?, self.runs.quantum_mode(mode)?, &self.runs.batch);
         // Less the mean, since the state keeps its norm.
         let mean: f64 = populations.iter().zip(slopes).map(|(p, slope)| p * slope).sum();
-        let (last, layout) = (batch.times.len() - 1, &batch.member(run).0.equations.layout);
+        let (last, layout) = (batch.times.len() - 1, &batch.member(run).equations.layout);
         for (row, z) in batch.psi(run, last).into_iter().enumerate() {
             let slope = slopes.get(layout.level(row, mode)).unwrap_or(&0.0);
             self.add(run, last, row, 2.0 * (slope - mean) * z);
@@ -179,7 +179,7 @@ impl<D> MeanFieldSlopes<'_, D> {
         let each = each.collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>>>()?;
         let of_drive = |(k, &drive): (usize, &usize)| {
             (
-                batch.members[0].0.model.drives[drive].name.clone(),
+                batch.member(0).model.drives[drive].name.clone(),
                 each.iter().flat_map(|own| own[k].clone()).collect(),
             )
         };
@@ -204,7 +204,7 @@ pub(super) struct InFrame {
 impl Batch {
     /// The state of `run` at `output`; without ψ, unless one of `parts` needs it or there are none.
     pub(super) fn in_frame(&self, run: usize, output: usize, parts: &[ObservedPart]) -> InFrame {
-        let ((member, tuning), time) = (self.member(run), self.times[output]);
+        let (Tuned { member, tuning, .. }, time) = (self.tuned(run), self.times[output]);
         let turn = |mode: usize, level: usize| C64::cis(tuning.frames[mode] * level as f64 * time);
         let (mut psi, mut turns) = (Vec::new(), Vec::new());
         if parts.is_empty() || parts.iter().any(|part| part.matrix.is_some()) {

@@ -26,8 +26,8 @@ pub(super) struct ProtocolArgs {
     /// The qubit's levels that are told apart, as in 0,1,2.
     #[arg(long, value_name = "LEVELS", value_delimiter = ',')]
     states: Option<Vec<usize>>,
-    /// The parameter over which the leakage is averaged, as in flux=0.49:0.51.
-    #[arg(long, value_name = "NAME=START:END")]
+    /// The parameter over which the leakage is averaged, as in flux=0.49:0.51; or `none`.
+    #[arg(long, value_name = "NAME=START:END|none")]
     drift: Option<String>,
     /// The time over which the field is turned off before the leakage is counted.
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
@@ -55,7 +55,9 @@ impl ProtocolArgs {
         if let Some(text) = &self.ring_down {
             readout = readout.ring_down(quantity::<D>("--ring-down", text, Dimension::Time)?);
         }
-        if let Some(text) = &self.drift {
+        if self.drift.as_deref() == Some("none") {
+            readout.drift = None;
+        } else if let Some(text) = &self.drift {
             let parts = text
                 .split_once('=')
                 .and_then(|(name, range)| Some((name.trim(), range.split_once(':')?)));

@@ -30,7 +30,7 @@ const SEARCH_TOLERANCE: f64 = 1e-2;
 const LOSS_NOISE: f64 = 0.5;
 /// Adam's first steps in a robust search, as a share of each variable's natural size. Longer ones
 /// carry the pulse into resonances faster than their slopes can warn of them.
-const ADAM_RATE: f64 = 0.1;
+const ADAM_RATE: f64 = 0.2;
 
 #[derive(clap::Args)]
 pub(super) struct Optimize {
