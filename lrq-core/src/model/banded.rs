@@ -82,7 +82,8 @@ impl Banded {
         let before = |k: usize| self.columns(k).start..k;
         let after = |k: usize| k + 1..self.columns(k).end;
         for k in 0..self.size {
-            vector[k] = vector[k] - before(k).map(|j| at(k, j) * vector[j]).sum::<C64>();
+            let known: C64 = before(k).map(|j| at(k, j) * vector[j]).sum();
+            vector[k] -= known;
         }
         for k in (0..self.size).rev() {
             vector[k] =
@@ -93,7 +94,8 @@ impl Banded {
             vector[k] = (vector[k] - known) / at(k, k).conj();
         }
         for k in (0..self.size).rev() {
-            vector[k] = vector[k] - after(k).map(|j| at(j, k).conj() * vector[j]).sum::<C64>();
+            let known: C64 = after(k).map(|j| at(j, k).conj() * vector[j]).sum();
+            vector[k] -= known;
         }
     }
 

@@ -123,9 +123,10 @@ impl<'a> LaneStepper<'a> {
         if let Some(gather) = gather {
             flow.adjoint(simd, &self.input[rows..], &mut self.output[rows..], &mut self.scratch);
             let weight = WEIGHTS.get(stage).unwrap_or(&0.0) * self.length.abs();
-            for k in 0..if weight == 0.0 { 0 } else { flow.drives.len() } {
+            let clocks = if weight == 0.0 { &[] } else { &self.clocks[..] };
+            for (k, (clock, turn)) in clocks.iter().zip(turns).enumerate() {
                 let in_signal = flow.signal_slope(simd, k, &self.scratch);
-                let in_envelope = self.clocks[k].times(simd, turns[k]).conj_times(simd, in_signal);
+                let in_envelope = clock.times(simd, *turn).conj_times(simd, in_signal);
                 gather(k, now, in_envelope.total() * weight);
             }
         }

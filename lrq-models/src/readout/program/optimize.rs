@@ -65,7 +65,8 @@ pub(super) struct Optimize {
 }
 
 /// The runs of the validation, which the report shows and which take too long to repeat.
-type Validated<D> = Arc<Mutex<Option<(ReadoutRuns<D>, Option<LeakageScan>)>>>;
+type Findings<D> = (ReadoutRuns<D>, Option<LeakageScan>);
+type Validated<D> = Arc<Mutex<Option<Findings<D>>>>;
 
 /// The plain or the robust objective, keeping those.
 struct Remembering<D> {
@@ -178,11 +179,7 @@ impl Optimize {
     fn report<D: Device>(
         &self,
         setup: &Setup<D>,
-        (optimum, known, backend): (
-            &Optimum<D>,
-            Option<(ReadoutRuns<D>, Option<LeakageScan>)>,
-            Backend,
-        ),
+        (optimum, known, backend): (&Optimum<D>, Option<Findings<D>>, Backend),
         start: Instant,
         output: &Output,
     ) -> Result<()> {
