@@ -129,7 +129,7 @@ fn the_adjoint_gives_the_slopes_in_the_pulses() -> Result<()> {
     let (change, weight) = (Gaussian::new(C64::new(0.6, -0.8), 4.0, 1.5), C64::new(0.02, 0.01));
     let run = |drive: &str, by: f64| {
         let own = move |name: &str, base: Gaussian| {
-            let (change, by) = (change.clone(), by * f64::from(name == drive));
+            let by = by * f64::from(name == drive);
             move |time: f64| base.value(time) + change.value(time) * by
         };
         let simulation = driven(device.clone(), 0.0)
