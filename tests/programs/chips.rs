@@ -38,10 +38,10 @@ fn each_chip_agrees_with_qutip_and_is_optimised() {
             15.0 * qutip[name]["decay_rates"].as_array().unwrap().iter().map(number).sum::<f64>();
         assert!(((number(&blind["assignment_error"]) - 0.5) / decay - 1.0).abs() < 1e-3, "{name}");
 
-        let best = json("--json --evaluations 3 --duration 80ns --out run");
+        let best = json("--json --out run");
         let start = number(&best["optimization"]["start"]["loss"]);
         assert!(
-            number(&best["loss"]) < start - 0.3
+            number(&best["loss"]) < start - 1.0
                 && best["leakage"]["values"].as_array().unwrap().len() == 64
         );
         assert_refused(output("--transmon-bound 10MHz"), "no other drive");

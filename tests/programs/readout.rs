@@ -276,7 +276,7 @@ fn bad_flags_are_refused_before_any_work() {
         ("--robust --critical-weight 1", "zero in a robust readout"),
         ("--leakage-weight -1", "not negative"),
         ("branches --resonator q", "an oscillator"),
-        ("branches --vary nq=0,1", "did you mean"),
+        ("branches --vary nq=0,1", "unknown parameter"),
     ] {
         assert_refused(command(arguments, folder.path()).output().unwrap(), cause);
     }

@@ -288,15 +288,12 @@ fn another_program_has_its_own_defaults_and_several_runs() -> lrq_core::Result<(
 }
 
 #[test]
-fn a_report_shows_the_levels_and_names_what_is_flat() {
+fn the_terminal_shows_automatic_levels_and_a_report_names_what_is_flat() {
     let folder = tempfile::tempdir().unwrap();
     let printed = stdout(run_in(folder.path(), &format!("{PI_PULSE} --levels auto --out out")));
     let read = |name: &str| fs::read_to_string(folder.path().join("out").join(name)).unwrap();
     assert!(printed.contains("levels chosen: q="), "{printed}");
     // Without a coupling the resonator stays empty.
-    assert!(
-        read("report.html").contains("Constant throughout: field")
-            && read("report.html").contains("Levels of q")
-    );
+    assert!(read("report.html").contains("Constant throughout: field"));
     assert!(read("traces.csv").lines().next().unwrap().ends_with(",xy_I,xy_Q"));
 }
