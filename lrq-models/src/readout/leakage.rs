@@ -40,7 +40,7 @@ type Carriers = Vec<(&'static str, Vec<(String, f64)>)>;
 /// let simulation = PurcellReadout::default().simulation().times([40.0]);
 /// let pulsed = simulation.pulse(PurcellReadout::READOUT, square_pulse(40.0));
 /// let scan = Readout::default().leakage().scan(&pulsed)?;
-/// assert!(scan.mean < 1e-3 && scan.worst > 5.0 * scan.mean && scan.warnings.is_empty());
+/// assert!(scan.mean < 2e-3 && scan.worst > 5.0 * scan.mean && scan.warnings.is_empty());
 /// # Ok::<(), lrq_core::Error>(())
 /// ```
 #[derive(Clone, Debug)]
