@@ -10,6 +10,17 @@ use super::simd::{Complex, arch};
 /// The most terms in a sum.
 const MAX_TERMS: usize = 11;
 
+/// Calls a method that is compiled for each number of terms, so that they all stay in registers.
+macro_rules! by_term_count {
+    ($count:expr, $own:ident.$method:ident::<$S:ty>($simd:expr), $($each:literal)*, $most:ident) => {
+        match $count {
+            $($each => $own.$method::<$S, $each>($simd),)*
+            _ => $own.$method::<$S, $most>($simd),
+        }
+    };
+}
+pub(super) use by_term_count;
+
 /// Σ w_k B_k over blocks of one shape, not yet evaluated.
 #[derive(Clone, Copy)]
 pub(crate) struct Sum<'a> {
@@ -59,20 +70,7 @@ impl WithSimd for Evaluate<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        match self.sum.count {
-            0 => self.run::<S, 0>(simd),
-            1 => self.run::<S, 1>(simd),
-            2 => self.run::<S, 2>(simd),
-            3 => self.run::<S, 3>(simd),
-            4 => self.run::<S, 4>(simd),
-            5 => self.run::<S, 5>(simd),
-            6 => self.run::<S, 6>(simd),
-            7 => self.run::<S, 7>(simd),
-            8 => self.run::<S, 8>(simd),
-            9 => self.run::<S, 9>(simd),
-            10 => self.run::<S, 10>(simd),
-            _ => self.run::<S, MAX_TERMS>(simd),
-        }
+        by_term_count!(self.sum.count, self.run::<S>(simd), 0 1 2 3 4 5 6 7 8 9 10, MAX_TERMS)
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::adjoint::Trajectory;
 use super::plan::{Plan, Planning, Scope};
 use super::problem::LindbladProblem;
+use super::recorder::ModelObserver;
 use super::settings::{Settings, breakpoints};
 use super::solution::Solution;
 use super::step_log::Logging;
@@ -16,9 +17,6 @@ use crate::error::Result;
 use crate::limits::check_memory;
 use crate::model::{Blueprint, Model};
 use crate::state::{Prepared, SolverState, StateSpec};
-
-/// Sees the model and each member's state at each output, with the output's index.
-type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<Model>, &Arc<SolverState>) -> Result<()> + Send);
 
 /// Checked settings with their model, from which any number of runs can be made.
 pub(crate) struct Launch {
@@ -48,7 +46,11 @@ impl Launch {
         settings.backend.validate()?;
         let end = settings.end()?;
         let blueprint = settings.blueprint()?;
-        let laboratory = settings.laboratory(&blueprint, 0)?;
+        let laboratory = match settings.backend.is_mean_field() {
+            // It sizes its own model, and this one serves only the checks.
+            true => Arc::new(blueprint.model()?),
+            false => settings.laboratory(&blueprint, 0)?,
+        };
         let series = 2 * laboratory.observables.len() + laboratory.modes.len();
         let bytes = settings.times.len() as f64 * (200.0 + 16.0 * series as f64);
         check_memory("the set of traces", bytes, "Use fewer output times")?;
@@ -73,7 +75,7 @@ impl Launch {
         &self,
         states: &[StateSpec],
         planning: &Planning,
-        observer: Observer,
+        observer: ModelObserver,
     ) -> Result<Finished> {
         let settings = &self.settings;
         if let (true, [state]) = (settings.backend.is_mean_field(), states) {
@@ -203,15 +205,12 @@ impl Launch {
         }
         warnings.extend(initial.ambiguous.iter().cloned().map(Warning::ambiguous));
         warnings.extend(solution.outcome.warnings.iter().cloned());
-        for (mode, (info, &cut)) in problem.model.modes.iter().zip(&initial.cut).enumerate() {
+        for (mode, &cut) in initial.cut.iter().enumerate() {
             if cut > allowance {
                 warnings.push(leak::warning(problem.model, mode, cut));
             }
-            if info.matrix_uncertainty > allowance {
-                let (mode, uncertainty) = (info.name.clone(), info.matrix_uncertainty);
-                warnings.push(Warning::OperatorCut { mode, uncertainty });
-            }
         }
+        warnings.extend(leak::cut_operators(problem.model, allowance));
         let enlarged = |grows: &[bool]| {
             let larger = self.blueprint.enlarged(laboratory, |mode| grows[mode])?;
             Ok(Arc::unwrap_or_clone(self.settings.approximated(&Arc::new(larger))?))

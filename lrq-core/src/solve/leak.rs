@@ -81,3 +81,12 @@ pub(super) fn estimated(problem: &LindbladProblem, leaks: &[Leak]) -> Vec<Warnin
     let modes = leaks.iter().enumerate().filter(is_large);
     modes.map(|(mode, leak)| warning(problem.model, mode, leak.population())).collect()
 }
+
+/// A warning for each mode whose matrices are less converged than is `allowed`.
+pub(super) fn cut_operators(model: &Model, allowed: f64) -> impl Iterator<Item = Warning> {
+    let doubtful = model.modes.iter().filter(move |info| info.matrix_uncertainty > allowed);
+    doubtful.map(|info| Warning::OperatorCut {
+        mode: info.name.clone(),
+        uncertainty: info.matrix_uncertainty,
+    })
+}

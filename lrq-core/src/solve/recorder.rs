@@ -15,6 +15,10 @@ use crate::state::{Columns, Form, SolverState};
 /// comes again starts over.
 pub(crate) type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<SolverState>) -> Result<()> + Send);
 
+/// The same, which also sees the model.
+pub(super) type ModelObserver<'a> =
+    &'a mut (dyn FnMut(usize, &Arc<Model>, &Arc<SolverState>) -> Result<()> + Send);
+
 pub(crate) struct Recorder<'a> {
     model: &'a Model,
     end: f64,

@@ -36,14 +36,7 @@ pub(super) fn judge(
     laboratory: &Model,
     cutoff: f64,
 ) -> Vec<Warning> {
-    let drives = problem.model.drives.iter().zip(problem.pulses);
-    let emptied: Vec<_> = drives
-        .filter(|(drive, pulse)| {
-            let levels = problem.model.levels();
-            pulse.is_some() && !drive.operator.terms().any(|(monomial, _)| monomial.fits(&levels))
-        })
-        .map(|(drive, _)| Warning::DriveDropped { drive: drive.name.clone() })
-        .collect();
+    let emptied = emptied_drives(problem.model, problem.pulses);
     // Without one of its drives, the run says nothing of the populations that it should have had.
     let mut dropped = dropped(problem, solution, laboratory, cutoff, !emptied.is_empty());
     let allowed = problem.tolerance.max(FINEST_RWA);
@@ -65,6 +58,15 @@ pub(super) fn judge(
         warning = (error.unwrap_or(f64::INFINITY) > allowed).then(|| warn(&dropped[0]));
     }
     warning.into_iter().chain(emptied).collect()
+}
+
+/// A warning for each drive that has a pulse, and of which the RWA has left nothing in `model`.
+pub(super) fn emptied_drives(model: &Model, pulses: &[Pulse]) -> Vec<Warning> {
+    let levels = model.levels();
+    let emptied = model.drives.iter().zip(pulses).filter(|(drive, pulse)| {
+        pulse.is_some() && !drive.operator.terms().any(|(monomial, _)| monomial.fits(&levels))
+    });
+    emptied.map(|(drive, _)| Warning::DriveDropped { drive: drive.name.clone() }).collect()
 }
 
 /// Every dropped term that was on, judged on the states that were reached or on the `lowest` too.

@@ -57,6 +57,8 @@ pub(super) struct RungDown<D> {
     pub points: Points,
     /// The value of the drift at each, if something drifts.
     pub values: Vec<f64>,
+    /// The parameter that has those values; `None` for the device as it is.
+    pub drift: Option<String>,
     /// How many of the output times are those of the readout: all but the last.
     pub samples: usize,
 }
@@ -85,8 +87,7 @@ impl<D: Device> Leakage<D> {
     /// If a setting is invalid, or a [mean-field run](MeanFieldEnsemble::run) fails.
     pub fn scan(&self, simulation: &Simulation<D>) -> Result<LeakageScan> {
         let mut scan = self.scan_of(&self.scanned(simulation)?)?;
-        let alone = self.without_drift();
-        let floor = alone.scan_of(&alone.scanned(&undriven(simulation))?)?.mean;
+        let floor = self.scan_of(&self.central(&undriven(simulation))?)?.mean;
         if floor > FLOOR.0 * scan.mean + FLOOR.1 {
             scan.warnings.push(format!(
                 "{floor:.1e} of the leakage is there without any pulse: the ring-down is too fast for \
@@ -106,7 +107,7 @@ impl<D: Device> Leakage<D> {
         self.without_drift().scan(simulation)
     }
 
-    pub(super) fn without_drift(&self) -> Self {
+    fn without_drift(&self) -> Self {
         let mut readout = self.readout.clone();
         readout.drift = None;
         readout.leakage()
@@ -175,6 +176,7 @@ impl<D: Device> Leakage<D> {
             runs,
             points,
             values: at.into_iter().map(|(value, _)| value).collect(),
+            drift: self.readout.drift.as_ref().map(|(name, _)| name.clone()),
             samples,
         })
     }
@@ -188,6 +190,12 @@ impl<D: Device> Leakage<D> {
         )
     }
 
+    /// The one run from each state of the device as it is, in the mean field itself.
+    pub(super) fn central(&self, simulation: &Simulation<D>) -> Result<RungDown<D>> {
+        let alone = self.without_drift();
+        alone.run(&alone.ensemble, &simulation.clone().enlarged(), Points::central())
+    }
+
     /// Those of a point of a search.
     pub(super) fn searched(&self, trial: &Trial<D>) -> Result<RungDown<D>> {
         let points =
@@ -199,9 +207,9 @@ impl<D: Device> Leakage<D> {
 
     pub(super) fn scan_of(
         &self,
-        RungDown { runs, points, values, .. }: &RungDown<D>,
+        RungDown { runs, points, values, drift, .. }: &RungDown<D>,
     ) -> Result<LeakageScan> {
-        let Readout { qubit, states, drift, .. } = &self.readout;
+        let Readout { qubit, states, .. } = &self.readout;
         let lost = |run: (usize, usize)| {
             let populations = runs.populations(run, qubit)?.into_iter().enumerate();
             Ok(populations
@@ -214,12 +222,8 @@ impl<D: Device> Leakage<D> {
         let each = (0..states.len()).map(of_state).collect::<Result<Vec<_>>>()?;
         let levels = runs.levels().find(|(mode, _)| mode == qubit).map_or(0, |(_, levels)| levels);
         let values = values.iter().copied().step_by(points.group).collect();
-        let mut scan = LeakageScan::new(
-            drift.as_ref().map(|(name, _)| (name.clone(), values)),
-            points,
-            &each,
-            levels,
-        );
+        let mut scan =
+            LeakageScan::new(drift.clone().map(|name| (name, values)), points, &each, levels);
         let is_grave = |warning: &&Warning| match warning {
             Warning::MeanField { omitted_jumps, .. } => *omitted_jumps > OMITTED_JUMPS,
             _ => true,

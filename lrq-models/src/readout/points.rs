@@ -43,6 +43,11 @@ impl Points {
         Self::of(each.collect(), NODES.len())
     }
 
+    /// The one point of the mean field itself.
+    pub fn central() -> Self {
+        Self::of(vec![(0.5, 0.0, 1.0)], 1)
+    }
+
     /// Those of a search, with one place in each of equal parts of the range: fresh ones for each
     /// `seed`, or else always the same.
     pub fn searched(drifts: bool, seed: Option<u64>) -> Self {

@@ -78,18 +78,18 @@ impl<D: Device> RobustReadout<D> {
 
     /// That of the device as it is, before any calibration.
     fn mean_field_snr(&self, simulation: &Simulation<D>) -> Result<f64> {
-        let own = self.leakage.without_drift().scanned(simulation)?;
+        let own = self.leakage.central(simulation)?;
         Ok(self.signal(simulation.device(), &own, 0)?.snr / self.calibration)
     }
 
     /// That of the point of this number.
     fn signal(&self, device: &D, own: &RungDown<D>, value: usize) -> Result<Discrimination> {
         let (readout, duration) = (&self.leakage.readout, own.runs.times()[own.samples - 1]);
-        let gain = match &readout.drift {
-            Some((name, _)) if own.points.group < own.values.len() => {
+        let gain = match &own.drift {
+            Some(name) => {
                 readout.gain(&device.with_parameter(name, own.values[value])?, duration)?
             }
-            _ => readout.gain(device, duration)?,
+            None => readout.gain(device, duration)?,
         };
         let field = |state: usize| own.runs.expect((value, state), readout.field);
         let fields = (0..readout.states.len()).map(field).collect::<Result<Vec<_>>>()?;

@@ -6,6 +6,7 @@ use pulp::{Simd, WithSimd};
 
 use crate::kernels::Block;
 use crate::kernels::simd::{CHUNK, arch, widely};
+use crate::kernels::sum::by_term_count;
 
 /// The numbers in a chunk of rows.
 pub(super) const WIDE: usize = 2 * CHUNK;
@@ -177,17 +178,7 @@ impl WithSimd for Summing<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        match self.terms.len() {
-            1 => self.run::<S, 1>(simd),
-            2 => self.run::<S, 2>(simd),
-            3 => self.run::<S, 3>(simd),
-            4 => self.run::<S, 4>(simd),
-            5 => self.run::<S, 5>(simd),
-            6 => self.run::<S, 6>(simd),
-            7 => self.run::<S, 7>(simd),
-            8 => self.run::<S, 8>(simd),
-            _ => self.run::<S, MOST_TERMS>(simd),
-        }
+        by_term_count!(self.terms.len(), self.run::<S>(simd), 1 2 3 4 5 6 7 8, MOST_TERMS)
     }
 }
 

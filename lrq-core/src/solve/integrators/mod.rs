@@ -22,5 +22,5 @@ pub(super) use interface::{Effort, Integrator, Step, StepContext, unsuited_plan}
 pub(super) use krylov::Krylov;
 pub(super) use propagator::Propagator;
 pub(super) use runge_kutta::{RungeKutta, StateFlow};
-pub(super) use stepper::{DenseStep, Flow, Stepper};
+pub(super) use stepper::{DenseStep, Flow, Stepper, allowed_error};
 pub(super) use tableau::{COUPLINGS, ERROR_ORDER, ERROR_WEIGHTS, NODES, STAGES, WEIGHTS};

@@ -172,9 +172,7 @@ impl<'a> Stepper<'a> {
                 return Err(Error::StepCollapsed { time: time.abs(), cause: cause.into() });
             }
             has_first_stage &= !flow.aim(step);
-            // Error per unit time, so that the whole run stays within the tolerance.
-            let share = (ESTIMATE_SLACK * step / self.problem.end).clamp(SHARE.0, SHARE.1);
-            let allowed = (self.tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING;
+            let allowed = allowed_error(step, (self.tolerance, self.problem.end));
             let may_round = self.problem.may_round
                 && allowed >= SINGLE_PRECISION
                 && SINGLE_STEPS.contains(&step);
@@ -393,4 +391,11 @@ pub(super) fn check_factor_memory(
     remedy: &str,
 ) -> Result<()> {
     check_memory(what, 16.0 * STATE_COPIES * Block::plane_for(rows) as f64 * columns, remedy)
+}
+
+/// The estimate that a step of `length` may have, at this tolerance in a run up to this end. It is an
+/// error per unit time, so that the whole run stays within the tolerance.
+pub(crate) fn allowed_error(length: f64, (tolerance, end): (f64, f64)) -> f64 {
+    let share = (ESTIMATE_SLACK * length / end).clamp(SHARE.0, SHARE.1);
+    (tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING
 }

@@ -13,9 +13,9 @@ use crate::dynamics::Pulse;
 use crate::error::{Error, Result, require};
 use crate::kernels::{LANES, Lanes, RealLanes};
 use crate::model::Tuning;
-use crate::solve::leak;
 use crate::solve::settings::{Settings, breakpoints};
 use crate::solve::warning::Warning;
+use crate::solve::{leak, rwa};
 
 /// A member, with what its equations do not hold.
 pub(super) struct Tuned {
@@ -125,21 +125,10 @@ impl Batch {
     fn of_models(&self, pulses: &[Pulse], settings: &Settings) -> Vec<Warning> {
         let mut warnings = Vec::new();
         for model in self.members.iter().map(|own| &own.member.model) {
-            for (drive, pulse) in model.drives.iter().zip(pulses) {
-                let is_dropped =
-                    settings.backend.rwa && pulse.is_some() && drive.operator.len() == 0;
-                warnings.extend(
-                    is_dropped.then(|| Warning::DriveDropped { drive: drive.name.clone() }),
-                );
+            if settings.backend.rwa {
+                warnings.extend(rwa::emptied_drives(model, pulses));
             }
-            for info in
-                model.modes.iter().filter(|own| own.matrix_uncertainty > settings.backend.tolerance)
-            {
-                warnings.push(Warning::OperatorCut {
-                    mode: info.name.clone(),
-                    uncertainty: info.matrix_uncertainty,
-                });
-            }
+            warnings.extend(leak::cut_operators(model, settings.backend.tolerance));
         }
         warnings
     }

@@ -15,7 +15,7 @@ use crate::pulse::GOLDEN;
 use crate::solve::backend::Backend;
 use crate::solve::settings::Settings;
 use crate::solve::simulation::Simulation;
-use crate::solve::tuning::mean_field::{GROWTH, MOST_KEPT};
+use crate::solve::tuning::mean_field::{GROWTH, KEPT_SIZES, MOST_KEPT};
 use crate::state::{State, StateSpec};
 use crate::sync::lock;
 
@@ -199,7 +199,7 @@ impl MeanFieldEnsemble {
                 .extend(values.iter().zip(&members).map(|(x, own)| (x.to_bits(), own.0.clone())));
             let all = &mut *lock(&self.kept);
             all.insert(0, kept);
-            all.truncate(GROWTH.1 + 1);
+            all.truncate(KEPT_SIZES);
         }
         let each = points.chunk_by(|a, b| a.0 == b.0).zip(members).flat_map(
             |(points, (member, tuning))| {

@@ -11,20 +11,17 @@ use crate::error::Result;
 use crate::model::{Model, Occupancy};
 use crate::solve::diagnostics::{Method, MethodChange, ModeReport};
 use crate::solve::outcome::Outcome;
-use crate::solve::recorder::Recorder;
+use crate::solve::recorder::{ModelObserver, Recorder};
 use crate::solve::settings::Settings;
 use crate::solve::solution::Solution;
 use crate::solve::warning::Warning;
 use crate::state::{Columns, SolverState, StateSpec};
 
-/// Sees the model and the state at each output, with the output's index.
-type Observer<'a> = &'a mut (dyn FnMut(usize, &Arc<Model>, &Arc<SolverState>) -> Result<()> + Send);
-
 /// Runs from `state`. Its classical modes come out as coherent states.
 pub(in crate::solve) fn solve(
     settings: &Settings,
     state: &StateSpec,
-    observer: Observer,
+    observer: ModelObserver,
 ) -> Result<(Arc<Model>, Solution, Vec<Warning>)> {
     let batch = with_enough_levels(
         settings,

@@ -7,11 +7,9 @@ use crate::error::{Error, Result};
 use crate::kernels::{Lanes, RealLanes};
 use crate::limits::{MAX_STEPS, check_memory};
 use crate::solve::diagnostics::Steps;
-use crate::solve::integrators::{ERROR_ORDER, STAGES};
+use crate::solve::integrators::{ERROR_ORDER, STAGES, allowed_error};
 use crate::solve::tuning::mean_field::{ESTIMATE_EVERY, RUNGS, STRETCH_STEPS};
-use crate::solve::tuning::short_steps::{
-    CHANGE, ESTIMATE_SLACK, FIRST_SHARE, LARGEST_ESTIMATE, ROUNDING, SAFETY, SHARE,
-};
+use crate::solve::tuning::short_steps::{CHANGE, FIRST_SHARE, SAFETY};
 
 /// The memory is checked each time that the kept states have grown by this many.
 const MEMORY_CHECK: usize = 4096;
@@ -98,12 +96,6 @@ impl Passage {
         }
         Ok(passage)
     }
-}
-
-/// The estimate that a step of `length` may have, at this tolerance in a run up to this end.
-pub(super) fn allowed_error(length: f64, (tolerance, end): (f64, f64)) -> f64 {
-    let share = (ESTIMATE_SLACK * length / end).clamp(SHARE.0, SHARE.1);
-    (tolerance * share).min(LARGEST_ESTIMATE) + ROUNDING
 }
 
 /// The longest step that will be tried: the whole run, halved so many times over [`RUNGS`].

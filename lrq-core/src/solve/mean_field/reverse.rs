@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use num_complex::Complex64 as C64;
 
-use super::passage::{Passage, allowed_error};
+use super::passage::Passage;
 use super::steps::{LaneStepper, Rotating};
 use crate::error::{Error, Result};
 use crate::kernels::{LANES, Lanes};
+use crate::solve::integrators::allowed_error;
 use crate::solve::tuning::mean_field::{ADJOINT_SLACK, GATHERED, MOST_HALVINGS};
 
 const POINTS: usize = GATHERED.0;

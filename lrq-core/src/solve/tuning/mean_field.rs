@@ -7,6 +7,8 @@ pub const DRIVEN_LEVELS: usize = 16;
 pub const LEVELS_PER_SPARE: usize = 4;
 /// Automatic levels grow by this share, at most this many times.
 pub const GROWTH: (f64, usize) = (0.5, 3);
+/// An ensemble keeps the equations of so many sizes: the first, and each that it can grow to.
+pub const KEPT_SIZES: usize = GROWTH.1 + 1;
 /// The most states of the quantum modes together. Beyond it a displaced run costs little more.
 pub const MOST_STATES: f64 = 20_000.0;
 /// The most photons about its mean that a classical mode may start with, as a cold bath leaves.
