@@ -12,6 +12,10 @@ pub const MAX_DIMENSION: usize = 1 << 30;
 pub const MAX_DENSE_LEVELS: usize = 200;
 /// The most products of two terms spent on expanding a device's expressions.
 pub const MAX_EXPANSION: usize = 500_000;
+/// The most operations in a function of signals.
+pub const MAX_FORMULA: usize = 1000;
+/// The most different functions of signals in one expression.
+pub const MAX_VARYING_PARTS: usize = 200;
 /// The most variables of an optimisation.
 pub const MAX_VARIABLES: usize = 100_000;
 /// The most short steps that a run may be heading for.

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use proc_macro2::{Ident, TokenStream};
 
 use crate::syntax::{ProductOperator, Sign, Term};
-use crate::vocabulary::{Kind, Unit};
+use crate::vocabulary::Unit;
 
 /// A variable of the generated code. The user's names never become variables, so none can clash.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,6 +31,8 @@ pub struct Parameter {
     pub default: String,
     pub power_of_time: f64,
     pub is_count: bool,
+    /// Whether it is the idle value of a signal.
+    pub is_signal: bool,
 }
 
 pub struct Handle {
@@ -45,6 +47,7 @@ pub struct Handle {
 pub enum Role {
     Mode,
     Drive,
+    Signal,
     Observable,
 }
 
@@ -53,6 +56,7 @@ impl Role {
         match self {
             Role::Mode => "mode",
             Role::Drive => "drive",
+            Role::Signal => "signal",
             Role::Observable => "observable",
         }
     }
@@ -91,6 +95,8 @@ pub enum Step {
         kind: KindType,
         fields: Vec<(Ident, FieldValue)>,
         levels: Option<Labelled>,
+        /// Whether a field depends on a signal.
+        varies: bool,
     },
     NormalModes {
         oscillators: Vec<Family>,
@@ -108,11 +114,23 @@ pub enum Step {
     },
     Dissipator {
         source: String,
-        rate: Labelled,
+        rate: Value,
         /// That of the rate, which is a frequency only if the operator is a pure number.
         power_of_time: f64,
-        occupation: Labelled,
+        occupation: Value,
         operator: Value,
+    },
+    Bath {
+        source: String,
+        rate: Value,
+        dephasing: Value,
+        /// Its temperature, frequency and power.
+        spectrum: Box<[Labelled; 3]>,
+        operator: Value,
+    },
+    SignalCarrier {
+        name: String,
+        carrier: Labelled,
     },
     Coherence {
         family: Family,
@@ -139,8 +157,12 @@ pub enum Step {
 }
 
 pub enum KindType {
-    BuiltIn(&'static Kind),
-    User { mode: Id, name: Ident },
+    /// The name of a struct in `lrq_core::modes`.
+    BuiltIn(&'static str),
+    User {
+        mode: Id,
+        name: Ident,
+    },
 }
 
 pub enum FieldValue {

@@ -21,6 +21,7 @@ pub const UNITS: &[Unit] = &[
     unit("us", "us", 1.0),
     unit("ns", "ns", 1.0),
     unit("ps", "ps", 1.0),
+    unit("mK", "millikelvin", -1.0),
 ];
 
 pub fn find_unit(symbol: &str) -> Option<&'static Unit> {
@@ -84,9 +85,11 @@ pub const KINDS: &[Kind] = &[
             required("ec", Quantity::Frequency),
             required("ej", Quantity::Frequency),
             optional("ng", Quantity::Number),
+            optional("flux", Quantity::Number),
+            optional("asymmetry", Quantity::Number),
         ],
         takes_levels: true,
-        operators: &["charge", "cos_phase"],
+        operators: &["charge", "cos_phase", "sin_phase"],
     },
     Kind {
         name: "Fluxonium",
@@ -97,7 +100,7 @@ pub const KINDS: &[Kind] = &[
             required("flux", Quantity::Number),
         ],
         takes_levels: true,
-        operators: &["charge", "phase"],
+        operators: &["charge", "phase", "cos_phase", "sin_phase"],
     },
     Kind {
         name: "Levels",
@@ -107,8 +110,11 @@ pub const KINDS: &[Kind] = &[
     },
 ];
 
+/// The last fields of a `Transmon`. With either of them it is the struct `Squid`, and otherwise it has neither.
+pub const SQUID_FIELDS: [&str; 2] = ["flux", "asymmetry"];
+
 /// Written either as `cos(x)` or as `x.cos()`.
-pub const FUNCTIONS: &[&str] = &["sqrt", "exp", "cos", "sin"];
+pub const FUNCTIONS: &[&str] = &["sqrt", "exp", "cos", "sin", "tan", "tanh", "abs", "sign", "idle"];
 /// Methods of any expression, besides the functions.
 pub const METHODS: &[&str] = &["dag", "pow"];
 /// Operators of a mode of any kind.

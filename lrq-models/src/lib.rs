@@ -3,6 +3,7 @@
 //! Each module has a device, and a method of it that sets up its protocol.
 
 pub mod cz_gate;
+pub mod flux_gate;
 pub mod fluxonium;
 pub mod ion_gate;
 pub mod kerr_cat;

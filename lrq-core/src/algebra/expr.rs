@@ -5,7 +5,10 @@ use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
+use super::formula::{Binary, Check, Formula, Point, root};
+use super::function::Function;
 use crate::error::{Error, Result, finite, require};
+use crate::limits::MAX_FORMULA;
 
 /// Deeper trees would overflow the stack when expanded or dropped.
 const MAX_DEPTH: usize = 300;
@@ -17,11 +20,14 @@ const MAX_DEPTH: usize = 300;
 pub struct Expr {
     node: Arc<Node>,
     depth: usize,
+    has_signals: bool,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Node {
     Scalar(C64),
+    /// A scalar that depends on signals.
+    Varying(Formula),
     Lowering(String),
     Named(String, String),
     KetBra(String, usize, usize),
@@ -31,13 +37,6 @@ pub(crate) enum Node {
     Power(Expr, usize),
     Apply(Function, Expr),
     Invalid(Error),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Function {
-    Exp,
-    Cos,
-    Sin,
 }
 
 impl Expr {
@@ -68,35 +67,55 @@ impl Expr {
 
     /// The Hermitian conjugate.
     pub fn dag(self) -> Self {
-        self.fold(|z| z.conj(), Node::Dagger)
+        self.fold(|z| z.conj(), Formula::conj, Node::Dagger)
     }
 
     /// The `exponent`-th power.
     pub fn pow(self, exponent: usize) -> Self {
-        let power = |z: C64| z.powu(exponent.try_into().unwrap_or(u32::MAX));
-        self.fold(power, |base| Node::Power(base, exponent))
+        let power = exponent.try_into().unwrap_or(u32::MAX);
+        self.fold(|z| z.powu(power), |own| own.pow(power), |base| Node::Power(base, exponent))
     }
 
     /// The exponential of a scalar, of a one-mode operator, or of a sum of those.
     pub fn exp(self) -> Self {
-        self.fold(C64::exp, |argument| Node::Apply(Function::Exp, argument))
+        self.apply(Function::Exp)
     }
 
     /// The cosine of whatever [`exp`](Self::exp) accepts.
     pub fn cos(self) -> Self {
-        self.fold(C64::cos, |argument| Node::Apply(Function::Cos, argument))
+        self.apply(Function::Cos)
     }
 
     /// The sine of whatever [`exp`](Self::exp) accepts.
     pub fn sin(self) -> Self {
-        self.fold(C64::sin, |argument| Node::Apply(Function::Sin, argument))
+        self.apply(Function::Sin)
+    }
+
+    /// The tangent of a scalar, or of a Hermitian operator on one mode.
+    pub fn tan(self) -> Self {
+        self.apply(Function::Tan)
+    }
+
+    /// The hyperbolic tangent of whatever [`tan`](Self::tan) accepts.
+    pub fn tanh(self) -> Self {
+        self.apply(Function::Tanh)
+    }
+
+    /// The modulus of whatever [`tan`](Self::tan) accepts.
+    pub fn abs(self) -> Self {
+        self.apply(Function::Abs)
+    }
+
+    /// x/|x|, and zero at zero, of whatever [`tan`](Self::tan) accepts.
+    pub fn sign(self) -> Self {
+        self.apply(Function::Sign)
     }
 
     /// The principal square root of a scalar.
     pub fn sqrt(self) -> Self {
-        // Adding zero clears the sign of a zero imaginary part, which would pick the other root.
-        let root = self.scalar("the argument of sqrt").map(|z| (z + C64::ZERO).sqrt());
-        Self::new(root.map_or_else(Node::Invalid, Node::Scalar))
+        let refuse =
+            |_| Node::Invalid(Error::invalid("the argument of sqrt", "an operator", "a scalar"));
+        self.fold(root, Formula::sqrt, refuse)
     }
 
     /// The value of a real scalar; otherwise an error that names `what`.
@@ -113,6 +132,53 @@ impl Expr {
         Ok(require(whole, what, value, "a whole number, not negative")?.round() as usize)
     }
 
+    /// The same with every signal at its idle value.
+    pub fn idle(self) -> Self {
+        let each = |parts: &[Self]| parts.iter().cloned().map(Self::idle).collect();
+        match self.node() {
+            Node::Varying(formula) => formula.idle.into(),
+            _ if !self.has_signals => self,
+            Node::Sum(terms) => Self::new(Node::Sum(each(terms))),
+            Node::Product(factors) => Self::new(Node::Product(each(factors))),
+            Node::Dagger(inner) => inner.clone().idle().dag(),
+            Node::Power(base, exponent) => base.clone().idle().pow(*exponent),
+            Node::Apply(function, argument) => argument.clone().idle().apply(*function),
+            _ => self,
+        }
+    }
+
+    /// This scalar, which must pass `check` now and at all times.
+    pub(crate) fn checked(&self, check: Check) -> Result<Self> {
+        let idle = Formula::constant(self.clone().idle().number(&check.what)?.into());
+        let point = Point { offset: &|_| 0.0, peaks: &[], direction: None };
+        idle.clone().checked(check.clone()).at(point).map_err(|breach| breach.error(""))?;
+        Ok(match self.node() {
+            Node::Varying(formula) => Self::varying(formula.clone().checked(check)),
+            _ => idle.idle.into(),
+        })
+    }
+
+    pub(crate) fn varying(formula: Formula) -> Self {
+        if formula.size > MAX_FORMULA {
+            let estimate = format!("it takes more than {MAX_FORMULA} operations");
+            let error = Error::too_large("a function of signals", estimate, "Simplify it");
+            return Self::new(Node::Invalid(error));
+        }
+        Self::new(Node::Varying(formula))
+    }
+
+    /// The value of a real scalar, which may be infinite.
+    pub(crate) fn number(&self, what: &str) -> Result<f64> {
+        match self.scalar(what)? {
+            z if z.re.is_finite() => self.real(what),
+            z => Ok(z.re),
+        }
+    }
+
+    pub(crate) fn has_signals(&self) -> bool {
+        self.has_signals
+    }
+
     pub(crate) fn node(&self) -> &Node {
         &self.node
     }
@@ -121,19 +187,18 @@ impl Expr {
         match self.node() {
             Node::Scalar(z) => Ok(*z),
             Node::Invalid(error) => Err(error.clone()),
+            Node::Varying(_) => {
+                Err(Error::invalid(what, "a function of a signal", "constant in time"))
+            }
             _ => Err(Error::invalid(what, "an operator", "a scalar")),
         }
     }
 
     fn new(node: Node) -> Self {
-        let below = match &node {
-            Node::Sum(parts) | Node::Product(parts) => parts.iter().map(|part| part.depth).max(),
-            Node::Dagger(inner) | Node::Power(inner, _) | Node::Apply(_, inner) => {
-                Some(inner.depth)
-            }
-            _ => None,
-        };
-        Self::with_depth(node, below.unwrap_or(0) + 1)
+        let below = node.operands().iter().map(|part| part.depth).max();
+        let has_signals =
+            matches!(node, Node::Varying(_)) || node.operands().iter().any(Self::has_signals);
+        Self { has_signals, ..Self::with_depth(node, below.unwrap_or(0) + 1) }
     }
 
     fn with_depth(node: Node, depth: usize) -> Self {
@@ -142,14 +207,46 @@ impl Expr {
             let error = Error::too_large("an expression", estimate, "Write it as a flat sum");
             return Self::new(Node::Invalid(error));
         }
-        Self { node: Arc::new(node), depth }
+        Self { node: Arc::new(node), depth, has_signals: false }
     }
 
-    fn fold(self, scalar: impl FnOnce(C64) -> C64, operator: impl FnOnce(Self) -> Node) -> Self {
+    fn apply(self, function: Function) -> Self {
+        self.fold(|z| function.of(z), |own| own.apply(function), |own| Node::Apply(function, own))
+    }
+
+    fn fold(
+        self,
+        scalar: impl FnOnce(C64) -> C64,
+        varying: impl FnOnce(Formula) -> Formula,
+        operator: impl FnOnce(Self) -> Node,
+    ) -> Self {
         match self.node() {
             Node::Scalar(z) => scalar(*z).into(),
+            Node::Varying(formula) => Self::varying(varying(formula.clone())),
             Node::Invalid(_) => self,
             _ => Self::new(operator(self)),
+        }
+    }
+
+    /// The result of `operation` with `other`, if both are scalars.
+    fn with_scalar(&self, operation: Binary, other: &Self) -> Option<Formula> {
+        let formula = |own: &Self| match own.node() {
+            Node::Scalar(z) => Some(Formula::constant(*z)),
+            Node::Varying(formula) => Some(formula.clone()),
+            _ => None,
+        };
+        Some(formula(self)?.binary(operation, formula(other)?))
+    }
+}
+
+impl Node {
+    pub fn operands(&self) -> &[Expr] {
+        match self {
+            Self::Sum(parts) | Self::Product(parts) => parts,
+            Self::Dagger(inner) | Self::Power(inner, _) | Self::Apply(_, inner) => {
+                std::slice::from_ref(inner)
+            }
+            _ => &[],
         }
     }
 }
@@ -168,7 +265,7 @@ impl From<f64> for Expr {
 
 /// Implements an associative operation that folds scalars and keeps chains flat.
 macro_rules! chain {
-    ($operation:ident, $method:ident, $node:ident) => {
+    ($operation:ident, $method:ident, $node:ident, $binary:ident) => {
         impl $operation for Expr {
             type Output = Self;
 
@@ -176,12 +273,16 @@ macro_rules! chain {
                 if let (Node::Scalar(a), Node::Scalar(b)) = (self.node(), other.node()) {
                     return a.$method(b).into();
                 }
+                if let Some(formula) = self.with_scalar(Binary::$binary, &other) {
+                    return Self::varying(formula);
+                }
                 let depth = self.depth.max(other.depth.saturating_add(1));
+                let has_signals = self.has_signals || other.has_signals;
                 match Arc::get_mut(&mut self.node) {
                     Some(Node::$node(parts)) => {
                         let mut parts = std::mem::take(parts);
                         parts.push(other);
-                        Self::with_depth(Node::$node(parts), depth)
+                        Self { has_signals, ..Self::with_depth(Node::$node(parts), depth) }
                     }
                     _ => Self::new(Node::$node(vec![self, other])),
                 }
@@ -189,8 +290,8 @@ macro_rules! chain {
         }
     };
 }
-chain!(Add, add, Sum);
-chain!(Mul, mul, Product);
+chain!(Add, add, Sum, Plus);
+chain!(Mul, mul, Product, Times);
 
 impl Neg for Expr {
     type Output = Self;
@@ -212,12 +313,14 @@ impl Div for Expr {
     type Output = Self;
 
     fn div(self, other: Self) -> Self {
-        // Complex division squares the divisor, which a real one in Hz need not survive.
-        let divide = |a: C64, b: C64| if b.im == 0.0 { a / b.re } else { a / b };
-        match (self.node(), other.scalar("a divisor")) {
-            (Node::Scalar(a), Ok(b)) => divide(*a, b).into(),
-            (_, Ok(b)) => Mul::mul(self, divide(C64::ONE, b).into()),
-            (_, Err(error)) => Self::new(Node::Invalid(error)),
+        match (self.node(), other.node(), self.with_scalar(Binary::Over, &other)) {
+            (Node::Scalar(_), Node::Scalar(_), Some(quotient)) => quotient.idle.into(),
+            (_, _, Some(quotient)) => Self::varying(quotient),
+            (_, Node::Scalar(_) | Node::Varying(_), _) => {
+                Mul::mul(self, Div::div(Self::from(1.0), other))
+            }
+            (_, Node::Invalid(_), _) => other,
+            _ => Self::new(Node::Invalid(Error::invalid("a divisor", "an operator", "a scalar"))),
         }
     }
 }

@@ -32,13 +32,16 @@ impl Describe {
         if !self.json {
             return print(format!("{}\n{description}", interface(device, &model)).trim_end());
         }
-        let body = json!({
+        let mut body = json!({
             "device": D::NAME,
             "parameters": object(parameters(device)),
             "drives": model.drives().collect::<Vec<_>>(),
             "observables": model.observables().collect::<Vec<_>>(),
             "model": description,
         });
+        if model.signals().next().is_some() {
+            body["signals"] = model.signals().map(|(name, _)| name).collect();
+        }
         print(json_document("lrq-description", 1, body)?)
     }
 }
@@ -57,6 +60,8 @@ fn interface<D: Device>(device: &D, model: &Model) -> String {
     }
     let list = |names: Vec<&str>| if names.is_empty() { "none".into() } else { names.join(", ") };
     lines.push(format!("Drives: {}", list(model.drives().collect())));
+    let signals: Vec<_> = model.signals().map(|(name, _)| name).collect();
+    lines.extend((!signals.is_empty()).then(|| format!("Signals: {}", list(signals))));
     lines.push(format!("Observables: {}\n", list(model.observables().collect())));
     lines.join("\n")
 }

@@ -3,15 +3,14 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use serde_json::Value;
 
-use super::record::run_for_report;
+use super::record::{documents, run_for_report};
 use super::{JobArgs, Output, OutputArgs, Record, SearchArgs, exit_code};
 use crate::error::Result;
 use crate::input::Units;
 use crate::model::Device;
 use crate::optimize::{Optimum, Problem, quote};
-use crate::report::{Page, pulse_json, pulse_samples};
+use crate::report::{Amplitudes, Page, signal_json, signal_samples};
 use crate::units::Dimension;
 
 /// Optimises the pulse, validates it, and prints the figures of both.
@@ -74,12 +73,12 @@ impl Flags {
 /// Each pulse as one line that is a pulse file, and each varied parameter as `--set` takes it.
 fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
     let (mut text, units) = (String::new(), Units::of::<D>());
-    let arriving = optimum.pulses.iter().map(|(drive, shape)| ("The best pulse of", drive, shape));
-    let sent =
-        optimum.sent.iter().map(|(drive, shape)| ("What to send into the line of", drive, shape));
-    for (what, drive, shape) in arriving.chain(sent) {
-        let file: Value = serde_json::from_str(&pulse_json(shape, units)?).unwrap_or_default();
-        text += &format!("{what} `{drive}`, as a pulse file:\n{file}\n");
+    for (what, pulses) in
+        [("The best pulse of", &optimum.pulses), ("What to send into the line of", &optimum.sent)]
+    {
+        for (drive, file) in documents(optimum.device(), pulses)? {
+            text += &format!("{what} `{drive}`, as a pulse file:\n{file}\n");
+        }
     }
     for (parameter, value) in D::PARAMETERS.iter().zip(optimum.device().values()) {
         if optimum.varied.iter().any(|name| name == parameter.name) {
@@ -98,17 +97,17 @@ fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
 /// What must be sent into a line is called `sent-DRIVE`.
 pub fn save_pulses<D: Device>(output: &Output, optimum: &Optimum<D>, rate: f64) -> Result<()> {
     let Some(folder) = output.folder() else { return Ok(()) };
-    let (duration, units) =
-        (optimum.simulation.output_times().last().copied().unwrap_or_default(), Units::of::<D>());
+    let duration = optimum.simulation.duration();
     let arriving = optimum.pulses.iter().enumerate().map(|(index, (drive, shape))| {
-        (if index == 0 { "pulse".into() } else { format!("pulse-{drive}") }, shape)
+        (if index == 0 { "pulse".into() } else { format!("pulse-{drive}") }, drive, shape)
     });
-    let sent = optimum.sent.iter().map(|(drive, shape)| (format!("sent-{drive}"), shape));
-    for (name, shape) in arriving.chain(sent) {
-        folder.write(&format!("{name}.json"), pulse_json(shape, units)?)?;
+    let sent = optimum.sent.iter().map(|(drive, shape)| (format!("sent-{drive}"), drive, shape));
+    for (name, drive, shape) in arriving.chain(sent) {
+        let Amplitudes { dimension, units } = Amplitudes::of(optimum.device(), drive);
+        folder.write(&format!("{name}.json"), signal_json(shape, dimension, units)?)?;
         folder.write(
             &format!("{name}.csv"),
-            pulse_samples(&shape.envelope(), duration, rate, units)?.to_csv()?,
+            signal_samples(&shape.envelope(), duration, rate, dimension, units)?.to_csv()?,
         )?;
     }
     Ok(())

@@ -115,6 +115,11 @@ impl<'a> Dynamics<'a> {
     /// Prepares the jump operators, and the phases that take a state in the frame to the laboratory.
     pub fn set_jumps(&mut self, time: f64) {
         self.equation.set_instant(time);
+        self.refresh_jumps();
+    }
+
+    /// Prepares the jump operators for the signals that were set last.
+    pub fn refresh_jumps(&mut self) {
         self.jumps.iter_mut().for_each(|jump| jump.update(&self.equation.signals));
     }
 }

@@ -4,10 +4,11 @@ use num_complex::Complex64 as C64;
 
 use super::path::{Path, Paths};
 use super::picture::{Picture, turn};
-use super::terms::{Pulse, Signal, Term, Terms};
-use crate::error::{Error, Result};
+use super::terms::{Signal, Term, Terms};
+use crate::error::Result;
 use crate::kernels::Block;
 use crate::model::{Layout, Model};
+use crate::pulse::{Pulse, not_finite};
 
 /// An instant within a step.
 #[derive(Clone, Copy)]
@@ -71,6 +72,10 @@ impl<'a> Equation<'a> {
         turn(self.model.drives[drive].carrier, time)
     }
 
+    pub fn has_varying_jumps(&self) -> bool {
+        self.model.has_varying_jumps()
+    }
+
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
@@ -101,8 +106,7 @@ impl<'a> Equation<'a> {
             let Some(pulse) = &self.pulses[index] else { continue };
             let value = pulse.value(clock.envelope_time);
             if !value.is_finite() {
-                let what = format_args!("the envelope of `{}` at t = {}", drive.name, clock.time);
-                return Err(Error::invalid(what, value, "finite"));
+                return Err(not_finite(&**pulse, &drive.name, clock.envelope_time));
             }
             self.set_signal(Signal::Drive(index), value * self.carrier(index, clock.time));
         }
@@ -111,8 +115,13 @@ impl<'a> Equation<'a> {
         Ok(())
     }
 
-    /// Prepares the paths' signals, and the phases that take a state in the frame to the laboratory.
+    /// Prepares the signals of the paths and the jump operators, and the phases that take a state in
+    /// the frame to the laboratory. Short steps have found any fault of an envelope.
     pub fn set_instant(&mut self, time: f64) {
+        for &(drive, _) in self.model.jumps.iter().flat_map(|jump| &jump.varying) {
+            let value = self.pulses[drive].as_ref().map_or(C64::ZERO, |pulse| pulse.value(time));
+            self.set_signal(Signal::Drive(drive), value);
+        }
         self.set_paths(time);
         self.picture.set(time, 0.0);
     }

@@ -26,5 +26,4 @@ pub(crate) use outflow::{Outflow, Rates};
 pub(crate) use path::{Path, Paths};
 pub(crate) use sensitivity::{Channels, DensityResponse, FactorResponse};
 pub(crate) use single::{Instant, SingleGenerator, SingleImages};
-pub(crate) use terms::Pulse;
 pub(crate) use variation::ModelChange;

@@ -35,6 +35,13 @@ impl Channels<'_> {
     pub fn of_change(&self, change: usize) -> usize {
         2 * self.drives.len() + change
     }
+
+    /// Each jump operator of `equation`, with each drive among these that modulates it.
+    fn of_jumps(self, equation: &Equation) -> Vec<(usize, usize)> {
+        let jumps = equation.model.jumps.iter().enumerate();
+        let pairs = jumps.flat_map(|(k, jump)| jump.varying.iter().map(move |own| (k, own.0)));
+        pairs.filter(|(_, drive)| self.drives[*drive]).collect()
+    }
 }
 
 /// Operators on one diagonal each, and what they add to.
@@ -124,6 +131,10 @@ impl FactorResponse {
                 derivatives[jump].push((derivative, channels.of_change(change)));
             }
         }
+        for (jump, drive) in channels.of_jumps(equation) {
+            let slope = BySignals::slope(equation.terms.jumps[jump].iter(), 2 * drive);
+            derivatives[jump].push((slope, 2 * drive));
+        }
         let of_jump = |derivatives: &Vec<(BySignals, usize)>| {
             let sources: Vec<Source> = derivatives.iter().map(|(l, c)| (l, *c, false)).collect();
             Parts::new(equation.layout(), &sources).map(packed)
@@ -151,13 +162,16 @@ pub(crate) struct DensityResponse {
     parts: Parts,
     kernel: DensityOverlaps,
     jumps: Vec<ChangedJump>,
+    signals: Vec<C64>,
     image: Block,
 }
 
-/// One side of a jump operator that changes, which adds `weight` · tr(Λ LρL†) to `channel`.
+/// A jump operator that changes, and so adds to `channel`.
 struct ChangedJump {
     channel: usize,
-    weight: f64,
+    /// It is one side of a change, which adds this times tr(Λ LρL†); or else `channel` is that of a
+    /// drive which modulates it.
+    weight: Option<f64>,
     operator: Restricted,
     map: JumpMap,
 }
@@ -175,11 +189,26 @@ impl DensityResponse {
             for (terms, sign) in sides {
                 let (operator, rows) = Restricted::on_basis(basis, terms);
                 let (channel, weight) =
-                    (channels.of_change(change), sign * channels.changes[change].scale);
+                    (channels.of_change(change), Some(sign * channels.changes[change].scale));
                 jumps.push(ChangedJump { channel, weight, operator, map: JumpMap::new(rows) });
             }
         }
-        Ok(Self { parts, kernel, jumps, image: Block::flat(basis.skyline().len()) })
+        for (jump, drive) in channels.of_jumps(equation) {
+            let (operator, rows) = Restricted::on_basis(basis, &equation.terms.jumps[jump]);
+            jumps.push(ChangedJump {
+                channel: 2 * drive,
+                weight: None,
+                operator,
+                map: JumpMap::new(rows),
+            });
+        }
+        Ok(Self {
+            parts,
+            kernel,
+            jumps,
+            signals: Vec::new(),
+            image: Block::flat(basis.skyline().len()),
+        })
     }
 
     /// Adds the responses at `time` to `responses`. `adjoint` has just been applied to `lambda`,
@@ -195,10 +224,29 @@ impl DensityResponse {
         self.kernel.write(kernels, phases, &mut self.parts.overlaps);
         self.parts.collect(&adjoint.equation, time, responses);
         for ChangedJump { channel, weight, operator, map } in &mut self.jumps {
-            operator.write(&adjoint.equation.signals, Some(phases), &mut map.rows);
-            map.refresh();
-            forward.kernel.jump(map, self.image.all_mut());
-            responses[*channel] += *weight * dot(lambda.all(), self.image.all());
+            let mut overlap = |signals: &[C64]| {
+                operator.write(signals, Some(phases), &mut map.rows);
+                map.refresh();
+                forward.kernel.jump(map, self.image.all_mut());
+                dot(lambda.all(), self.image.all())
+            };
+            if let Some(weight) = weight {
+                responses[*channel] += *weight * overlap(&adjoint.equation.signals);
+                continue;
+            }
+            // It is quadratic in the signal, so a difference of any size gives tr(Λ ∂L ρ L†) exactly.
+            self.signals.clone_from(&adjoint.equation.signals);
+            let own = self.signals[*channel];
+            let term = adjoint.equation.model.drives[*channel / 2].modulation();
+            let (idle, is_real) = term.map_or((0.0, false), |(f, _)| (f.idle.norm(), f.is_real));
+            let size = Some(own.norm() + idle).filter(|size| size.is_normal()).unwrap_or(1.0);
+            for direction in [C64::ONE, C64::I].into_iter().take(if is_real { 1 } else { 2 }) {
+                for step in [size, -size] {
+                    let moved = own + direction * step;
+                    self.signals[*channel..][..2].copy_from_slice(&[moved, moved.conj()]);
+                    responses[*channel] += direction.conj() * overlap(&self.signals) / (4.0 * step);
+                }
+            }
         }
     }
 }

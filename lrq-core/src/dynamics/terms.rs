@@ -5,17 +5,12 @@
 //!
 //! K = −iH(a + α) − Σ (α̇ a† − h.c.) + Σ [−½ L₀†L₀ + ½ (c* L₀ − h.c.) + μ* L₀ − ½ |μ|²].
 
-use std::sync::Arc;
-
 use num_complex::Complex64 as C64;
 
 use super::path::Paths;
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::model::Model;
-use crate::pulse::Envelope;
-
-/// The envelope of one drive; `None` is off.
-pub(crate) type Pulse = Option<Arc<dyn Envelope>>;
+use crate::pulse::Pulse;
 
 /// A function of time, in the laboratory.
 #[derive(Clone, Copy)]
@@ -124,11 +119,19 @@ impl Terms {
             ));
         }
         let is_shifted = |index: usize| matches!(paths.jumps.get(index), Some(Some(_)));
+        let in_time = |(drive, operator): (Option<usize>, &Polynomial)| match drive {
+            None => displace(operator),
+            Some(drive) if pulses[drive].is_none() => Vec::new(),
+            Some(drive) => {
+                let signal = [Signal::Drive(drive).index(model)];
+                displace(operator).iter().map(|term| term.scaled(C64::ONE, &signal)).collect()
+            }
+        };
         let (mut squared, mut offsets) = (Vec::new(), Vec::new());
         for (index, jump) in model.jumps.iter().enumerate() {
             let is_scalar = |term: &Term| index < paths.jumps.len() && term.monomial.is_identity();
             let (scalars, operators): (Vec<_>, Vec<_>) =
-                displace(jump).into_iter().partition(is_scalar);
+                jump.parts().flat_map(in_time).partition(is_scalar);
             for scalar in scalars.iter().map(Term::dagger) {
                 operators
                     .iter()
@@ -161,16 +164,20 @@ impl Terms {
         self.coherent.iter().filter(move |term| term.signals.contains(&signal))
     }
 
+    /// Those of L†L in these `levels` that have it, times −½.
+    pub fn damped_by(&self, signal: usize, levels: &[usize]) -> Vec<Term> {
+        let has = |term: &Term| term.signals.iter().any(|own| own / 2 == signal / 2);
+        let jumps = self.squared.iter().filter(|jump| jump.iter().any(has));
+        jumps
+            .flat_map(|jump| damping_within(jump, levels))
+            .filter(|term| term.signals.contains(&signal))
+            .collect()
+    }
+
     /// K at the given truncation. L†L is the product of the truncated L, or the trace would leak.
     pub fn generator(&self, levels: &[usize]) -> Vec<Term> {
         let mut generator = self.coherent.clone();
-        for jump in &self.squared {
-            let truncate = |term: &Term| {
-                Some(Term { monomial: term.monomial.truncated(levels)?, ..term.clone() })
-            };
-            let truncated: Vec<Term> = jump.iter().filter_map(truncate).collect();
-            generator.extend(damping(&truncated, &truncated));
-        }
+        generator.extend(self.squared.iter().flat_map(|jump| damping_within(jump, levels)));
         if self.is_adjoint { generator.iter().map(Term::dagger).collect() } else { generator }
     }
 
@@ -187,6 +194,14 @@ impl Terms {
         }
         generator
     }
+}
+
+/// −½ L†L, for the part of L within `levels`.
+fn damping_within(jump: &[Term], levels: &[usize]) -> Vec<Term> {
+    let truncate =
+        |term: &Term| Some(Term { monomial: term.monomial.truncated(levels)?, ..term.clone() });
+    let truncated: Vec<Term> = jump.iter().filter_map(truncate).collect();
+    damping(&truncated, &truncated)
 }
 
 /// −½ A†B, for parts A and B of one jump operator.

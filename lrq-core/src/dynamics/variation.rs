@@ -10,7 +10,7 @@ use num_complex::Complex64 as C64;
 use super::equation::Equation;
 use super::terms::{Signal, Term, Terms};
 use crate::algebra::{Factor, Monomial, Polynomial};
-use crate::model::{Model, strength};
+use crate::model::{Jump, Model, strength};
 
 /// The models on either side of a run's own, with the same modes, drives and jump operators.
 #[derive(Clone)]
@@ -51,6 +51,14 @@ impl BySignals {
         ahead
     }
 
+    /// The derivative of `terms` in the entry `signal` of the table, which none has twice.
+    pub fn slope<'t>(terms: impl Iterator<Item = &'t Term>, signal: usize) -> Self {
+        Self::of(terms.filter(|term| term.signals.contains(&signal)).map(|term| {
+            let signals = term.signals.iter().copied().filter(|&other| other != signal).collect();
+            Term { signals, ..term.clone() }
+        }))
+    }
+
     fn add(&mut self, Term { weight, mut signals, monomial }: Term) {
         signals.sort_unstable();
         self.0.entry(signals).or_default().add_term(monomial, weight);
@@ -60,10 +68,8 @@ impl BySignals {
 impl Equation<'_> {
     /// ∂K/∂s for the entry `signal` of the table, which is a drive's or its conjugate.
     pub(super) fn coupling_of(&self, signal: usize) -> BySignals {
-        BySignals::of(self.terms.driven_by(signal).map(|term| {
-            let signals = term.signals.iter().copied().filter(|&other| other != signal).collect();
-            Term { signals, ..term.clone() }
-        }))
+        let damping = self.terms.damped_by(signal, self.layout().levels());
+        BySignals::slope(self.terms.driven_by(signal).chain(&damping), signal)
     }
 
     pub(super) fn variation(&self, change: &ModelChange) -> Variation {
@@ -109,7 +115,7 @@ impl Equation<'_> {
             monomial: monomial.clone(),
         }));
         // A shift grows with its operator, so that a change of a rate leaves as few jumps to split off.
-        let size = |jump: &Polynomial| jump.terms().map(strength).fold(0.0, f64::hypot);
+        let size = |jump: &Jump| jump.outline().terms().map(strength).fold(0.0, f64::hypot);
         let growth: Vec<f64> =
             model.jumps.iter().zip(&self.model.jumps).map(|(a, b)| size(a) / size(b)).collect();
         let (first, mut jumps) = (Signal::Shift(0).index(model), terms.jumps);

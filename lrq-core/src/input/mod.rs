@@ -27,7 +27,7 @@ pub use quantity::{format_quantity, parse_quantity};
 pub(crate) use sample_rate::parse_sample_rate;
 #[cfg(feature = "cli")]
 pub(crate) use shape::names_a_file;
-pub use shape::{parse_pulse, parse_shape};
+pub use shape::{parse_pulse, parse_shape, parse_signal_shape};
 
 pub use crate::units::system::Units;
 

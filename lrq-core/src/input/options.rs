@@ -30,6 +30,7 @@ pub struct PulseOptions {
     hold: Option<Hold>,
     columns: Option<String>,
     rows: Option<String>,
+    amplitude: Option<Dimension>,
 }
 
 impl PulseOptions {
@@ -69,11 +70,20 @@ impl PulseOptions {
         Self { rows: Some(roles.into()), ..self }
     }
 
+    /// The dimension of the amplitudes, if that is no frequency, as for the pulse of a flux.
+    pub fn amplitude(self, dimension: Dimension) -> Self {
+        Self { amplitude: Some(dimension), ..self }
+    }
+
     pub(super) fn checked(&self, units: Units) -> Result<Given, Cause> {
+        let amplitude = match self.amplitude.unwrap_or(Dimension::Frequency) {
+            // Only the column of the times is known as that of a time.
+            Dimension::Time => Dimension::Other(1.0),
+            other => other,
+        };
         let (time_unit, amplitude_unit) = match &self.units {
-            Some(text) => {
-                read_units(text, units).map_err(|cause| format!("--pulse-units: {cause}"))?
-            }
+            Some(text) => read_units(text, amplitude, units)
+                .map_err(|cause| format!("--pulse-units: {cause}"))?,
             None => Default::default(),
         };
         if let Some(rate) = self.rate.filter(|rate| !(rate.is_normal() && *rate > 0.0)) {
@@ -93,7 +103,7 @@ impl PulseOptions {
             _ => return Err("give --pulse-columns or --pulse-rows, not both".into()),
         };
         let Self { rate, scale, hold, .. } = *self;
-        Ok(Given { units, time_unit, amplitude_unit, rate, scale, hold, layout })
+        Ok(Given { units, amplitude, time_unit, amplitude_unit, rate, scale, hold, layout })
     }
 
     /// Refuses any option, for a file in the format `lrq-pulse`.
@@ -116,6 +126,8 @@ impl PulseOptions {
 #[derive(Clone)]
 pub(super) struct Given {
     pub units: Units,
+    /// The dimension of the amplitudes.
+    pub amplitude: Dimension,
     pub time_unit: Unit,
     pub amplitude_unit: Unit,
     pub rate: Option<f64>,
@@ -172,13 +184,13 @@ impl Layout {
 }
 
 /// The units of time and of amplitude, which their dimensions tell apart.
-fn read_units(text: &str, units: Units) -> Result<(Unit, Unit), Cause> {
+fn read_units(text: &str, dimension: Dimension, units: Units) -> Result<(Unit, Unit), Cause> {
     let (mut time, mut amplitude) = (Unit::default(), Unit::default());
     for part in plain(text).split(',') {
         let unit = Unit::parse(part)?;
         let is_time = unit.check(Dimension::Time, units).is_ok();
         if !is_time {
-            unit.check(Dimension::Frequency, units)?;
+            unit.check(dimension, units)?;
         }
         let place = if is_time { &mut time } else { &mut amplitude };
         if unit.is_absent() || !place.is_absent() {

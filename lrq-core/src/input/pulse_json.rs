@@ -17,17 +17,20 @@ pub(super) fn parse(
     let object = Node::root(text).object()?;
     if object.get("format").is_some() || object.get("pulse").is_some_and(Node::is_object) {
         options.check_unused().map_err(Fault::anywhere)?;
-        versioned(&object, given.units)
+        versioned(&object, given)
     } else {
         arrays(&object, given)
     }
 }
 
-fn versioned(object: &Object, units: Units) -> Result<PulseShape, Fault> {
+fn versioned(
+    object: &Object,
+    &Given { units, amplitude, .. }: &Given,
+) -> Result<PulseShape, Fault> {
     object.check_format(PULSE_FORMAT)?;
     let unit = |key: &str, dimension| {
         let unit = declared_unit(object, key, dimension, units)?;
-        if unit.is_absent() && units == Units::Physical {
+        if unit.is_absent() && units == Units::Physical && dimension != Dimension::Number {
             return Err(Fault::anywhere(format!(
                 "`{key}` names no unit, but this device needs one"
             )));
@@ -35,7 +38,7 @@ fn versioned(object: &Object, units: Units) -> Result<PulseShape, Fault> {
         Ok(unit)
     };
     let time = unit(TIME_UNIT, Dimension::Time)?;
-    let amplitude = unit(AMPLITUDE_UNIT, Dimension::Frequency)?;
+    let amplitude = unit(AMPLITUDE_UNIT, amplitude)?;
     let shape: PulseShape = object.require("pulse")?.parse()?;
     Ok(shape.converted(|value| time.convert(value), |value| amplitude.convert(value)))
 }
@@ -60,7 +63,7 @@ fn arrays(object: &Object, given: &Given) -> Result<PulseShape, Fault> {
         members.filter(|(name, node)| node.is_array() || is_plain_name(name)).unzip();
     let mut columns = Columns::new(Some(&names), names.len(), given).map_err(Fault::anywhere)?;
     let time = declared_unit(object, TIME_UNIT, Dimension::Time, given.units)?;
-    let amplitude = declared_unit(object, AMPLITUDE_UNIT, Dimension::Frequency, given.units)?;
+    let amplitude = declared_unit(object, AMPLITUDE_UNIT, given.amplitude, given.units)?;
     columns.add_units(&time, &amplitude).map_err(Fault::anywhere)?;
 
     let mut arrays = Vec::new();

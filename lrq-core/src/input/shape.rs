@@ -34,13 +34,18 @@ pub(crate) fn names_a_file(text: &str) -> bool {
 /// Reads `constant(A)`, `square(A,START,END[,RAMP])`, `gaussian(A,CENTRE,SIGMA)` or
 /// `drag(A,CENTRE,SIGMA,BETA)`. A is a frequency, which may be complex; the rest are times.
 pub fn parse_shape(text: &str, units: Units) -> Result<PulseShape> {
-    let shape = call(plain(text).trim(), units)
+    parse_signal_shape(text, Dimension::Frequency, units)
+}
+
+/// [`parse_shape`] for a signal, whose A has the signal's `dimension`.
+pub fn parse_signal_shape(text: &str, dimension: Dimension, units: Units) -> Result<PulseShape> {
+    let shape = call(plain(text).trim(), dimension, units)
         .map_err(|cause| Fault::anywhere(cause).of(&quoted(text)))?;
     shape.envelope().validate()?;
     Ok(shape)
 }
 
-fn call(text: &str, units: Units) -> Result<PulseShape, Cause> {
+fn call(text: &str, dimension: Dimension, units: Units) -> Result<PulseShape, Cause> {
     let usages = SHAPES.map(|(_, usage)| usage);
     let Some((name, arguments)) = text.strip_suffix(')').and_then(|call| call.split_once('('))
     else {
@@ -53,7 +58,7 @@ fn call(text: &str, units: Units) -> Result<PulseShape, Cause> {
     let blame = |argument: &str, cause| format!("{} in {usage}: {cause}", quoted(argument.trim()));
     let mut arguments = arguments.split(',');
     let (first, no_unit) = (arguments.next().unwrap_or_default(), Unit::default());
-    let amplitude = quantity::complex(first, &no_unit, Dimension::Frequency, units)
+    let amplitude = quantity::complex(first, &no_unit, dimension, units)
         .map_err(|cause| blame(first, cause))?;
     let time = |text| {
         quantity::real(text, &no_unit, Dimension::Time, units).map_err(|cause| blame(text, cause))

@@ -102,6 +102,9 @@ impl Unit {
 }
 
 fn find(symbol: &str) -> Option<(Conversion, f64)> {
+    if symbol == "mK" {
+        return Some((units::millikelvin, -1.0));
+    }
     // The micro sign and the Greek letter look alike and are both on keyboards.
     let symbol = symbol.to_lowercase().replace(['\u{b5}', '\u{3bc}'], "u");
     let symbol = symbol.replace("seconds", "s").replace("sec", "s");

@@ -1,19 +1,22 @@
 //! Building a model from a declaration, with every check on the way.
 
 use super::declared_mode::{DeclaredMode, Kind};
+use super::dissipator::Channel;
 use super::expand::{Expander, Room};
 use super::hermiticity::check_hermitian;
-use super::{Declaration, DriveTerm, ModeInfo, Model, check_unique};
-use crate::algebra::{Budget, Expr, Polynomial};
-use crate::error::{Result, finite};
+use super::{Declaration, DriveTerm, Jump, ModeInfo, Model, Role, check_unique};
+use crate::algebra::{Budget, Expr, Formula, Polynomial};
+use crate::error::{Error, Result, finite};
 use crate::modes::Oscillator;
 
 impl Declaration {
-    /// The model with its matrices computed in `rooms`, and what they needed there.
+    /// The model with its matrices computed in `rooms`, and what they needed there. The signals of
+    /// the names in `pulsed` vary, and the rest are idle.
     pub(super) fn build(
         &self,
         declared: &[DeclaredMode],
         rooms: Vec<Room>,
+        pulsed: &[String],
     ) -> Result<(Model, Vec<Room>)> {
         let mut hamiltonian = Polynomial::default();
         let mut symbols = Vec::new();
@@ -31,12 +34,24 @@ impl Declaration {
             modes: Vec::new(),
             hamiltonian,
             drives: self.drive_terms(&mut expander)?,
-            jumps: self.jump_operators(&mut expander)?,
+            jumps: Vec::new(),
             observables: Vec::new(),
+            sidebands: Default::default(),
             dressed: Default::default(),
         };
+        let is_pulsed =
+            &|signal: usize| self.signals.get(signal).is_some_and(|own| pulsed.contains(&own.0));
+        self.add_modulations(&mut model, &mut expander, is_pulsed)?;
+        self.add_jumps(&mut model, &mut expander, is_pulsed)?;
         check_unique("observable", self.observables.iter().map(|(name, _)| name))?;
         for (name, operator) in &self.observables {
+            if operator.has_signals() {
+                return Err(Error::invalid(
+                    format!("the observable `{name}`"),
+                    "a function of a signal",
+                    "constant in time",
+                ));
+            }
             model.observables.push((name.clone(), expander.polynomial(name, operator)?));
         }
         for (mode, room) in declared.iter().zip(&expander.rooms) {
@@ -97,7 +112,8 @@ impl Declaration {
     }
 
     fn drive_terms(&self, expander: &mut Expander) -> Result<Vec<DriveTerm>> {
-        check_unique("drive", self.drives.iter().map(|drive| &drive.name))?;
+        let signals = self.signals.iter().map(|(name, _)| name);
+        check_unique("drive", self.drives.iter().map(|drive| &drive.name).chain(signals))?;
         let mut terms = Vec::new();
         for drive in &self.drives {
             let name = &drive.name;
@@ -108,26 +124,102 @@ impl Declaration {
                 carrier: finite(format_args!("the carrier of `{name}`"), drive.carrier)?,
                 phase: finite(format_args!("the phase of `{name}`"), drive.phase)?,
                 operator: operator.filtered(|monomial, _| !monomial.is_identity()),
+                role: Role::Drive,
+            });
+        }
+        for (name, signal) in &self.signals {
+            finite(format_args!("the carrier of `{name}`"), signal.carrier.unwrap_or(0.0))?;
+            terms.push(DriveTerm {
+                name: name.clone(),
+                role: Role::Signal(*signal),
+                ..Default::default()
             });
         }
         Ok(terms)
     }
 
-    fn jump_operators(&self, expander: &mut Expander) -> Result<Vec<Polynomial>> {
-        let mut jumps = Vec::new();
+    /// Adds a drive for each function of the pulsed signals in the Hamiltonian and in a drive.
+    fn add_modulations(
+        &self,
+        model: &mut Model,
+        expander: &mut Expander,
+        is_pulsed: &dyn Fn(usize) -> bool,
+    ) -> Result<()> {
+        let statics =
+            self.couplings.iter().chain(&self.varying_modes).map(|(text, term)| (None, text, term));
+        let drives =
+            self.drives.iter().enumerate().map(|(k, own)| (Some(k), &own.name, &own.operator));
+        for (part_of, text, term) in statics.chain(drives) {
+            for (formula, operator) in term.varying_parts(is_pulsed)? {
+                let operator =
+                    expander.polynomial(text, &operator)?.filtered(|own, _| !own.is_identity());
+                model.modulation(text, formula, part_of).1.operator.add(&operator);
+            }
+        }
+        Ok(())
+    }
+
+    fn add_jumps(
+        &self,
+        model: &mut Model,
+        expander: &mut Expander,
+        is_pulsed: &dyn Fn(usize) -> bool,
+    ) -> Result<()> {
+        let levels = expander.levels();
+        let known: Vec<usize> = expander.rooms.iter().map(|room| room.known_levels).collect();
         for dissipator in &self.dissipators {
-            let (text, channels) = dissipator.channels()?;
-            for (rate, operator) in channels {
-                let jump = expander.polynomial(text, &(Expr::from(rate.sqrt()) * operator))?;
+            let (text, channels) = dissipator.channels(self.units())?;
+            for Channel { rate, operator, transitions } in channels {
+                let (whole, hamiltonian) = (rate.sqrt() * operator, &model.hamiltonian);
+                let mut expand = |part: &Expr| {
+                    transitions.of(text, expander.polynomial(text, part)?, hamiltonian, &known)
+                };
+                let mut jump = Jump::from(expand(&whole)?);
+                let parts = whole
+                    .varying_parts(is_pulsed)?
+                    .into_iter()
+                    .map(|(formula, part)| Ok((formula, expand(&part)?)));
+                for (formula, part) in parts.collect::<Result<Vec<_>>>()? {
+                    jump.varying.push((model.modulation(text, formula, None).0, part));
+                }
                 // The solvers form L†L of the terms within the truncation.
-                let levels = expander.levels();
-                let held = jump.terms().filter(|(monomial, _)| monomial.fits(&levels)).count();
+                let held = jump
+                    .operators()
+                    .flat_map(Polynomial::terms)
+                    .filter(|term| term.0.fits(&levels))
+                    .count();
                 expander.budget.spend(held.saturating_mul(held))?;
-                if jump.terms().any(|(monomial, _)| !monomial.is_identity()) {
-                    jumps.push(jump);
+                if jump.has_term(|monomial| !monomial.is_identity()) {
+                    model.jumps.push(jump);
                 }
             }
         }
-        Ok(jumps)
+        Ok(())
+    }
+}
+
+impl Model {
+    /// The modulation by `formula` of the drive that it is `part_of`, with its place. A new one has no
+    /// operator yet, and errors quote it as `text`.
+    pub(super) fn modulation(
+        &mut self,
+        text: &str,
+        formula: Formula,
+        part_of: Option<usize>,
+    ) -> (usize, &mut DriveTerm) {
+        let role = Role::Modulation { formula, part_of };
+        let place = self.drives.iter().position(|drive| drive.role == role).unwrap_or_else(|| {
+            let (carrier, phase) =
+                part_of.map_or((0.0, 0.0), |k| (self.drives[k].carrier, self.drives[k].phase));
+            self.drives.push(DriveTerm {
+                name: text.into(),
+                carrier,
+                phase,
+                role,
+                ..Default::default()
+            });
+            self.drives.len() - 1
+        });
+        (place, &mut self.drives[place])
     }
 }

@@ -4,12 +4,14 @@ use std::any::Any;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::bath::Bath;
 use super::declared_mode::{DeclaredMode, Kind};
 use super::dissipator::{Dissipator, checked_rate};
-use crate::algebra::Expr;
+use super::modulation::Signal;
+use crate::algebra::{Expr, Formula};
 use crate::error::{Error, Result, require};
 use crate::limits::MAX_MODES;
-use crate::modes::{Fluxonium, ModeKind, Oscillator, Transmon};
+use crate::modes::{Fluxonium, ModeKind, Oscillator, Squid, Transmon};
 use crate::units::Dimension;
 use crate::units::system::Units;
 
@@ -20,6 +22,9 @@ use crate::units::system::Units;
 #[derive(Clone, Default)]
 pub struct Declaration {
     pub(super) modes: Vec<DeclaredMode>,
+    pub(super) signals: Vec<(String, Signal)>,
+    /// The own Hamiltonian of each mode that signals enter. Only its change counts.
+    pub(super) varying_modes: Vec<(String, Expr)>,
     pub(super) normal_modes: Vec<NormalGroup>,
     pub(super) couplings: Vec<(String, Expr)>,
     pub(super) drives: Vec<DeclaredDrive>,
@@ -57,8 +62,30 @@ impl Declaration {
         Self { is_written_with_units: units == Units::Physical, ..Self::default() }
     }
 
-    fn units(&self) -> Units {
+    pub(super) fn units(&self) -> Units {
         if self.is_written_with_units { Units::Physical } else { Units::Dimensionless }
+    }
+
+    /// Adds a signal, and returns it for use in couplings, drive operators and jump operators.
+    ///
+    /// It is `idle` + Ω(t), for the real pulse Ω that a run gives to its `name`; with a `carrier` ω,
+    /// it is `idle` + Re[Ω(t) e^{−iωt}].
+    pub fn signal(
+        &mut self,
+        name: &str,
+        idle: f64,
+        dimension: Dimension,
+        carrier: Option<f64>,
+    ) -> Expr {
+        self.signals.push((name.into(), Signal { idle, dimension, carrier, units: self.units() }));
+        Expr::varying(Formula::signal(self.signals.len() - 1, idle))
+    }
+
+    /// Gives the signal `name` its `carrier`, which may depend on the others; `device!` calls this.
+    #[doc(hidden)]
+    pub fn signal_carrier(&mut self, name: &str, carrier: f64) {
+        let named = self.signals.iter_mut().filter(|(own, _)| own == name);
+        named.for_each(|(_, signal)| signal.carrier = Some(carrier));
     }
 
     /// Adds a mode. A finite kind needs no `levels`.
@@ -66,6 +93,7 @@ impl Declaration {
         let units = self.units();
         let kind = Kind::Spectral {
             operators: K::OPERATORS,
+            telling: telling_operators(&kind).unwrap_or(K::OPERATORS.len()),
             dimension: kind.dimension(),
             eigenbasis: Arc::new(move |levels| {
                 check_circuit(&kind, units)?;
@@ -103,18 +131,41 @@ impl Declaration {
 
     /// Adds a bath of mean `occupation` n: √(rate (n + 1)) · O and √(rate · n) · O†.
     pub fn thermal(&mut self, text: &str, rate: f64, occupation: f64, operator: Expr) {
-        self.bath(text, (rate, Dimension::Frequency), occupation, operator);
+        self.varying_thermal(
+            text,
+            (rate.into(), Dimension::Frequency),
+            occupation.into(),
+            operator,
+        );
     }
 
-    /// [`thermal`](Self::thermal) with a rate that is no frequency if `operator` has a dimension;
-    /// `device!` calls this.
+    /// [`thermal`](Self::thermal) with values that may depend on signals, and a rate that is no
+    /// frequency if `operator` has a dimension; `device!` calls this.
     #[doc(hidden)]
-    pub fn bath(&mut self, text: &str, rate: (f64, Dimension), occupation: f64, operator: Expr) {
+    pub fn varying_thermal(
+        &mut self,
+        text: &str,
+        rate: (Expr, Dimension),
+        occupation: Expr,
+        operator: Expr,
+    ) {
         self.dissipators.push(Dissipator::Thermal {
-            units: self.units(),
             text: text.into(),
             rate,
             occupation,
+            operator,
+        });
+    }
+
+    /// Couples the `operator` O of one mode to a `bath`, with three jump operators: for emission and
+    /// for absorption, Σ √(`rate` · S(E_k − E_j)) O_jk |j⟩⟨k| over the mode's own levels, with the
+    /// spectrum S of [`Bath`]; and √`dephasing` times the diagonal of O. Both rates are in 1/ns.
+    pub fn bath(&mut self, text: &str, rate: Expr, dephasing: Expr, bath: Bath, operator: Expr) {
+        self.dissipators.push(Dissipator::Bath {
+            text: text.into(),
+            rate,
+            dephasing,
+            bath,
             operator,
         });
     }
@@ -128,18 +179,18 @@ impl Declaration {
         dimension: Dimension,
         units: Units,
     ) -> Result<Expr> {
-        let rate = rate.real(&format!("the rate in `{text}`"))?;
-        Ok(checked_rate(text, (rate, dimension), units)?.sqrt().into())
+        Ok(checked_rate(text, &(rate, dimension), units)?.sqrt())
     }
 
     /// Adds √(1/T1) · m and √(2/T2 − 1/T1) · m†m, so that P1 decays with T1 and a Ramsey fringe with T2.
     pub fn coherence(&mut self, mode: &str, t1: Option<f64>, t2: Option<f64>) {
-        self.dissipators.push(Dissipator::Coherence {
-            mode: mode.into(),
-            t1,
-            t2,
-            units: self.units(),
-        });
+        self.varying_coherence(mode, t1.map(Expr::from), t2.map(Expr::from));
+    }
+
+    /// The same with times that may depend on signals; `device!` calls this.
+    #[doc(hidden)]
+    pub fn varying_coherence(&mut self, mode: &str, t1: Option<Expr>, t2: Option<Expr>) {
+        self.dissipators.push(Dissipator::Coherence { mode: mode.into(), t1, t2 });
     }
 
     /// Lets the frame of `mode` rotate at `frequency`.
@@ -162,7 +213,14 @@ impl Declaration {
 fn check_circuit(kind: &dyn Any, units: Units) -> Result<()> {
     let transmon = kind.downcast_ref::<Transmon>().map(|circuit| circuit.check(units));
     let fluxonium = kind.downcast_ref::<Fluxonium>().map(|circuit| circuit.check(units));
-    transmon.or(fluxonium).unwrap_or(Ok(()))
+    let squid = kind.downcast_ref::<Squid>().map(|circuit| circuit.check(units));
+    transmon.or(fluxonium).or(squid).unwrap_or(Ok(()))
+}
+
+/// How many operators of a stock circuit go into its fingerprint. They fix the rest, and version 1 of a
+/// checkpoint has no more.
+fn telling_operators(kind: &dyn Any) -> Option<usize> {
+    (kind.is::<Transmon>() || kind.is::<Fluxonium>()).then_some(2)
 }
 
 /// The name of the member `index` of an array of `length` modes; `device!` calls this.

@@ -24,6 +24,8 @@ pub(super) enum Kind {
     Oscillator(Oscillator),
     Spectral {
         operators: &'static [&'static str],
+        /// How many of those tell one mode of the kind from another.
+        telling: usize,
         dimension: Option<usize>,
         eigenbasis: Arc<dyn Fn(usize) -> Result<Eigenbasis> + Send + Sync>,
     },

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::{Blueprint, Declaration, Model, position};
+use super::{Blueprint, Declaration, Model, modulation, position};
 use crate::error::{Result, finite, require};
 use crate::units::Dimension;
 
@@ -62,6 +62,12 @@ pub(crate) fn blueprint<D: Device>(device: &D, levels: &[(String, usize)]) -> Re
         finite(format_args!("the parameter `{}`", parameter.name), value)?;
     }
     Blueprint::new(device.declare()?, levels)
+}
+
+/// The signal `name` of `device`, if it has one.
+pub(crate) fn signal_of<D: Device>(device: &D, name: &str) -> Option<modulation::Signal> {
+    let signals = device.declare().ok()?.signals;
+    signals.into_iter().find(|(own, _)| own == name).map(|(_, signal)| signal)
 }
 
 fn parameter_index<D: Device>(name: &str) -> Result<usize> {
@@ -135,6 +141,10 @@ handle! {
     Drive
 }
 handle! {
+    /// A signal of the device `D`, which takes a pulse as a drive does.
+    Signal
+}
+handle! {
     /// An observable of the device `D`.
     Observable
 }
@@ -182,6 +192,8 @@ name_of! {
     ModeName, Mode
 }
 name_of! {
-    /// A [`Drive`] handle of `D`, or a drive's name as a string.
+    /// A [`Drive`] or [`Signal`] handle of `D`, or the name of one as a string.
     DriveName, Drive
 }
+
+impl<D> DriveName<D> for Signal<D> {}

@@ -2,21 +2,22 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
 use super::position;
 use crate::algebra::{
     Budget, Expansion, Expr, Factor, Function, LocalMatrix, Monomial, Node, Polynomial, Workspace,
-    displacement_matrix,
+    displacement_matrix, matrix_exponential, quadrature_sign,
 };
 use crate::error::{Error, Result, finite, require};
 use crate::limits::MAX_DENSE_LEVELS;
-use crate::linalg::{eigh, to_nalgebra, view};
 
 /// A product of matrices that would split into more bands than this keeps only the nearest two
 /// levels beyond its truncations, which is enough for either parity.
 const MANY_BANDS: f64 = 2e4;
+
+/// The closed form of a displacement serves up to this amplitude, far beyond any truncation.
+const FARTHEST: f64 = 1e3;
 
 /// What a mode's name stands for in an expression.
 #[derive(Clone)]
@@ -106,6 +107,7 @@ impl Expander {
         match expr.node() {
             Node::Invalid(error) => Err(error.clone()),
             Node::Scalar(value) => Ok(Expansion::scalar(*value)),
+            Node::Varying(formula) => Ok(Expansion::scalar(formula.idle)),
             Node::Lowering(mode) => Ok(self.symbol(mode)?.lowering.clone().into()),
             Node::Named(mode, operator) => self.named(mode, operator),
             Node::KetBra(..) | Node::Apply(..) if self.ladders_only => Ok(Expansion::default()),
@@ -129,6 +131,7 @@ impl Expander {
                     Function::Exp => return self.exponential(&argument),
                     Function::Cos => C64::new(0.5, 0.0),
                     Function::Sin => C64::new(0.0, -0.5),
+                    _ => return self.of_hermitian(*function, &argument),
                 };
                 let mut sum = self.exponential(&argument.scaled(C64::I))?.scaled(weight);
                 sum.add(&self.exponential(&argument.scaled(-C64::I))?.scaled(weight.conj()));
@@ -196,29 +199,76 @@ impl Expander {
 
     /// exp of the part of `argument` that acts on `mode`.
     fn local_exponential(&mut self, argument: &Expansion, mode: usize) -> Result<LocalMatrix> {
+        self.allow_function(mode)?;
         let room = &mut self.rooms[mode];
         let Workspace { levels, size, .. } = room.space;
-        if levels > MAX_DENSE_LEVELS {
-            let name = &self.symbols[mode].name;
-            let what = format_args!("the exponential of an operator on `{name}`");
-            let estimate =
-                format_args!("it has {levels} levels, and the limit is {MAX_DENSE_LEVELS}");
-            return Err(Error::too_large(what, estimate, "Keep fewer levels"));
-        }
-        self.budget.spend(size)?;
-        room.has_functions = true;
-        if let Some(alpha) = displacement(argument, mode) {
+        if let Some(alpha) = amplitude(argument, mode, -1.0).filter(|alpha| alpha.norm() < FARTHEST)
+        {
             let reach = ((levels as f64).sqrt() + alpha.norm()).powi(2);
             room.least_size = room.least_size.max(reach as usize);
             return Ok(LocalMatrix::new(displacement_matrix(alpha, size, size), room.space));
         }
-        let mut sum = LocalMatrix::new(argument.plain().local_matrix(mode, size), room.space);
+        self.local_matrix(argument, mode).map(matrix_exponential)
+    }
+
+    /// `function` of an operator on one mode.
+    fn of_hermitian(&mut self, function: Function, argument: &Expansion) -> Result<Expansion> {
+        let constant = argument.plain().weight(&Monomial::default());
+        let modes = argument.separate_modes().map(Vec::from_iter);
+        let mode = match modes.as_deref() {
+            Some([]) => return Ok(Expansion::scalar(function.of(constant))),
+            Some(&[mode]) => mode,
+            _ => {
+                let rule =
+                    format!("`{}` takes an operator on one mode, not on several", function.name());
+                return Err(Error::InvalidDevice(rule));
+            }
+        };
+        self.allow_function(mode)?;
+        let space = self.rooms[mode].space;
+        let matrix =
+            match (function, amplitude(argument, mode, 1.0).filter(|_| constant == C64::ZERO)) {
+                (Function::Sign, Some(alpha)) => {
+                    LocalMatrix::new(quadrature_sign(alpha.arg(), space.size), space)
+                }
+                (Function::Abs, Some(_)) => {
+                    return self
+                        .of_hermitian(Function::Sign, argument)?
+                        .times(argument, &mut self.budget);
+                }
+                _ => self.local_matrix(argument, mode).map(|matrix| {
+                    let mut shifted = matrix.clone();
+                    shifted.set_diagonal(&matrix.diagonal().add_scalar(constant));
+                    function.of_hermitian(&shifted)
+                })?,
+            };
+        Ok(Expansion::matrix(mode, matrix))
+    }
+
+    /// Refuses a function of an operator on `mode` if its matrices would be too large.
+    fn allow_function(&mut self, mode: usize) -> Result<()> {
+        let Workspace { levels, size, .. } = self.rooms[mode].space;
+        if levels > MAX_DENSE_LEVELS {
+            let name = &self.symbols[mode].name;
+            let what = format_args!("a function of an operator on `{name}`");
+            let estimate =
+                format_args!("it has {levels} levels, and the limit is {MAX_DENSE_LEVELS}");
+            return Err(Error::too_large(what, estimate, "Keep fewer levels"));
+        }
+        self.rooms[mode].has_functions = true;
+        self.budget.spend(size)
+    }
+
+    /// The terms of `argument` that act on `mode` alone.
+    fn local_matrix(&self, argument: &Expansion, mode: usize) -> LocalMatrix {
+        let space = self.rooms[mode].space;
+        let mut sum = LocalMatrix::new(argument.plain().local_matrix(mode, space.size), space);
         for term in argument.dense() {
             if let Some(matrix) = term.matrices.get(&mode) {
                 sum = sum.combined(C64::ONE, matrix, term.weight);
             }
         }
-        sum.map(matrix_exponential)
+        sum
     }
 }
 
@@ -226,33 +276,13 @@ fn one() -> Expansion {
     Expansion::scalar(C64::ONE)
 }
 
-/// α, if the part of `argument` on `mode` is α a† − α* a, whose exponential has a closed form.
-fn displacement(argument: &Expansion, mode: usize) -> Option<C64> {
+/// α, if the part of `argument` on `mode` is α a† + `sign` · α* a, whose functions have closed forms.
+fn amplitude(argument: &Expansion, mode: usize, sign: f64) -> Option<C64> {
     let own = argument.plain().filtered(|monomial, _| *monomial.factor(mode) != Factor::IDENTITY);
     let [alpha, lowering] =
         [Factor::RAISE, Factor::LOWER].map(|factor| own.weight(&Monomial::single(mode, factor)));
-    let is_displacement = own.len() == 2
-        && (alpha + lowering.conj()).norm() < 1e-14 * alpha.norm()
-        && alpha.norm() < 1e3
+    let is_linear = own.len() == 2
+        && (alpha - sign * lowering.conj()).norm() < 1e-14 * alpha.norm()
         && argument.dense().iter().all(|term| !term.matrices.contains_key(&mode));
-    is_displacement.then_some(alpha)
-}
-
-fn matrix_exponential(matrix: &DMatrix<C64>) -> Result<DMatrix<C64>> {
-    let size = matrix.norm();
-    require(size < 1e6, "the norm of an operator in exp, cos or sin", size, "below 1e6")?;
-    if DMatrix::from_diagonal(&matrix.diagonal()) == *matrix {
-        return Ok(DMatrix::from_diagonal(&matrix.diagonal().map(C64::exp)));
-    }
-    if (matrix + matrix.adjoint()).norm() < 1e-14 * size {
-        // A unitary is far cheaper from its eigenvectors.
-        let (angles, vectors) = eigh(&(matrix * -C64::I))?;
-        let turned = vectors.map_with_location(|_, column, z| z * C64::cis(angles[column]));
-        return Ok(to_nalgebra((view(&turned) * view(&vectors).adjoint()).as_ref()));
-    }
-    let exponential = matrix.exp();
-    // Its rounding is relative to its largest element, and would swamp those of order 1.
-    let what = "the norm of the exponential of an operator that is not diagonal";
-    require(exponential.norm() < 1e6, what, exponential.norm(), "below 1e6; keep fewer levels")?;
-    Ok(exponential)
+    is_linear.then_some(alpha)
 }

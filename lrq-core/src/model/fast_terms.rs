@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use num_complex::Complex64 as C64;
 
-use super::{DriveTerm, Model, Occupancy, strength, strongest_term};
+use super::{DriveTerm, Jump, Model, Occupancy, strength, strongest_term};
 use crate::algebra::{Budget, Factor, Monomial, Polynomial};
 use crate::error::Result;
 
@@ -63,10 +63,11 @@ impl Model {
                 terms.push(FastTerm { operator, monomial, signal, carrier });
             }
         };
-        let rising = |monomial: &Monomial, _| self.frame_frequency(monomial) > cutoff;
+        let rising =
+            |own: &Monomial, _| self.frame_frequency(own) > 0.0 && !self.is_slow(None, own, cutoff);
         add(self.hamiltonian.filtered(rising), None, 0.0);
         for (index, DriveTerm { operator, carrier, .. }) in self.drives.iter().enumerate() {
-            let is_fast = |m: &Monomial, _| (self.frame_frequency(m) - carrier).abs() > cutoff;
+            let is_fast = |m: &Monomial, _| !self.is_slow(Some(index), m, cutoff);
             add(operator.filtered(is_fast), Some((index, false)), *carrier);
         }
         terms
@@ -152,12 +153,16 @@ impl Model {
         sums.retain(|_, sum| sum.len() > 0);
         let mut model = self.clone();
         for jump in &self.jumps {
-            let parts = self.split(&static_mixing.commutator(jump, &mut budget)?, cutoff);
-            let matters = |part: &Polynomial| {
-                part.terms()
+            let mut companion = Jump::from(static_mixing.commutator(&jump.idle, &mut budget)?);
+            for (drive, operator) in &jump.varying {
+                companion.varying.push((*drive, static_mixing.commutator(operator, &mut budget)?));
+            }
+            let matters = |part: &Jump| {
+                part.outline()
+                    .terms()
                     .any(|term| !term.0.is_identity() && strength(term).powi(2) > least_rate)
             };
-            model.jumps.extend(parts.into_iter().map(|(_, part)| part).filter(matters));
+            model.jumps.extend(self.split_jump(&companion, cutoff).filter(matters));
         }
         if sums.is_empty() && model.jumps.len() == self.jumps.len() {
             return Ok(None);
@@ -168,7 +173,7 @@ impl Model {
         };
         for (signals, operator) in &sums {
             let (carrier, operator) = (signals.iter().map(supplied).sum(), operator.clone());
-            model.drives.push(DriveTerm { name: String::new(), carrier, phase: 0.0, operator });
+            model.drives.push(DriveTerm { carrier, operator, ..Default::default() });
         }
         Ok(Some((model, sums.into_keys().collect())))
     }

@@ -113,8 +113,17 @@ impl Model {
         };
         linear.sort_by(|a, b| rank(b).0.cmp(&rank(a).0).then(rank(b).1.total_cmp(&rank(a).1)));
         let on_mode = |operator: &Polynomial| operator.local_matrix(mode, levels);
+        let drives = self.drives.iter().filter(|drive| drive.role == super::Role::Drive);
+        // A signal that moves the mode's levels or couplings is beyond a dressing by fields.
+        is_complete &=
+            !self.drives.iter().filter(|drive| drive.modulation().is_some()).any(|drive| {
+                drive
+                    .operator
+                    .terms()
+                    .any(|(monomial, _)| *monomial.factor(mode) != Factor::IDENTITY)
+            });
         let driven =
-            self.drives.iter().map(|drive| on_mode(&drive.operator)).find(|own| own.norm() > 0.0);
+            drives.clone().map(|drive| on_mode(&drive.operator)).find(|own| own.norm() > 0.0);
         let strongest = linear.first().map(|own| own.1.clone()).or(driven);
         let operator = strongest.map_or(DMatrix::zeros(levels, levels), normalised);
         let mut oscillators = Vec::new();
@@ -136,13 +145,12 @@ impl Model {
             Some(FieldSource { name, weight, frame, frequency: frame })
         };
         let energies = (0..levels).map(|level| self.bare_energy(mode, level)).collect();
-        let others = self
-            .drives
-            .iter()
+        let others = drives
+            .clone()
             .filter(|own| on_mode(&own.operator).norm() > 0.0 && drive(own).is_none());
         Ok(FieldCoupling {
             other_drives: others.map(|own| own.name.clone()).collect(),
-            drives: self.drives.iter().filter_map(drive).collect(),
+            drives: drives.clone().filter_map(drive).collect(),
             basis: Eigenbasis { energies, operators: vec![operator] },
             frame: self.modes[mode].frame,
             oscillators,

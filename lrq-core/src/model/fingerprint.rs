@@ -6,8 +6,9 @@
 use num_complex::Complex64 as C64;
 
 use super::declared_mode::{DeclaredMode, Kind};
+use super::dissipator::{Channel, Transitions};
 use super::{Declaration, Device};
-use crate::algebra::{Expr, Function, Node};
+use crate::algebra::{Expr, Formula, Node, Operation};
 use crate::digest::Fingerprint;
 use crate::error::Result;
 use crate::modes::Eigenbasis;
@@ -43,12 +44,23 @@ impl Declaration {
             add_expression(fingerprint, &drive.operator);
         }
         for dissipator in &self.dissipators {
-            for (rate, operator) in dissipator.channels()?.1 {
+            for Channel { rate, operator, transitions } in dissipator.channels(self.units())?.1 {
                 fingerprint.exact("jump");
-                fingerprint.scalar(rate);
+                add_expression(fingerprint, &rate);
                 add_expression(fingerprint, &operator);
+                if let Transitions::Emission(bath) = transitions {
+                    fingerprint.exact("bath");
+                    for own in [bath.temperature, bath.frequency, bath.power] {
+                        fingerprint.scalar(own);
+                    }
+                }
             }
         }
+        for (name, signal) in &self.signals {
+            fingerprint.exact(("signal", name));
+            signal.carrier.into_iter().for_each(|carrier| fingerprint.scalar(carrier));
+        }
+        self.varying_modes.iter().for_each(|(_, term)| add_expression(fingerprint, term));
         fingerprint.scalar(self.default_frame);
         for (mode, frequency) in &self.frames {
             fingerprint.exact(("frame", mode));
@@ -66,11 +78,13 @@ impl Declaration {
 fn add_mode(fingerprint: &mut Fingerprint, mode: &DeclaredMode) -> Result<()> {
     let levels = mode.checked_levels()?;
     fingerprint.exact(("mode", &mode.name, levels, mode.dimension()));
-    let Kind::Spectral { operators: names, eigenbasis, .. } = &mode.kind else { return Ok(()) };
+    let Kind::Spectral { operators: names, telling, eigenbasis, .. } = &mode.kind else {
+        return Ok(());
+    };
     let Eigenbasis { energies, operators, .. } = eigenbasis(levels)?;
     fingerprint.series(&energies.iter().map(C64::from).collect::<Vec<_>>());
     let distinct = if mode.dimension().is_some() { levels } else { distinct_levels(&energies) };
-    for (name, matrix) in names.iter().zip(&operators) {
+    for (name, matrix) in names.iter().zip(&operators).take(*telling) {
         let shape = (distinct.min(matrix.nrows()), distinct.min(matrix.ncols()));
         fingerprint.exact(name);
         fingerprint.series(matrix.view((0, 0), shape).into_owned().as_slice());
@@ -90,6 +104,7 @@ fn distinct_levels(energies: &[f64]) -> usize {
 fn add_expression(fingerprint: &mut Fingerprint, expression: &Expr) {
     let (operation, operands) = match expression.node() {
         Node::Scalar(value) => return fingerprint.scalar(*value),
+        Node::Varying(formula) => return add_formula(fingerprint, formula),
         Node::Lowering(mode) => return fingerprint.exact(("lowering", mode)),
         Node::Named(mode, name) => return fingerprint.exact(("operator", mode, name)),
         Node::KetBra(mode, j, k) => return fingerprint.exact(("ket_bra", mode, j, k)),
@@ -101,10 +116,25 @@ fn add_expression(fingerprint: &mut Fingerprint, expression: &Expr) {
             fingerprint.exact(exponent);
             ("pow", std::slice::from_ref(base))
         }
-        Node::Apply(Function::Exp, argument) => ("exp", std::slice::from_ref(argument)),
-        Node::Apply(Function::Cos, argument) => ("cos", std::slice::from_ref(argument)),
-        Node::Apply(Function::Sin, argument) => ("sin", std::slice::from_ref(argument)),
+        Node::Apply(function, argument) => (function.name(), std::slice::from_ref(argument)),
     };
     fingerprint.exact((operation, operands.len()));
     operands.iter().for_each(|operand| add_expression(fingerprint, operand));
+}
+
+fn add_formula(fingerprint: &mut Fingerprint, formula: &Formula) {
+    match &*formula.operation {
+        Operation::Constant => fingerprint.scalar(formula.idle),
+        Operation::Signal(number) => {
+            fingerprint.exact(("signal", number));
+            fingerprint.scalar(formula.idle);
+        }
+        Operation::Binary(operation, _) => fingerprint.exact(("binary", *operation as u8)),
+        Operation::Power(_, exponent) => fingerprint.exact(("pow", exponent)),
+        Operation::Conjugate(_) => fingerprint.exact("dag"),
+        Operation::Root(_) => fingerprint.exact("sqrt"),
+        Operation::Apply(function, _) => fingerprint.exact(function.name()),
+        Operation::Checked(..) => {}
+    }
+    formula.operands().iter().for_each(|operand| add_formula(fingerprint, operand));
 }

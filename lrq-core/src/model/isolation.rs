@@ -22,16 +22,26 @@ impl Model {
         let mode = self.mode_index(name)?;
         let is_own =
             |monomial: &Monomial| monomial.factors().iter().all(|(owner, _)| *owner == mode);
-        self.jumps.retain(|jump| !jump.terms().all(|(monomial, _)| is_own(monomial)));
+        self.jumps.retain(|jump| jump.has_term(|monomial| !is_own(monomial)));
         let is_cancelled = |monomial: &Monomial| {
             monomial.factors().iter().any(|own| earlier.contains(&self.modes[own.0].name))
         };
-        let operator = self.hamiltonian.filtered(|monomial, _| {
+        let is_coupling = |monomial: &Monomial, _| {
             *monomial.factor(mode) != Factor::IDENTITY
                 && !is_own(monomial)
                 && !is_cancelled(monomial)
+        };
+        let modulated = self.drives.iter().filter_map(|drive| match drive.modulation()? {
+            (formula, None) => Some((formula.clone(), drive.operator.filtered(is_coupling))),
+            _ => None,
         });
-        self.drives.push(DriveTerm { name: drive_name(name), carrier: 0.0, phase: 0.0, operator });
+        let (modulated, operator) =
+            (Vec::from_iter(modulated), self.hamiltonian.filtered(is_coupling));
+        let (name, place) = (drive_name(name), self.drives.len());
+        self.drives.push(DriveTerm { name: name.clone(), operator, ..Default::default() });
+        for (formula, operator) in modulated {
+            self.modulation(&name, formula, Some(place)).1.operator = operator;
+        }
         Ok(())
     }
 }

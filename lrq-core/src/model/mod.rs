@@ -1,8 +1,10 @@
 //! From a device's declaration to its operators: normal modes, the frame, the RWA, dressed states.
 
 mod banded;
+mod bath;
 mod branches;
 mod build;
+mod chain;
 mod declaration;
 mod declared_mode;
 mod describe;
@@ -16,29 +18,37 @@ mod fingerprint;
 mod floquet;
 mod hermiticity;
 pub(crate) mod isolation;
+mod jump;
 mod layout;
+mod modulation;
 mod occupancy;
 mod regroup;
 mod resonance;
 mod rwa;
+mod sidebands;
 mod sizing;
 mod sparse;
 mod transitions;
+mod varying_modes;
 
+pub use bath::Bath;
 pub use branches::{Branch, BranchAnalysis, Branches, Crossing};
+pub(crate) use chain::Chain;
 pub use declaration::{Declaration, member, range};
 pub use describe::Description;
 pub(crate) use describe::STATE_COPIES;
-pub(crate) use device::blueprint;
 pub use device::{
     Device, Drive, DriveArray, DriveName, Mode, ModeArray, ModeName, Observable, ObservableArray,
-    Parameter,
+    Parameter, Signal,
 };
+pub(crate) use device::{blueprint, signal_of};
 pub use dressed::{DressedState, ModeSpectrum, PairShift, Spectrum};
 pub(crate) use fast_terms::{DriveSignal, FastTerm, Reach};
 pub use field_coupling::{FieldCoupling, FieldSource};
 pub use floquet::FieldDressing;
+pub(crate) use jump::Jump;
 pub(crate) use layout::Layout;
+pub(crate) use modulation::Role;
 pub(crate) use occupancy::Occupancy;
 pub(crate) use resonance::ResonanceSearch;
 pub use rwa::TermGroup;
@@ -48,6 +58,7 @@ pub use sparse::{OscillatingOperator, SparseOperators};
 
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::{Error, Result};
+use crate::units::Dimension;
 
 /// A device with its parameters and truncations fixed: `dρ/dt = −i[H(t), ρ] + Σ_k D[L_k]ρ`.
 ///
@@ -59,9 +70,9 @@ pub struct Model {
     pub(crate) modes: Vec<ModeInfo>,
     pub(crate) hamiltonian: Polynomial,
     pub(crate) drives: Vec<DriveTerm>,
-    /// Each includes the root of its rate.
-    pub(crate) jumps: Vec<Polynomial>,
+    pub(crate) jumps: Vec<Jump>,
     pub(crate) observables: Vec<(String, Polynomial)>,
+    pub(crate) sidebands: sidebands::Sidebands,
     pub(crate) dressed: dressed::Known,
 }
 
@@ -94,12 +105,13 @@ impl ModeInfo {
 }
 
 /// Adds s(t) · `operator` + h.c., with s = ½ Ω(t) e^{−i(carrier · t + phase)}.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct DriveTerm {
     pub name: String,
     pub carrier: f64,
     pub phase: f64,
     pub operator: Polynomial,
+    pub role: Role,
 }
 
 impl Model {
@@ -110,7 +122,16 @@ impl Model {
 
     /// The names of the drives.
     pub fn drives(&self) -> impl Iterator<Item = &str> {
-        self.drives.iter().map(|drive| drive.name.as_str())
+        self.drives
+            .iter()
+            .filter(|drive| drive.role == Role::Drive)
+            .map(|drive| drive.name.as_str())
+    }
+
+    /// The name and the dimension of each signal.
+    pub fn signals(&self) -> impl Iterator<Item = (&str, Dimension)> {
+        self.signal_terms()
+            .map(|(place, signal)| (self.drives[place].name.as_str(), signal.dimension))
     }
 
     /// The carrier of `drive`, given as a handle or a name, in rad/ns.
@@ -143,9 +164,10 @@ impl Model {
 
     /// Whether `other` differs from it in no more than carriers and frames.
     pub(crate) fn has_operators_of(&self, other: &Self) -> bool {
-        let phases = |model: &Self| Vec::from_iter(model.drives.iter().map(|drive| drive.phase));
+        let is_alike = |(a, b): (&DriveTerm, &DriveTerm)| (a.phase, &a.role) == (b.phase, &b.role);
         self.generators().eq(other.generators())
-            && (&self.observables, phases(self)) == (&other.observables, phases(other))
+            && self.observables == other.observables
+            && self.drives.iter().zip(&other.drives).all(is_alike)
     }
 
     /// The same model with no dissipation.
@@ -158,13 +180,21 @@ impl Model {
     }
 
     pub(crate) fn drive_index(&self, name: &str) -> Result<usize> {
-        position("drive", name, self.drives.iter().map(|drive| drive.name.as_str()))
+        let named = self.drives.iter().enumerate().filter(|(_, own)| own.modulation().is_none());
+        let kind = if self.signal_terms().next().is_some() { "drive or signal" } else { "drive" };
+        let found = named.clone().find(|(_, own)| own.name == name).map(|(place, _)| place);
+        found.ok_or_else(|| Error::unknown(kind, name, named.map(|(_, own)| &own.name)))
     }
 
     /// The operators that generate the dynamics.
     pub(crate) fn generators(&self) -> impl Iterator<Item = &Polynomial> {
         let drives = self.drives.iter().map(|drive| &drive.operator);
-        [&self.hamiltonian].into_iter().chain(drives).chain(&self.jumps)
+        [&self.hamiltonian].into_iter().chain(drives).chain(self.jump_operators())
+    }
+
+    /// Every part of every jump operator.
+    pub(crate) fn jump_operators(&self) -> impl Iterator<Item = &Polynomial> {
+        self.jumps.iter().flat_map(Jump::operators)
     }
 
     /// Whether `mode` is an oscillator that is used only through a and a†, so that every term has a
@@ -188,7 +218,8 @@ impl Model {
         self.hamiltonian.local_energy(mode, level)
     }
 
-    /// The rate at which the jumps that act on `mode` alone take it out of `level`.
+    /// The rate at which the jumps that act on `mode` alone take it out of `level`, of those that
+    /// no signal can turn off.
     pub(crate) fn decay_rate(&self, mode: usize, level: usize) -> f64 {
         let rate = |(monomial, weight): (&Monomial, crate::C64)| match monomial.factors() {
             [(owner, factor)] if *owner == mode && factor.offset() != 0 => {
@@ -196,7 +227,8 @@ impl Model {
             }
             _ => 0.0,
         };
-        self.jumps.iter().flat_map(Polynomial::terms).map(rate).sum()
+        let steady = self.jumps.iter().filter(|jump| jump.varying.is_empty());
+        steady.flat_map(|jump| jump.idle.terms()).map(rate).sum()
     }
 
     /// The bare energy that `monomial` adds to the lowest state that it acts on.

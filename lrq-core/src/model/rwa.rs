@@ -3,7 +3,7 @@
 use num_complex::Complex64 as C64;
 use serde::Serialize;
 
-use super::Model;
+use super::{Jump, Model, Role};
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::{Error, Result, positive};
 
@@ -52,7 +52,7 @@ impl Model {
             0.0,
             0.0,
         );
-        for drive in &self.drives {
+        for drive in self.drives.iter().filter(|drive| drive.role == Role::Drive) {
             list(
                 format!("drive {}", drive.name),
                 &drive.operator.scaled(0.5.into()),
@@ -60,7 +60,7 @@ impl Model {
                 0.0,
             );
         }
-        for (k, jump) in self.jumps.iter().enumerate() {
+        for (k, Jump { idle: jump, .. }) in self.jumps.iter().enumerate() {
             let main = strongest_term(jump).map_or(0.0, |monomial| self.frame_frequency(monomial));
             list(format!("jump {k}"), jump, 0.0, main);
         }
@@ -72,26 +72,29 @@ impl Model {
     /// differ by more than the cutoff become separate jump operators.
     pub fn rwa(&self, cutoff: Option<f64>) -> Result<Self> {
         let cutoff = self.cutoff(cutoff)?;
-        let slow = |operator: &Polynomial, carrier: f64| {
-            operator
-                .filtered(|monomial, _| (self.frame_frequency(monomial) - carrier).abs() <= cutoff)
+        let slow = |operator: &Polynomial, drive| {
+            operator.filtered(|monomial, _| self.is_slow(drive, monomial, cutoff))
         };
         let mut model = self.clone();
-        model.hamiltonian = slow(&self.hamiltonian, 0.0);
-        for drive in &mut model.drives {
-            drive.operator = slow(&drive.operator, drive.carrier);
+        model.hamiltonian = slow(&self.hamiltonian, None);
+        for (index, drive) in model.drives.iter_mut().enumerate() {
+            drive.operator = slow(&drive.operator, Some(index));
         }
         // Parts that act only beyond the truncation stay together, since each costs a solver time.
-        let (levels, mut beyond) = (self.levels(), Polynomial::default());
+        let (levels, mut beyond) = (self.levels(), Jump::default());
         model.jumps.clear();
-        for (_, part) in self.jumps.iter().flat_map(|jump| self.split(jump, cutoff)) {
-            if part.terms().any(|(monomial, _)| monomial.fits(&levels)) {
-                model.jumps.push(part);
-            } else {
-                beyond.add(&part);
+        for (index, jump) in self.jumps.iter().enumerate() {
+            let gap = if self.sidebands.jumps.contains(&index) { f64::INFINITY } else { cutoff };
+            for part in self.split_jump(jump, gap) {
+                if part.has_term(|monomial| monomial.fits(&levels)) {
+                    model.jumps.push(part);
+                } else {
+                    beyond.idle.add(&part.idle);
+                    beyond.varying.extend(part.varying);
+                }
             }
         }
-        model.jumps.extend((beyond.len() > 0).then_some(beyond));
+        model.jumps.extend(beyond.has_term(|_| true).then_some(beyond));
         Ok(model)
     }
 
@@ -107,6 +110,13 @@ impl Model {
             )
         };
         terms.chunk_by(|a, b| b.0 - a.0 <= gap).map(part).collect()
+    }
+
+    /// The same for `jump`.
+    pub(super) fn split_jump(&self, jump: &Jump, gap: f64) -> impl Iterator<Item = Jump> {
+        self.split(&jump.outline(), gap).into_iter().map(|(_, terms)| {
+            jump.map(|own| own.filtered(|monomial, _| terms.weight(monomial) != C64::ZERO))
+        })
     }
 
     /// Frequencies closer than this differ by rounding.

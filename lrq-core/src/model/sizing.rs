@@ -24,15 +24,24 @@ pub(crate) struct Blueprint {
     levels: Vec<usize>,
     /// The modes that are to be [isolated](Model::isolate).
     isolated: Vec<String>,
+    /// The drives and signals that have a pulse.
+    pulsed: Vec<String>,
 }
 
 /// A model's frequencies that are no part of its operators.
 #[derive(Clone)]
 pub(crate) struct Tuning {
-    /// By drive.
-    pub carriers: Vec<f64>,
+    /// By declared drive.
+    carriers: Vec<f64>,
     /// By mode.
     pub frames: Vec<f64>,
+}
+
+impl Tuning {
+    /// The carrier of the `drive` of this number in `model`.
+    pub fn carrier(&self, model: &Model, drive: usize) -> f64 {
+        model.owner(drive).and_then(|owner| self.carriers.get(owner)).copied().unwrap_or_default()
+    }
 }
 
 impl Blueprint {
@@ -40,11 +49,16 @@ impl Blueprint {
     pub fn new(declaration: Declaration, levels: &[(String, usize)]) -> Result<Self> {
         let modes = declaration.final_modes(levels)?;
         let levels = modes.iter().map(DeclaredMode::checked_levels).collect::<Result<_>>()?;
-        Ok(Self { declaration, modes, levels, isolated: Vec::new() })
+        Ok(Self { declaration, modes, levels, isolated: Vec::new(), pulsed: Vec::new() })
     }
 
     pub fn isolating(self, modes: &[String]) -> Self {
         Self { isolated: modes.into(), ..self }
+    }
+
+    /// The same with pulses on the drives and signals of these `names`.
+    pub fn pulsing(self, names: &[String]) -> Self {
+        Self { pulsed: names.into(), ..self }
     }
 
     pub fn is_isolated(&self, mode: &str) -> bool {
@@ -57,9 +71,8 @@ impl Blueprint {
         let frame = |mode: &DeclaredMode| {
             frames.iter().rfind(|(name, _)| *name == mode.name).map_or(*default_frame, |own| own.1)
         };
-        let carriers = drives.iter().map(|drive| drive.carrier);
         Tuning {
-            carriers: carriers.chain(self.isolated.iter().map(|_| 0.0)).collect(),
+            carriers: drives.iter().map(|drive| drive.carrier).collect(),
             frames: self.modes.iter().map(frame).collect(),
         }
     }
@@ -95,7 +108,7 @@ impl Blueprint {
         let mut spare = vec![MARGIN; levels.len()];
         let attempt = |spare: &[usize]| {
             let rooms = (0..levels.len()).map(|k| self.room(k, levels[k], spare[k], margin));
-            self.declaration.build(&self.modes, rooms.collect())
+            self.declaration.build(&self.modes, rooms.collect(), &self.pulsed)
         };
         let (mut model, mut rooms) = attempt(&spare).or_else(|_| {
             // A user's kind may be unable to give more levels than were declared.

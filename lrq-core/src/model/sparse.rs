@@ -3,7 +3,7 @@
 use num_complex::Complex64 as C64;
 use sprs::{CsMat, TriMat};
 
-use super::{Layout, Model};
+use super::{Layout, Model, Role};
 use crate::algebra::Polynomial;
 use crate::error::Result;
 use crate::limits::check_memory;
@@ -43,7 +43,7 @@ pub struct SparseOperators {
 }
 
 impl Model {
-    /// The operators as sparse matrices, for inspection or for another solver.
+    /// The operators as sparse matrices, for inspection or for another solver. Signals are idle.
     pub fn sparse_operators(&self) -> Result<SparseOperators> {
         let layout = Layout::declared(self.levels())?;
         let observed = self.observables.iter().map(|(_, operator)| operator);
@@ -62,7 +62,7 @@ impl Model {
             let number = crate::algebra::Monomial::single(index, crate::algebra::Factor::NUMBER);
             hamiltonian.add_term(number, (-mode.frame).into());
         }
-        let drives = self.drives.iter();
+        let drives = self.drives.iter().filter(|drive| drive.role == Role::Drive);
         Ok(SparseOperators {
             hamiltonian: in_frame(&hamiltonian, 0.0),
             drives: drives
@@ -70,7 +70,7 @@ impl Model {
                     in_frame(&drive.operator.scaled(C64::cis(-drive.phase) / 2.0), drive.carrier)
                 })
                 .collect(),
-            jumps: self.jumps.iter().map(|jump| in_frame(jump, 0.0)).collect(),
+            jumps: self.jumps.iter().map(|jump| in_frame(&jump.idle, 0.0)).collect(),
             observables: observed.map(|operator| assemble(&layout, operator)).collect(),
         })
     }

@@ -57,7 +57,7 @@ impl Model {
             };
             states.iter().filter(|to| to.label != from.label).map(|to| element(to).norm_sqr()).sum()
         };
-        let total = |from| self.jumps.iter().fold(0.0, |sum, jump| sum + rate(from, jump));
+        let total = |from| self.jumps.iter().fold(0.0, |sum, jump| sum + rate(from, &jump.idle));
         Ok(states[..count].iter().map(total).collect())
     }
 }

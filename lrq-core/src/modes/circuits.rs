@@ -1,12 +1,12 @@
 //! Superconducting circuits, diagonalised numerically.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
 use super::{Eigenbasis, ModeKind};
-use crate::error::{Error, Result, finite};
+use crate::error::{Error, Result, finite, require};
 use crate::linalg::{eigh, to_nalgebra, view};
 use crate::units::Dimension;
 use crate::units::system::Units;
@@ -14,7 +14,7 @@ use crate::units::system::Units;
 /// The largest basis in which a circuit is diagonalised.
 const MAX_BASIS: usize = 1000;
 
-/// H = 4 E_C (n − n_g)² − E_J cos φ, with operators `charge` (n) and `cos_phase` (cos φ).
+/// H = 4 E_C (n − n_g)² − E_J cos φ, with operators `charge` (n), `cos_phase` and `sin_phase`.
 ///
 /// The levels' phases make ⟨k|n|k+1⟩ real and positive.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +22,7 @@ pub struct Transmon {
     /// The charging energy E_C, in rad/ns.
     pub ec: f64,
     /// The Josephson energy E_J, in rad/ns. It may be negative, as a SQUID's is past half a flux
-    /// quantum: that shifts φ by π, and so changes only the sign of `cos_phase`.
+    /// quantum: that shifts φ by π, and so changes only the signs of `cos_phase` and `sin_phase`.
     pub ej: f64,
     /// The offset charge n_g, in Cooper pairs.
     pub ng: f64,
@@ -38,30 +38,79 @@ impl Transmon {
 }
 
 impl ModeKind for Transmon {
-    const OPERATORS: &'static [&'static str] = &["charge", "cos_phase"];
+    const OPERATORS: &'static [&'static str] = &["charge", "cos_phase", "sin_phase"];
 
     fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
         self.check(Units::Physical)?;
-        let Self { ec, ej, ng } = *self;
-        let spread = (ej.abs() / (8.0 * ec)).powf(0.25);
-        let guess = 2.0 * (6.0 * spread + 6.0) + levels as f64;
-        diagonalise("transmon", levels, guess as usize, |size| {
-            // Charge states alternate about n_g, so the basis ends where the wave functions do.
-            let n = |k: usize| {
-                ng.round() + (k.div_ceil(2) as f64) * if k.is_multiple_of(2) { -1.0 } else { 1.0 }
-            };
-            let matrix = |f: &dyn Fn(f64, f64) -> f64| {
-                DMatrix::from_fn(size, size, |r, c| C64::from(f(n(r), n(c))))
-            };
-            let charge = matrix(&|r, c| if r == c { r } else { 0.0 });
-            let cos_phase = matrix(&|r, c| if (r - c).abs() == 1.0 { 0.5 } else { 0.0 });
-            let kinetic = matrix(&|r, c| if r == c { 4.0 * ec * (r - ng).powi(2) } else { 0.0 });
-            Ok((kinetic - &cos_phase * C64::from(ej), [charge, cos_phase]))
-        })
+        island(self.ec, self.ej.into(), self.ng, levels)
     }
 }
 
-/// H = 4 E_C n² + E_L φ²/2 − E_J cos(φ − 2π flux), with operators `charge` (n) and `phase` (φ).
+/// A transmon with two junctions in a loop:
+/// H = 4 E_C (n − n_g)² − E_J [cos(π flux) cos φ + d sin(π flux) sin φ].
+///
+/// `device!` builds it for a `Transmon` with a `flux` or an `asymmetry`, and it has the same operators.
+/// Its spectrum is that of a transmon with E_J √(cos²(π flux) + d² sin²(π flux)).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Squid {
+    /// The charging energy E_C, in rad/ns.
+    pub ec: f64,
+    /// The sum E_J of the two Josephson energies, in rad/ns.
+    pub ej: f64,
+    /// The offset charge n_g, in Cooper pairs.
+    pub ng: f64,
+    /// The flux through the loop, in flux quanta.
+    pub flux: f64,
+    /// d, the difference of the Josephson energies over their sum.
+    pub asymmetry: f64,
+}
+
+impl Squid {
+    /// Refuses values that describe no circuit, quoting them in `units`.
+    pub(crate) fn check(&self, units: Units) -> Result<()> {
+        let Self { ec, ej, ng, flux, asymmetry } = *self;
+        Transmon { ec, ej, ng }.check(units)?;
+        finite("the transmon's flux", flux)?;
+        require(asymmetry.abs() <= 1.0, "the transmon's asymmetry", asymmetry, "from −1 to 1")
+            .map(drop)
+    }
+}
+
+impl ModeKind for Squid {
+    const OPERATORS: &'static [&'static str] = Transmon::OPERATORS;
+
+    fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
+        self.check(Units::Physical)?;
+        let (sine, cosine) = (PI * self.flux).sin_cos();
+        island(self.ec, self.ej * C64::new(cosine, self.asymmetry * sine), self.ng, levels)
+    }
+}
+
+/// That of 4 E_C (n − n_g)² − Re(E_J) cos φ − Im(E_J) sin φ.
+fn island(ec: f64, ej: C64, ng: f64, levels: usize) -> Result<Eigenbasis> {
+    let spread = (ej.norm() / (8.0 * ec)).powf(0.25);
+    let guess = 2.0 * (6.0 * spread + 6.0) + levels as f64;
+    diagonalise("transmon", levels, guess as usize, |size| {
+        // Charge states alternate about n_g, so the basis ends where the wave functions do.
+        let n = |k: usize| {
+            ng.round() + (k.div_ceil(2) as f64) * if k.is_multiple_of(2) { -1.0 } else { 1.0 }
+        };
+        let matrix = |f: &dyn Fn(f64, f64) -> f64| {
+            DMatrix::from_fn(size, size, |r, c| C64::from(f(n(r), n(c))))
+        };
+        let charge = matrix(&|r, c| if r == c { r } else { 0.0 });
+        let cos_phase = matrix(&|r, c| if (r - c).abs() == 1.0 { 0.5 } else { 0.0 });
+        let kinetic = matrix(&|r, c| if r == c { 4.0 * ec * (r - ng).powi(2) } else { 0.0 });
+        // e^{iφ} raises n.
+        let sin_phase =
+            matrix(&|r, c| if (r - c).abs() == 1.0 { (r - c) / 2.0 } else { 0.0 }) * -C64::I;
+        let hamiltonian = kinetic - cos_phase.scale(ej.re) - sin_phase.scale(ej.im);
+        Ok((hamiltonian, [charge, cos_phase, sin_phase]))
+    })
+}
+
+/// H = 4 E_C n² + E_L φ²/2 − E_J cos(φ − 2π flux), with operators `charge` (n), `phase` (φ),
+/// `cos_phase` and `sin_phase`.
 ///
 /// The levels' phases make ⟨k|n|k+1⟩ real and positive.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -87,7 +136,7 @@ impl Fluxonium {
 }
 
 impl ModeKind for Fluxonium {
-    const OPERATORS: &'static [&'static str] = &["charge", "phase"];
+    const OPERATORS: &'static [&'static str] = &["charge", "phase", "cos_phase", "sin_phase"];
 
     fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
         self.check(Units::Physical)?;
@@ -105,7 +154,8 @@ impl ModeKind for Fluxonium {
                 let linear = if r == c { (8.0 * ec * el).sqrt() * r as f64 } else { 0.0 };
                 C64::from(linear - ej * (shift[(r, c)] * C64::cis(-TAU * flux)).re)
             });
-            Ok((hamiltonian, [charge, phase]))
+            let [cos_phase, sin_phase] = [shift.map(|z| z.re.into()), shift.map(|z| z.im.into())];
+            Ok((hamiltonian, [charge, phase, cos_phase, sin_phase]))
         })
     }
 }
@@ -115,13 +165,13 @@ fn positive_energy(what: &str, energy: f64, units: Units) -> Result<f64> {
     units.require(holds, what, (energy, Dimension::Frequency), "finite and above zero")
 }
 
-/// Diagonalises `build(size)` = (H, [charge, another operator]), doubling the basis from `size`
+/// Diagonalises `build(size)` = (H, [charge, other operators]), doubling the basis from `size`
 /// until its last states no longer matter to the lowest `levels` eigenstates.
-fn diagonalise(
+fn diagonalise<const OPERATORS: usize>(
     kind: &str,
     levels: usize,
     mut size: usize,
-    build: impl Fn(usize) -> Result<(DMatrix<C64>, [DMatrix<C64>; 2])>,
+    build: impl Fn(usize) -> Result<(DMatrix<C64>, [DMatrix<C64>; OPERATORS])>,
 ) -> Result<Eigenbasis> {
     while size <= MAX_BASIS {
         let (hamiltonian, operators) = build(size)?;

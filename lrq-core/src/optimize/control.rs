@@ -13,11 +13,14 @@ use crate::units::Dimension;
 
 /// A start may pass its bound by this share of it, as a stored pulse does by rounding.
 const SLACK: f64 = 1e-9;
+/// The least natural size of a signal that is no frequency, as a share of its bound.
+const SHARE_OF_BOUND: f64 = 0.1;
 
 /// A pulse whose amplitudes are variables, each of modulus at most a bound.
 ///
 /// An amplitude is bound · sin|x| · x/|x| of a free complex x, so any optimiser respects the bound
-/// and can reach it.
+/// and can reach it. On a signal, amplitudes and bounds are offsets in the signal's own unit, and the
+/// amplitudes are real unless it has a carrier.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Control {
     start: PulseShape,
@@ -26,12 +29,21 @@ pub struct Control {
     /// Those of the real and the imaginary part, if they replace the bound on the modulus.
     ranges: Option<[RangeInclusive<f64>; 2]>,
     line: Option<Line>,
+    /// That of its amplitudes.
+    dimension: Dimension,
 }
 
 impl Control {
     /// Varies the amplitudes of `start`, with moduli up to `bound` (rad/ns); its times stay fixed.
     pub fn new(start: PulseShape, bound: f64) -> Self {
-        Self { start, bound, is_real: false, ranges: None, line: None }
+        Self {
+            start,
+            bound,
+            is_real: false,
+            ranges: None,
+            line: None,
+            dimension: Dimension::Frequency,
+        }
     }
 
     /// `count` [`Stepwise`](crate::pulse::Stepwise) heights over `window` (ns) with edges of width
@@ -112,6 +124,11 @@ impl Control {
         self.through(Line::gaussian(bandwidth))
     }
 
+    /// The same for a signal of this `dimension`, whose pulse `is_real` unless it has a carrier.
+    pub(super) fn of_signal(self, dimension: Dimension, is_real: bool) -> Self {
+        Self { dimension, is_real: self.is_real || is_real, ..self }
+    }
+
     pub(super) fn line(&self) -> Option<&Line> {
         self.line.as_ref()
     }
@@ -127,7 +144,7 @@ impl Control {
 
     /// Checks that its start is a valid pulse within its bounds.
     pub(super) fn check(&self, drive: &str, units: Units) -> Result<()> {
-        let (bound, quoted) = (self.bound, |value| quote(value, Dimension::Frequency, units));
+        let (bound, quoted) = (self.bound, |value| quote(value, self.dimension, units));
         let refuse = |what: &str, value: f64, allowed: String| {
             require(false, format_args!("{what} of `{drive}`"), quoted(value), allowed).map(drop)
         };
@@ -268,6 +285,12 @@ impl Control {
 
     /// The natural size of its variables: the peak of `values`, or `least` if that is more.
     fn size(&self, values: &[f64], least: f64) -> f64 {
+        // A half turn over the run says nothing of a flux, whose bound is all that is known of it.
+        let least = if self.dimension == Dimension::Frequency {
+            least
+        } else {
+            SHARE_OF_BOUND * self.bound
+        };
         self.amplitudes(values).iter().fold(least, |size, z| z.norm().max(size))
     }
 

@@ -14,7 +14,7 @@ use super::variables::{Candidate, Variables};
 use super::{Control, Ensemble, Evaluation, Gradient, GradientCheck, Objective, Trial};
 use crate::error::{Result, finite, require};
 use crate::input::Units;
-use crate::model::{Declaration, Device, DriveName};
+use crate::model::{Declaration, Device, DriveName, signal_of};
 use crate::solve::{Backend, Simulation};
 
 /// Pulses and parameters to vary, and the weighted objectives whose sum is to be least.
@@ -179,6 +179,14 @@ impl<D: Device> Problem<D> {
         let parameters = self.parameters.iter().map(|own| Varied::parameter(device, own, end));
         let duration = self.duration.as_ref().map(|bounds| Varied::duration(bounds, end, units));
         let scalars = (parameters.collect::<Result<_>>()?, duration.transpose()?);
+        let fitted = |(drive, control): &(String, Control)| match signal_of(device, drive) {
+            Some(signal) => (
+                drive.clone(),
+                control.clone().of_signal(signal.dimension, signal.carrier.is_none()),
+            ),
+            None => (drive.clone(), control.clone()),
+        };
+        let controls: Vec<_> = self.controls.iter().map(fitted).collect();
         let [members, unseen] = self.members()?;
         let objectives = move |variables: &Variables, term: usize, site: Site, session: Session| {
             let simulation = self.simulation_at(variables, site.candidate, site.member)?;
@@ -191,7 +199,7 @@ impl<D: Device> Problem<D> {
             Ok((self.terms[term].1.score(&trial)?, trial.finish()))
         };
         Ok(Loss {
-            variables: Variables::new(&self.controls, scalars, end, units)?,
+            variables: Variables::new(&controls, scalars, end, units)?,
             objectives: Box::new(objectives),
             weights,
             is_logarithmic: self.is_logarithmic,

@@ -35,7 +35,12 @@ impl Basis {
     /// to those in the amplitudes.
     pub fn spread(&self, time: f64, slope: C64, slopes: &mut [C64]) {
         let mut add = |index: usize, weight: f64| {
-            slopes.get_mut(index).into_iter().for_each(|sum| *sum += slope * weight);
+            // Where B_k is zero, even a slope that does not exist is no matter.
+            slopes
+                .get_mut(index)
+                .filter(|_| weight != 0.0)
+                .into_iter()
+                .for_each(|sum| *sum += slope * weight);
         };
         match self {
             Self::Stepwise(steps) => steps.weights(time, add),

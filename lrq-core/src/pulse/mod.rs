@@ -17,7 +17,7 @@ use num_complex::Complex64 as C64;
 pub(crate) use basis::Basis;
 pub(crate) use line::Filter;
 pub use line::Line;
-pub(crate) use quadrature::{nodes, smooth_pieces};
+pub(crate) use quadrature::{nodes, probe_times, smooth_pieces};
 pub use sampled::Sampled;
 pub use shape::PulseShape;
 pub use shapes::{Constant, Drag, Gaussian, Square};
@@ -25,7 +25,7 @@ pub use spline::Spline;
 pub use stepwise::Stepwise;
 pub(crate) use strength::{GOLDEN, Strength};
 
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 
 /// The fewest and the most evenly spaced points that the default [`Envelope::breakpoints`] looks
 /// at. The most take some tens of milliseconds.
@@ -83,10 +83,25 @@ pub trait Envelope: Send + Sync + 'static {
         std::ptr::from_ref(self).addr()
     }
 
+    /// Why it has no finite value at `time`, if it knows.
+    #[doc(hidden)]
+    fn fault(&self, _time: f64) -> Option<Error> {
+        None
+    }
+
     /// Checks the envelope's parameters before a run.
     fn validate(&self) -> Result<()> {
         Ok(())
     }
+}
+
+/// The envelope of one drive; `None` is off.
+pub(crate) type Pulse = Option<Arc<dyn Envelope>>;
+
+/// The error of the envelope of `drive`, which is not finite at `time`.
+pub(crate) fn not_finite(pulse: &dyn Envelope, drive: &str, time: f64) -> Error {
+    let what = format!("the envelope of `{drive}` at t = {time}");
+    pulse.fault(time).unwrap_or_else(|| Error::invalid(what, pulse.value(time), "finite"))
 }
 
 impl<F: Fn(f64) -> C64 + Send + Sync + 'static> Envelope for F {
@@ -110,6 +125,10 @@ impl Envelope for Arc<dyn Envelope> {
 
     fn location(&self) -> usize {
         (**self).location()
+    }
+
+    fn fault(&self, time: f64) -> Option<Error> {
+        (**self).fault(time)
     }
 
     fn validate(&self) -> Result<()> {

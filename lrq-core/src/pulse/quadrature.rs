@@ -11,6 +11,25 @@ const GAUSS: [(f64, f64); 4] = [
     (0.930_568_155_797_026_3, 0.173_927_422_568_726_93),
 ];
 
+/// The least number of times at which a pulse is looked at: in all, and between two breakpoints.
+const PROBES: (usize, usize) = (256, 4);
+
+/// Ascending times from 0 to `end`, on both sides of each of `breakpoints` and between them. They
+/// keep time with no oscillation.
+pub(crate) fn probe_times(breakpoints: Vec<f64>, end: f64) -> Vec<f64> {
+    let (pieces, mut times) = (smooth_pieces(breakpoints, 0.0..end), vec![0.0]);
+    let count = PROBES.0.div_ceil(pieces.len().max(1)).max(PROBES.1);
+    for Range { start, end } in pieces {
+        times.push(start.next_up());
+        for k in 0..count {
+            let scatter = (times.len() as f64 * super::GOLDEN).fract();
+            times.push(start + (end - start) * (k as f64 + scatter) / count as f64);
+        }
+        times.push(end.next_down());
+    }
+    times
+}
+
 /// `span`, cut at each of `breakpoints` within it.
 pub(crate) fn smooth_pieces(mut breakpoints: Vec<f64>, span: Range<f64>) -> Vec<Range<f64>> {
     breakpoints.retain(|&point| point > span.start && point < span.end);

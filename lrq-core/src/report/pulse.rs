@@ -2,21 +2,27 @@
 
 use serde_json::json;
 
-use super::{Table, json_document};
+use super::{Amplitudes, Table, json_document};
 use crate::error::{Result, positive, require};
 use crate::input::{PULSE_FORMAT, Units};
 use crate::limits::check_samples;
 use crate::pulse::{Envelope, PulseShape};
-use crate::units::to_mhz;
+use crate::units::Dimension;
 
 /// The text of an `lrq-pulse` file, in ns and MHz, which replays `shape` to rounding.
 pub fn pulse_json(shape: &PulseShape, units: Units) -> Result<String> {
+    signal_json(shape, Dimension::Frequency, units)
+}
+
+/// [`pulse_json`] for a signal of this `dimension`. A pure number has no unit.
+pub fn signal_json(shape: &PulseShape, dimension: Dimension, units: Units) -> Result<String> {
+    let amplitudes = Amplitudes { dimension, units };
     shape.envelope().validate()?;
     let is_physical = units == Units::Physical;
     let body = json!({
         "time_unit": is_physical.then_some("ns"),
-        "amplitude_unit": is_physical.then_some("MHz"),
-        "pulse": shape.clone().converted(|time| time, |amplitude| exported(amplitude, units)),
+        "amplitude_unit": amplitudes.symbol(),
+        "pulse": shape.clone().converted(|time| time, |amplitude| amplitudes.written(amplitude)),
     });
     Ok(format!("{:#}\n", json_document(PULSE_FORMAT.0, PULSE_FORMAT.1, body)?))
 }
@@ -31,6 +37,17 @@ pub fn pulse_samples(
     rate: f64,
     units: Units,
 ) -> Result<Table> {
+    signal_samples(pulse, duration, rate, Dimension::Frequency, units)
+}
+
+/// [`pulse_samples`] for a signal of this `dimension`.
+pub fn signal_samples(
+    pulse: &dyn Envelope,
+    duration: f64,
+    rate: f64,
+    dimension: Dimension,
+    units: Units,
+) -> Result<Table> {
     pulse.validate()?;
     let intervals =
         positive("the pulse's duration", duration)? * positive("the sample rate", rate)?;
@@ -43,22 +60,9 @@ pub fn pulse_samples(
         require(value.is_finite(), format_args!("the pulse at t = {time}"), value, "finite")
     };
     let values = times.iter().map(sample).collect::<Result<Vec<_>>>()?;
-    let [time, in_phase, quadrature] = match units {
-        Units::Physical => ["time (ns)", "I (MHz)", "Q (MHz)"],
-        Units::Dimensionless => ["time", "I", "Q"],
-    };
+    let amplitudes = Amplitudes { dimension, units };
     Ok(Table::new()
-        .column(time, times)
-        .column(in_phase, values.iter().map(|value| exported(value.re, units)))
-        .column(quadrature, values.iter().map(|value| exported(value.im, units))))
-}
-
-/// In MHz, without the stray last digit that makes 150 into 150.00000000000003.
-fn exported(angular: f64, units: Units) -> f64 {
-    if units == Units::Dimensionless {
-        return angular;
-    }
-    let exact = to_mhz(angular);
-    let rounded = format!("{exact:.14e}").parse().ok();
-    rounded.filter(|&rounded| crate::units::mhz(rounded) == angular).unwrap_or(exact)
+        .column(if units == Units::Physical { "time (ns)" } else { "time" }, times)
+        .column(amplitudes.label("I"), values.iter().map(|value| amplitudes.written(value.re)))
+        .column(amplitudes.label("Q"), values.iter().map(|value| amplitudes.written(value.im))))
 }

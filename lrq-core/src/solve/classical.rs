@@ -70,7 +70,13 @@ fn in_fields(
     let matters = |jump: &Polynomial| {
         jump.terms().any(|term| strength(term).powi(2) * problem.end > problem.tolerance)
     };
-    model.jumps = problem.model.jumps.iter().filter_map(quantum_part).filter(matters).collect();
+    // Damping only hides a resonance, so that which a signal can turn off is left out.
+    let steady = problem.model.jumps.iter().filter(|jump| jump.varying.is_empty());
+    model.jumps = steady
+        .filter_map(|jump| quantum_part(&jump.idle))
+        .filter(matters)
+        .map(Into::into)
+        .collect();
 
     // The static terms are a drive of amplitude 1 with no carrier.
     let statics = (&problem.model.hamiltonian, 0.0, 0.0, None);
@@ -90,7 +96,7 @@ fn in_fields(
             let turning =
                 |&(mode, p, q): &(usize, usize, usize)| (q as f64 - p as f64) * frequency(mode);
             let carrier = carrier + powers.iter().map(turning).sum::<f64>();
-            model.drives.push(DriveTerm { name: String::new(), carrier, phase, operator });
+            model.drives.push(DriveTerm { carrier, phase, operator, ..Default::default() });
             let (pulse, fields) = (pulse.clone(), fields.clone());
             pulses.push(Some(Arc::new(move |time: f64| {
                 let power = |&(mode, p, q): &(usize, usize, usize)| {

@@ -12,10 +12,10 @@ use super::step_log::Logging;
 use super::tuning::checks::EXHAUSTED;
 use super::warning::Warning;
 use super::{classical, leak, mean_field, rank, rwa, truncation};
-use crate::dynamics::Pulse;
 use crate::error::Result;
 use crate::limits::check_memory;
 use crate::model::{Blueprint, Model};
+use crate::pulse::Pulse;
 use crate::state::{Prepared, SolverState, StateSpec};
 
 /// Checked settings with their model, from which any number of runs can be made.
@@ -55,6 +55,7 @@ impl Launch {
         let bytes = settings.times.len() as f64 * (200.0 + 16.0 * series as f64);
         check_memory("the set of traces", bytes, "Use fewer output times")?;
         let pulses = settings.pulses_of(&laboratory)?;
+        laboratory.check_signals(&pulses, end)?;
         let (breakpoints, unseen) = breakpoints(&laboratory, &pulses, end)?;
         let model = settings.approximated(&laboratory)?;
         Ok(Self { settings, blueprint, end, laboratory, model, pulses, breakpoints, unseen })
@@ -186,7 +187,10 @@ impl Launch {
         if !self.settings.auto_levels || exhausted.clone().next().is_none() {
             return None;
         }
-        let larger = self.blueprint.enlarged(laboratory, |_| true).ok()?;
+        let larger = self
+            .settings
+            .with_sidebands(self.blueprint.enlarged(laboratory, |_| true).ok()?)
+            .ok()?;
         exhausted.any(|k| larger.modes[k].levels > laboratory.modes[k].levels).then_some(larger)
     }
 
@@ -213,6 +217,7 @@ impl Launch {
         warnings.extend(leak::cut_operators(problem.model, allowance));
         let enlarged = |grows: &[bool]| {
             let larger = self.blueprint.enlarged(laboratory, |mode| grows[mode])?;
+            let larger = self.settings.with_sidebands(larger)?;
             Ok(Arc::unwrap_or_clone(self.settings.approximated(&Arc::new(larger))?))
         };
         warnings.extend(match self.settings.auto_levels {

@@ -8,9 +8,8 @@ use super::diagnostics::Method;
 use super::tuning::checks::{FINEST_TRUNCATION, HARMONIC_PHASE, MOST_KERR_PHASE, NOTICEABLE};
 use super::warning::Warning;
 use crate::algebra::{Factor, Monomial, Polynomial};
-use crate::dynamics::Pulse;
 use crate::model::{Model, strength};
-use crate::pulse::{Envelope, Strength};
+use crate::pulse::{Envelope, Pulse, Strength};
 use crate::state::Columns;
 
 /// Hears of a warning while the run is still going, as often as it is looked for.
@@ -84,7 +83,7 @@ impl LindbladProblem<'_> {
     pub fn edge(&self, mode: usize, displaced: bool) -> usize {
         let levels = self.model.modes[mode].declared_levels;
         let mut edge = 1;
-        for operator in self.coherent_operators().chain(&self.model.jumps) {
+        for operator in self.coherent_operators().chain(self.model.jump_operators()) {
             let mut strongest = (0.0, 1);
             for (factor, weight) in operator.terms().map(|(m, weight)| (m.factor(mode), weight)) {
                 let reach = factor.offset().unsigned_abs();
@@ -110,6 +109,13 @@ impl LindbladProblem<'_> {
         let strength =
             |pulse: &Arc<dyn Envelope>| Strength::of(&**pulse, self.breakpoints, self.end);
         self.pulses.iter().map(|pulse| pulse.as_ref().map(strength)).collect()
+    }
+
+    /// For each jump operator, a constant one that is as strong as it gets.
+    pub fn strongest_jumps(&self) -> Vec<Polynomial> {
+        let strengths = if self.model.has_varying_jumps() { self.strengths() } else { Vec::new() };
+        let peak = |drive: usize| strengths[drive].map_or(0.0, |own| own.peak);
+        self.model.jumps.iter().map(|jump| jump.bound(peak)).collect()
     }
 
     /// The static Hamiltonian and the operators of the drives that are on.

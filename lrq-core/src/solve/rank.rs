@@ -70,7 +70,7 @@ fn unresolved(problem: &LindbladProblem, solution: &Solution) -> Option<Warning>
             change > ROUNDING * scale && (is_stored || (is_missed && is_rare(jump, problem)))
         };
         (last - midway.observables[*k]).norm() < discarded * scale
-            && problem.model.jumps.iter().any(should_move)
+            && problem.strongest_jumps().iter().any(should_move)
     };
     let (_, (name, _)) = problem.model.observables.iter().enumerate().find(is_unresolved)?;
     Some(Warning::RareEvents { observable: name.clone(), discarded: total })

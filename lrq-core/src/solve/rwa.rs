@@ -14,10 +14,9 @@ use super::outcome::Reached;
 use super::problem::LindbladProblem;
 use super::solution::Solution;
 use super::tuning::checks::{FINEST_RWA, LEAST_SHARE, MOST_TERMS};
-use crate::dynamics::Pulse;
 use crate::error::Result;
-use crate::model::{DriveSignal, FastTerm, Model, Reach};
-use crate::pulse::Envelope;
+use crate::model::{DriveSignal, FastTerm, Model, Reach, Role};
+use crate::pulse::{Envelope, Pulse};
 
 /// A dropped term with what it did over the run.
 struct Dropped {
@@ -63,10 +62,21 @@ pub(super) fn judge(
 /// A warning for each drive that has a pulse, and of which the RWA has left nothing in `model`.
 pub(super) fn emptied_drives(model: &Model, pulses: &[Pulse]) -> Vec<Warning> {
     let levels = model.levels();
-    let emptied = model.drives.iter().zip(pulses).filter(|(drive, pulse)| {
-        pulse.is_some() && !drive.operator.terms().any(|(monomial, _)| monomial.fits(&levels))
+    // A drive whose operator is zero while the signals idle lives in its modulations.
+    let has_no_part = |index: usize| {
+        let mut parts = model
+            .drives
+            .iter()
+            .filter(|own| own.modulation().is_some_and(|own| own.1 == Some(index)));
+        parts.all(|own| own.operator.len() == 0)
+    };
+    let emptied = model.drives.iter().zip(pulses).enumerate().filter(|&(index, (drive, pulse))| {
+        pulse.is_some()
+            && drive.role == Role::Drive
+            && has_no_part(index)
+            && !drive.operator.terms().any(|(monomial, _)| monomial.fits(&levels))
     });
-    emptied.map(|(drive, _)| Warning::DriveDropped { drive: drive.name.clone() }).collect()
+    emptied.map(|(_, (drive, _))| Warning::DriveDropped { drive: drive.name.clone() }).collect()
 }
 
 /// Every dropped term that was on, judged on the states that were reached or on the `lowest` too.

@@ -6,11 +6,10 @@ use super::backend::Backend;
 use super::problem::Alarm;
 use super::run_log::RunLog;
 use super::warning::Warning;
-use crate::dynamics::Pulse;
 use crate::error::{Result, finite, non_negative, require};
 use crate::limits::check_samples;
 use crate::model::{Blueprint, Model};
-use crate::pulse::Envelope;
+use crate::pulse::{Envelope, Pulse};
 
 /// Declares the device, with some modes' levels replaced.
 type Declare = dyn Fn(&[(String, usize)]) -> Result<Blueprint> + Send + Sync;
@@ -54,13 +53,13 @@ impl Settings {
         enlargements: usize,
     ) -> Result<Arc<Model>> {
         if !self.auto_levels {
-            return blueprint.model_to_run().map(Arc::new);
+            return self.with_sidebands(blueprint.model_to_run()?).map(Arc::new);
         }
         let mut model = blueprint.model()?;
         for _ in 0..=enlargements {
             model = blueprint.enlarged(&model, |_| true)?;
         }
-        Ok(Arc::new(model))
+        self.with_sidebands(model).map(Arc::new)
     }
 
     /// The model that the backend makes of `laboratory`.
@@ -69,6 +68,17 @@ impl Settings {
             true => Ok(Arc::new(laboratory.rwa(self.backend.rwa_cutoff)?)),
             false => Ok(laboratory.clone()),
         }
+    }
+
+    /// `model`, which is before any RWA, with the sidebands that this run's RWA must keep.
+    pub(super) fn with_sidebands(&self, mut model: Model) -> Result<Model> {
+        if self.backend.rwa && model.is_modulated() {
+            let (pulses, end) = (self.pulses_of(&model)?, self.end()?);
+            let (breakpoints, _) = breakpoints(&model, &pulses, end)?;
+            let cutoff = model.cutoff(self.backend.rwa_cutoff)?;
+            model.sidebands = model.find_sidebands(&pulses, (&breakpoints, end), cutoff);
+        }
+        Ok(model)
     }
 
     /// The model that a run has after so many `enlargements`.
@@ -83,6 +93,7 @@ impl Settings {
             envelope.validate()?;
             pulses[model.drive_index(name)?] = Some(envelope.clone());
         }
+        model.modulate(&mut pulses, self.times.last().copied().unwrap_or_default());
         Ok(pulses)
     }
 
@@ -116,7 +127,7 @@ pub(super) fn breakpoints(
 ) -> Result<(Vec<f64>, Vec<Warning>)> {
     let (mut points, mut unseen) = (Vec::new(), Vec::new());
     for (drive, pulse) in model.drives.iter().zip(pulses) {
-        let Some(pulse) = pulse else { continue };
+        let Some(pulse) = pulse.as_ref().filter(|_| drive.modulation().is_none()) else { continue };
         let own = pulse.breakpoints(end);
         for &point in own.iter().filter(|point| point.is_nan()) {
             finite("an envelope's breakpoint", point)?;

@@ -95,7 +95,8 @@ impl<D: Device> Simulation<D> {
         self
     }
 
-    /// Gives `drive` its envelope Ω(t), replacing any earlier one.
+    /// Gives `drive` its envelope Ω(t), replacing any earlier one. For a signal, Ω is added to its idle
+    /// value, and has the same unit.
     pub fn pulse(mut self, drive: impl DriveName<D>, envelope: impl Envelope) -> Self {
         let name = drive.to_string();
         self.pulses.retain(|(other, _)| *other != name);
@@ -185,7 +186,10 @@ impl<D: Device> Simulation<D> {
 
     /// The model, at the declared levels and those set here.
     pub fn model(&self) -> Result<Model> {
-        blueprint(&self.device, &self.levels)?.isolating(&self.isolated).model()
+        blueprint(&self.device, &self.levels)?
+            .isolating(&self.isolated)
+            .pulsing(&self.pulsed())
+            .model()
     }
 
     /// How fast each drive's carrier moves with the device's `parameter`, if that is all that it
@@ -221,7 +225,9 @@ impl<D: Device> Simulation<D> {
             if (near.carrier - own.carrier - slope * step).abs() > 1e-9 * step * slope.abs() {
                 return None;
             }
-            slopes.extend((slope != 0.0).then(|| (own.name.clone(), slope)));
+            slopes.extend(
+                (slope != 0.0 && own.modulation().is_none()).then(|| (own.name.clone(), slope)),
+            );
         }
         (own.has_operators_of(&near) && own.has_operators_of(&far)).then_some(slopes)
     }
@@ -315,6 +321,10 @@ impl<D: Device> Simulation<D> {
         Ok(blocks.into_iter().flat_map(|block| block.runs).map(Run::cast).collect())
     }
 
+    fn pulsed(&self) -> Vec<String> {
+        self.pulses.iter().map(|(name, _)| name.clone()).collect()
+    }
+
     /// Its initial state, as a block of one.
     pub(crate) fn start(&self) -> Vec<StateSpec> {
         vec![self.initial.spec.clone()]
@@ -323,7 +333,7 @@ impl<D: Device> Simulation<D> {
     /// All that a run on `backend` needs but the initial state, as of now.
     pub(crate) fn settings(&self, backend: Backend) -> Settings {
         let (device, began) = (self.device.clone(), Instant::now());
-        let isolated = self.isolated.clone();
+        let (isolated, pulsed) = (self.isolated.clone(), self.pulsed());
         let when_slow = |alarm: Arc<Alarm>| -> Arc<Alarm> {
             Arc::new(move |warning| {
                 if began.elapsed() > SLOW_RUN {
@@ -336,7 +346,9 @@ impl<D: Device> Simulation<D> {
             times: self.times.clone(),
             pulses: self.pulses.clone(),
             device: (device.values(), format!("{device:?}")),
-            declare: Arc::new(move |levels| Ok(blueprint(&device, levels)?.isolating(&isolated))),
+            declare: Arc::new(move |levels| {
+                Ok(blueprint(&device, levels)?.isolating(&isolated).pulsing(&pulsed))
+            }),
             levels: self.levels.clone(),
             auto_levels: self.auto_levels,
             spare_levels: self.spare_levels,

@@ -69,7 +69,8 @@ impl Solution {
         tolerance: f64,
     ) -> Result<Option<(Model, Self)>> {
         let level = largest(self.traces().mean_levels.iter().flatten().copied()).max(1.0);
-        let terms = problem.model.jumps.iter().flat_map(Polynomial::terms);
+        let jumps = problem.strongest_jumps();
+        let terms = jumps.iter().flat_map(Polynomial::terms);
         let jumps = terms.map(|term| strength(term).powi(2)).sum::<f64>() * level * problem.end;
         if problem.model.jumps.is_empty() || jumps > FEW_JUMPS {
             return Ok(None);

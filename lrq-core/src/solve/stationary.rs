@@ -11,8 +11,8 @@ use super::tuning::exponentials::{
     ENVELOPE_SAMPLES, ENVELOPE_SHARE, MOST_SUBHARMONIC, SAME_FREQUENCY,
 };
 use crate::algebra::{Monomial, Polynomial};
-use crate::dynamics::Pulse;
-use crate::pulse::{Constant, Envelope, GOLDEN};
+use crate::model::Model;
+use crate::pulse::{Constant, Envelope, GOLDEN, Pulse};
 
 /// The generator from some time on.
 #[derive(Clone)]
@@ -45,13 +45,13 @@ impl Stationary {
     ) -> Option<Self> {
         let until = problem.next_breakpoint(time);
         let mut pulses = Vec::new();
-        for (drive, pulse) in problem.model.drives.iter().zip(problem.pulses) {
+        for (drive, pulse) in problem.pulses.iter().enumerate() {
             pulses.push(match pulse {
                 Some(pulse) if pulse.is_constant() => Some(pulse.clone()),
                 Some(_) if is_planned => return None,
                 Some(pulse) => {
                     let share = ENVELOPE_SHARE * (until - time) / problem.end;
-                    let area = share * problem.tolerance / norm(&drive.operator, levels);
+                    let area = share * problem.tolerance / effect(problem.model, drive, levels);
                     let value = flat_value(&**pulse, time, until, area)?;
                     (value != C64::ZERO)
                         .then(|| Arc::new(Constant::new(value)) as Arc<dyn Envelope>)
@@ -77,6 +77,16 @@ impl Stationary {
         };
         Some(Self { until, pulses, frames: frames.as_slice().to_vec(), period })
     }
+}
+
+/// A bound on what a unit of the envelope of `drive` adds to the generator.
+fn effect(model: &Model, drive: usize, levels: &[usize]) -> f64 {
+    let parts =
+        model.jumps.iter().flat_map(|jump| jump.varying.iter().map(move |part| (jump, part)));
+    let of_jumps = parts.filter(|(_, part)| part.0 == drive);
+    let of_jumps =
+        of_jumps.map(|(jump, part)| 2.0 * norm(&part.1, levels) * norm(&jump.outline(), levels));
+    norm(&model.drives[drive].operator, levels) + of_jumps.sum::<f64>()
 }
 
 /// A bound on the norm of `operator` in these `levels`.
@@ -127,7 +137,7 @@ fn conditions(problem: &LindbladProblem, pulses: &[Pulse]) -> Vec<Condition> {
         |moves: DVector<f64>, frequency: f64| conditions.push(Condition { moves, frequency });
     moves(&model.hamiltonian).into_iter().for_each(|moves| add(moves, 0.0));
     // A jump operator may turn as a whole.
-    for terms in model.jumps.iter().map(moves) {
+    for terms in model.jumps.iter().map(|jump| moves(&jump.outline())) {
         terms.iter().skip(1).for_each(|moves| add(moves - &terms[0], 0.0));
     }
     for (drive, _) in model.drives.iter().zip(pulses).filter(|(_, pulse)| pulse.is_some()) {

@@ -85,9 +85,9 @@ impl StateSpec {
 
     fn is_coherent_in(&self, mode: &str) -> bool {
         match self {
-            Self::Product(locals) => locals
-                .iter()
-                .any(|(name, local)| name == mode && matches!(local, Local::Coherent(_))),
+            Self::Product(locals) => locals.iter().any(|(name, local)| {
+                name == mode && matches!(local, Local::Coherent(_) | Local::Cat(..))
+            }),
             Self::Superposition(terms) => terms.iter().any(|(_, term)| term.is_coherent_in(mode)),
             _ => false,
         }
@@ -194,6 +194,15 @@ impl Local {
                 let population = |k| (2.0 * log_amplitude(alpha, k) - alpha.norm_sqr()).exp();
                 (0..levels).map(population).sum()
             }
+            Self::Cat(alpha, phase) if (levels as f64) < coherent_levels(alpha) => {
+                let population = |k| (2.0 * log_amplitude(alpha, k) - alpha.norm_sqr()).exp();
+                let within: f64 =
+                    (0..levels).map(|k| population(k) * interference(phase, k).norm_sqr()).sum();
+                // 2 + 2 cos(phase) e^{−2|α|²}, without the cancellation of a small odd cat.
+                within
+                    / (interference(phase, 0).norm_sqr()
+                        + 2.0 * phase.cos() * (-2.0 * alpha.norm_sqr()).exp_m1())
+            }
             Self::Thermal(n) if n > 0.0 => -(-(levels as f64) * n.recip().ln_1p()).exp_m1(),
             _ => 1.0,
         }
@@ -233,6 +242,10 @@ impl Local {
                     C64::from_polar((log(k) - peak).exp(), k as f64 * alpha.arg())
                 })
             }
+            Self::Cat(alpha, phase) => {
+                let coherent = Self::Coherent(alpha).factor(model, mode, levels)?;
+                coherent.map_with_location(|k, _, z| z * interference(phase, k))
+            }
             Self::Thermal(occupation) => {
                 let n =
                     non_negative(format_args!("the thermal occupation of `{name}`"), occupation)?;
@@ -247,6 +260,12 @@ impl Local {
         };
         normalised(matrix, &what)
     }
+}
+
+/// 1 + e^{i·phase} (−1)^k, which is exactly zero in every other `level` of an even or an odd cat.
+fn interference(phase: f64, level: usize) -> C64 {
+    let sum = 1.0 + C64::cis(phase) * if level.is_multiple_of(2) { 1.0 } else { -1.0 };
+    if sum.norm() < f64::EPSILON { C64::ZERO } else { sum }
 }
 
 /// The levels that hold a coherent state to rounding.

@@ -38,6 +38,8 @@ pub(crate) enum Local {
     Amplitudes(Vec<C64>),
     Coherent(C64),
     Thermal(f64),
+    /// α and the phase.
+    Cat(C64, f64),
 }
 
 impl<D> State<D> {
@@ -68,6 +70,11 @@ impl<D> State<D> {
     /// The coherent state |α⟩ of `mode`.
     pub fn coherent(mode: impl ModeName<D>, alpha: impl Into<C64>) -> Self {
         Self::local(mode, Local::Coherent(alpha.into()))
+    }
+
+    /// The cat |α⟩ + e^{i·phase} |−α⟩ of `mode`, normalised: even at phase 0, and odd at π.
+    pub fn cat(mode: impl ModeName<D>, alpha: impl Into<C64>, phase: f64) -> Self {
+        Self::local(mode, Local::Cat(alpha.into(), phase))
     }
 
     /// The state of `mode` in a bath of mean `occupation` n: p_k ∝ (n/(n + 1))^k.

@@ -44,6 +44,11 @@ pub const fn ghz(value: f64) -> f64 {
     value * TAU
 }
 
+/// The thermal energy k_B T/ħ, in rad/ns, of `value` millikelvin.
+pub const fn millikelvin(value: f64) -> f64 {
+    hz(value * 1e-3 * 1.380_649e-23 / 6.626_070_15e-34)
+}
+
 /// The ordinary frequency, in MHz, of `angular` rad/ns.
 pub const fn to_mhz(angular: f64) -> f64 {
     angular / TAU * 1e3

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use proc_macro2::Ident;
 
-use super::symbols::{Meaning, Nature, Origin, Type};
+use super::symbols::{Meaning, Mode, Nature, Origin, Type};
 use super::{Checker, unknown};
 use crate::checked::{Id, Labelled, Root, Value};
 use crate::diagnostic::{list, nearest, spelling, suggest_or_list};
@@ -46,6 +46,9 @@ impl Checker<'_> {
             }
             ("pow", [exponent]) => self.power(receiver, exponent),
             ("pow", _) => self.invalid(method, "`pow` takes the exponent, as in `.pow(2)`"),
+            _ if self.may_be_users_operator(receiver, &word) => {
+                self.mode_operator(receiver, method, arguments).unwrap_or_else(unknown)
+            }
             (name, []) if FUNCTIONS.contains(&name) => self.function(word, receiver),
             (name, _) if name == "dag" || FUNCTIONS.contains(&name) => {
                 self.invalid(method, format!("`.{word}()` takes no arguments"))
@@ -60,8 +63,16 @@ impl Checker<'_> {
             return self.root(argument, &label);
         }
         let (value, found) = self.expression(argument);
-        self.require_dimension(argument, &found, Quantity::Number, &label);
-        let found = Type { power_of_time: Some(0.0), roots: BTreeMap::new(), ..found };
+        let roots = BTreeMap::new();
+        let found = match function.as_str() {
+            "idle" => Type { signal: None, ..found },
+            "abs" => Type { roots, ..found },
+            name => {
+                let quantity = if name == "sign" { Quantity::Unchecked } else { Quantity::Number };
+                self.require_dimension(argument, &found, quantity, &label);
+                Type { power_of_time: Some(0.0), roots, ..found }
+            }
+        };
         (Value::Function(function, Box::new(value)), found)
     }
 
@@ -136,6 +147,19 @@ impl Checker<'_> {
             _ => return Some(self.invalid(operator, format!("`.{word}()` takes no arguments"))),
         };
         Some((value, self.type_of(id)))
+    }
+
+    /// Whether `word` follows a mode of a user's kind, and is no function of a lowering operator,
+    /// which is not Hermitian. Such a kind may have an operator called `sign`.
+    fn may_be_users_operator(&self, receiver: &Expr, word: &str) -> bool {
+        let (ExprKind::Name(name) | ExprKind::Member(name, _)) =
+            &receiver.without_parentheses().kind
+        else {
+            return false;
+        };
+        let meaning = self.symbol(name).map(|id| self.symbols[id.0].meaning);
+        matches!(meaning, Some(Meaning::Mode(Mode { origin: Origin::User(_), .. })))
+            && !matches!(word, "sqrt" | "exp" | "cos" | "sin")
     }
 
     fn may_be_mode(&self, expr: &Expr) -> bool {

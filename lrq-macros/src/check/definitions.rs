@@ -9,8 +9,9 @@ use crate::syntax::{Expr, Item, ItemKind};
 impl<'a> Checker<'a> {
     pub(super) fn declare_item(&mut self, item: &'a Item) {
         match &item.kind {
-            ItemKind::Parameter { name, default } => {
-                self.declare(name, Meaning::Parameter(default))
+            ItemKind::Parameter { name, default, signal } => {
+                let meaning = if signal.is_some() { Meaning::Signal } else { Meaning::Parameter };
+                self.declare(name, meaning(default))
             }
             ItemKind::Let { name, value, global } => {
                 self.declare(name, Meaning::Let { value, global: *global });
@@ -54,7 +55,9 @@ impl<'a> Checker<'a> {
     fn dependencies(&self, id: Id) -> Vec<Id> {
         let symbol = &self.symbols[id.0];
         let definition = match symbol.meaning {
-            Meaning::Parameter(value) | Meaning::Let { value, .. } => Some(value),
+            Meaning::Parameter(value) | Meaning::Signal(value) | Meaning::Let { value, .. } => {
+                Some(value)
+            }
             Meaning::Mode(mode) => mode.array.map(|array| &array.length),
         };
         let names = definition.into_iter().flat_map(Expr::mentioned_names);
@@ -67,15 +70,21 @@ impl<'a> Checker<'a> {
     fn check_definition(&mut self, id: Id) -> Type {
         let name = self.symbols[id.0].name;
         let found = match self.symbols[id.0].meaning {
-            Meaning::Parameter(expr) => {
+            meaning @ (Meaning::Parameter(expr) | Meaning::Signal(expr)) => {
                 let (default, found) = self.scalar(expr, &format!("the default of `{name}`"));
                 self.checked.definitions.push(Definition::Parameter { id, default });
                 if found.nature == Nature::Complex {
-                    self.fail(expr.place, "a parameter is real; name a complex value with `let`");
+                    self.fail(
+                        expr.place,
+                        format!("{} is real; name a complex value with `let`", meaning.noun()),
+                    );
                 }
                 // The field can be set to anything, so a default of zero does not fit any dimension.
                 match found.nature {
-                    Nature::Real => Type::new(Nature::Real, found.power_of_time.or(Some(0.0))),
+                    Nature::Real => Type {
+                        signal: matches!(meaning, Meaning::Signal(_)).then_some(id),
+                        ..Type::new(Nature::Real, found.power_of_time.or(Some(0.0)))
+                    },
                     _ => Type::UNKNOWN,
                 }
             }

@@ -7,9 +7,9 @@ use super::Checker;
 use super::arguments::Signature;
 use super::symbols::{Nature, Type};
 use super::types::describe_dimension;
-use crate::checked::{Labelled, Step, Value};
+use crate::checked::{Step, Value};
 use crate::syntax::{Argument, Expr};
-use crate::vocabulary::Quantity::{Frequency, Number};
+use crate::vocabulary::Quantity::{self, Frequency, Number};
 
 impl Checker<'_> {
     pub(super) fn thermal(
@@ -31,6 +31,37 @@ impl Checker<'_> {
         Some(self.dissipator(bound.get("rate").copied(), Some(occupation), operator))
     }
 
+    pub(super) fn bath(&mut self, owner: &Ident, arguments: &[Argument], operator: &Expr) -> Step {
+        let names = &["rate", "temperature", "frequency", "power", "dephasing"];
+        let bound = self
+            .bind(&Signature { owner, names, required: &[], first_is_positional: true }, arguments);
+        let (get, label) = (
+            |name| bound.get(name).copied(),
+            |name| format!("`{name}` of the bath on `{operator}`"),
+        );
+        if arguments.len() == bound.len() && get("rate").or(get("dephasing")).is_none() {
+            self.fail(owner, "`bath` needs a rate, `dephasing` or both, as in `bath(1 kHz, temperature = 20 mK)`");
+        }
+        if let (Some(power), None) = (get("power"), get("frequency")) {
+            self.fail(power.place, "a `power` needs the `frequency` at which the rate is given");
+        }
+        let [rate, dephasing] = ["rate", "dephasing"]
+            .map(|name| self.varying_or_zero(get(name), Frequency, &label(name)));
+        let fields = [("temperature", Frequency), ("frequency", Frequency), ("power", Number)];
+        let mut spectrum =
+            fields.map(|(name, quantity)| self.real_or_zero(get(name), quantity, &label(name)));
+        if get("frequency").is_some() && get("power").is_none() {
+            spectrum[2].value = Value::Number(1.0, None);
+        }
+        let (source, spectrum) = (format!("bath(..) => {operator}"), Box::new(spectrum));
+        let operator = self.operator(operator, Number, "the operator of a bath");
+        Step::Bath { source, rate, dephasing, spectrum, operator }
+    }
+
+    fn varying_or_zero(&mut self, expr: Option<&Expr>, quantity: Quantity, label: &str) -> Value {
+        expr.map_or(Value::ZERO, |expr| self.varying_real(expr, quantity, label).0.value)
+    }
+
     pub(super) fn dissipator(
         &mut self,
         rate: Option<&Expr>,
@@ -49,7 +80,7 @@ impl Checker<'_> {
             None => (Value::Number(1.0, None), Type::NUMBER),
         };
         let occupation =
-            self.real_or_zero(occupation, Number, &format!("`occupation` of `{operator}`"));
+            self.varying_or_zero(occupation, Number, &format!("`occupation` of `{operator}`"));
         let (jump, found) = self.operator_of_any_dimension(operator, "a jump operator");
 
         let has_dimension = found.power_of_time.is_some_and(|power| power != 0.0);
@@ -67,7 +98,7 @@ impl Checker<'_> {
         }
         Step::Dissipator {
             source,
-            rate: Labelled { value, label },
+            rate: value,
             power_of_time: rate_found.power_of_time.unwrap_or(0.0),
             occupation,
             operator: jump,

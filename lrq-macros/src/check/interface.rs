@@ -12,7 +12,7 @@ use crate::syntax::{Declared, Item, ItemKind};
 impl Checker<'_> {
     /// Runs last, when every use of the parameter is known.
     pub(super) fn add_parameter(&mut self, item: &Item) {
-        let ItemKind::Parameter { name, default } = &item.kind else { return };
+        let ItemKind::Parameter { name, default, signal } = &item.kind else { return };
         let Some(id) = self.declared_by(name) else { return };
         // syn does not know the keyword that the 2024 edition added.
         if name == "gen" || syn::parse2::<Ident>(name.to_token_stream()).is_err() {
@@ -28,7 +28,8 @@ impl Checker<'_> {
         }
         let power_of_time =
             self.symbols[id.0].checked.as_ref().and_then(|found| found.power_of_time);
-        let is_count = self.counted.contains(&id) && is_integer_literal(default);
+        let is_count =
+            signal.is_none() && self.counted.contains(&id) && is_integer_literal(default);
         if power_of_time.is_some_and(|power| !power.is_finite()) {
             self.fail(default.place, "the dimension of this default is too high a power of time");
         }
@@ -39,6 +40,7 @@ impl Checker<'_> {
             default: default.to_string(),
             power_of_time: power_of_time.filter(|power| power.is_finite()).unwrap_or(0.0),
             is_count,
+            is_signal: signal.is_some(),
         });
     }
 
@@ -50,6 +52,15 @@ impl Checker<'_> {
                     let doc = if mode.doc.is_empty() { &item.doc } else { &mode.doc };
                     self.add_mode_handle(&mode.declared, doc);
                 }
+            }
+            ItemKind::Parameter { name, signal: Some(_), .. }
+                if self.declared_by(name).is_some() =>
+            {
+                self.add_handle(
+                    &Declared { name: name.clone(), array: None },
+                    Role::Signal,
+                    &item.doc,
+                )
             }
             ItemKind::Drive { declared, .. } => self.add_handle(declared, Role::Drive, &item.doc),
             ItemKind::Observable { declared, .. } => {

@@ -8,9 +8,14 @@ use super::symbols::{Meaning, Mode, Origin};
 use crate::checked::{FieldValue, Id, KindType, Labelled, Step, UserKind, Value};
 use crate::diagnostic::{nearest, spelling};
 use crate::syntax::{Declared, Expr, ExprKind, Item, ItemKind, ModeKind, NormalMode};
-use crate::vocabulary::{KINDS, Kind, OSCILLATOR, Quantity};
+use crate::vocabulary::{KINDS, Kind, OSCILLATOR, Quantity, SQUID_FIELDS};
 
-type Arguments = (Vec<(Ident, FieldValue)>, Option<Labelled>);
+struct Arguments {
+    fields: Vec<(Ident, FieldValue)>,
+    levels: Option<Labelled>,
+    /// Whether a field depends on a signal.
+    varies: bool,
+}
 
 impl<'a> Checker<'a> {
     /// Runs just before the mode is declared.
@@ -41,16 +46,22 @@ impl<'a> Checker<'a> {
         let id = self.declared_by(&declared.name)?;
         let Meaning::Mode(Mode { origin, .. }) = self.symbols[id.0].meaning else { return None };
         let family = self.family(declared, Some(id));
-        let (kind, (fields, levels)) = match origin {
+        let (kind, Arguments { fields, levels, varies }) = match origin {
             Origin::BuiltIn(known) => {
-                (KindType::BuiltIn(known), self.built_in_arguments(id, known, kind))
+                let mut arguments = self.built_in_arguments(id, known, kind);
+                let is_of_loop = |name: &Ident| {
+                    known.name == "Transmon" && SQUID_FIELDS.contains(&spelling(name).as_str())
+                };
+                let is_squid = kind.arguments.iter().filter_map(argument_name).any(is_of_loop);
+                arguments.fields.retain(|(name, _)| is_squid || !is_of_loop(name));
+                (KindType::BuiltIn(if is_squid { "Squid" } else { known.name }), arguments)
             }
             _ => (
                 KindType::User { mode: id, name: kind.name.clone() },
                 self.user_arguments(&declared.name, kind),
             ),
         };
-        Some(Step::Mode { family, kind, fields, levels })
+        Some(Step::Mode { family, kind, fields, levels, varies })
     }
 
     fn built_in_arguments(&mut self, id: Id, known: &Kind, kind: &ModeKind) -> Arguments {
@@ -72,17 +83,24 @@ impl<'a> Checker<'a> {
         };
         let bound = self.bind(&signature, &kind.arguments);
 
+        let mut varies = false;
+        let mut real = |checker: &mut Self, expr: &Expr, quantity, label: &str| {
+            let (value, found) = checker.varying_real(expr, quantity, label);
+            varies |= found.signal.is_some();
+            value
+        };
         let fields = known.fields.iter().map(|field| {
             let label = format!("`{}` of `{mode}`", field.name);
             let value = match bound.get(field.name) {
-                Some(expr) if field.is_list => self.list(expr, field.quantity, &label),
-                expr => FieldValue::One(self.real_or_zero(expr.copied(), field.quantity, &label)),
+                Some(expr) if field.is_list => self.list(expr, (field.quantity, &label), &mut real),
+                Some(expr) => FieldValue::One(real(self, expr, field.quantity, &label)),
+                None => FieldValue::One(Labelled { value: Value::ZERO, label }),
             };
             (Ident::new(field.name, Span::call_site()), value)
         });
         let fields = fields.collect();
         let levels = bound.get("levels").map(|expr| self.levels(mode, expr));
-        (fields, levels.filter(|_| !is_consumed))
+        Arguments { fields, levels: levels.filter(|_| !is_consumed), varies }
     }
 
     fn user_arguments(&mut self, mode: &Ident, kind: &ModeKind) -> Arguments {
@@ -102,7 +120,10 @@ impl<'a> Checker<'a> {
             } else if name == "levels" {
                 levels = Some(self.levels(mode, expr));
             } else if matches!(expr.kind, ExprKind::List(_)) {
-                fields.push((name.clone(), self.list(expr, Quantity::Unchecked, &label)));
+                fields.push((
+                    name.clone(),
+                    self.list(expr, (Quantity::Unchecked, &label), Self::real),
+                ));
             } else {
                 fields.push((
                     name.clone(),
@@ -111,14 +132,19 @@ impl<'a> Checker<'a> {
             }
             seen.push(name);
         }
-        (fields, levels)
+        Arguments { fields, levels, varies: false }
     }
 
-    fn list(&mut self, expr: &Expr, quantity: Quantity, label: &str) -> FieldValue {
+    fn list(
+        &mut self,
+        expr: &Expr,
+        (quantity, label): (Quantity, &str),
+        mut real: impl FnMut(&mut Self, &Expr, Quantity, &str) -> Labelled,
+    ) -> FieldValue {
         match &expr.without_parentheses().kind {
             ExprKind::List(items) if !items.is_empty() || quantity == Quantity::Unchecked => {
                 FieldValue::List(
-                    items.iter().map(|item| self.real(item, quantity, label)).collect(),
+                    items.iter().map(|item| real(self, item, quantity, label)).collect(),
                 )
             }
             _ => {

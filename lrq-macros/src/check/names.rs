@@ -82,7 +82,8 @@ impl<'a> Checker<'a> {
         symbol.position < position
             || match symbol.meaning {
                 Meaning::Mode(_) => true,
-                Meaning::Parameter(_) => !matches!(user, ItemKind::Parameter { .. }),
+                Meaning::Parameter(_) => !matches!(user, ItemKind::Parameter { signal: None, .. }),
+                Meaning::Signal(_) => !matches!(user, ItemKind::Parameter { .. }),
                 Meaning::Let { global, .. } => {
                     global && !matches!(user, ItemKind::Let { global: true, .. })
                 }

@@ -5,14 +5,20 @@ use proc_macro2::Ident;
 use super::Checker;
 use super::arguments::Signature;
 use super::symbols::{Meaning, Mode, Type};
-use crate::checked::{Definition, Family, Id, Name, Step};
+use crate::checked::{Definition, Family, Id, Labelled, Name, Step, Value};
 use crate::diagnostic::spelling;
-use crate::syntax::{Argument, Declared, Expr, ExprKind, Item, ItemKind};
+use crate::syntax::{Argument, Declared, Expr, ExprKind, Item, ItemKind, Signal};
 use crate::vocabulary::Quantity::{Frequency, Number, Time};
 
 impl Checker<'_> {
     pub(super) fn step(&mut self, item: &Item) -> Option<Step> {
         self.scoped(|checker| match &item.kind {
+            ItemKind::Parameter {
+                name, signal: Some(Signal { carrier: Some(carrier) }), ..
+            } => {
+                let carrier = checker.real(carrier, Frequency, &format!("`carrier` of `{name}`"));
+                Some(Step::SignalCarrier { name: spelling(name), carrier })
+            }
             ItemKind::Let { .. } | ItemKind::Parameter { .. } => None,
             ItemKind::Mode { declared, kind } => checker.mode(declared, kind.as_ref()?),
             ItemKind::NormalModes { oscillators, modes } => {
@@ -29,13 +35,22 @@ impl Checker<'_> {
                 Some(checker.dissipator(rate.as_ref(), None, operator))
             }
             ItemKind::Coherence { keyword, arguments } => checker.coherence(keyword, arguments),
+            ItemKind::Thermal { keyword, arguments, operator } if keyword == "bath" => {
+                Some(checker.bath(keyword, arguments, operator))
+            }
             ItemKind::Thermal { keyword, arguments, operator } => {
                 checker.thermal(keyword, arguments, operator)
             }
             ItemKind::Frame { mode, frequency } => checker.frame(mode, frequency),
             ItemKind::Observable { declared, value } => {
                 let family = checker.family(declared, None);
-                Some(Step::Observable { family, value: checker.expression(value).0 })
+                let (checked, found) = checker.expression(value);
+                checker.require_constant(
+                    value,
+                    &found,
+                    &format!("the observable `{}`", declared.name),
+                );
+                Some(Step::Observable { family, value: checked })
             }
             ItemKind::For { range, items } => {
                 let range = checker.range(range).0;
@@ -132,13 +147,17 @@ impl Checker<'_> {
             );
         }
         let mut time = |name| {
-            bound.get(name).map(|expr| self.real(expr, Time, &format!("`{name}` of `{mode}`")))
+            bound
+                .get(name)
+                .map(|expr| self.varying_real(expr, Time, &format!("`{name}` of `{mode}`")).0)
         };
         Some(Step::Coherence { family, t1: time("t1"), t2: time("t2") })
     }
 
     fn frame(&mut self, mode: &Expr, frequency: &Expr) -> Option<Step> {
-        let frequency = self.real(frequency, Frequency, &format!("the frame of `{mode}`"));
+        let (Labelled { value, label }, _) =
+            self.varying_real(frequency, Frequency, &format!("the frame of `{mode}`"));
+        let frequency = Labelled { value: Value::Function("idle".into(), Box::new(value)), label };
         if let ExprKind::Name(name) = &mode.kind {
             if !self.framed.insert(spelling(name)) {
                 self.fail(name, format!("`{name}` already has a frame"));

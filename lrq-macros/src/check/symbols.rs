@@ -28,6 +28,8 @@ pub struct Type {
     pub sources: BTreeSet<Id>,
     /// The roots in it that may be of rates, likewise.
     pub roots: BTreeMap<Id, Rc<Root>>,
+    /// A signal that it depends on.
+    pub signal: Option<Id>,
 }
 
 impl Type {
@@ -35,7 +37,13 @@ impl Type {
     pub const NUMBER: Type = Type::new(Nature::Real, Some(0.0));
 
     pub const fn new(nature: Nature, power_of_time: Option<f64>) -> Type {
-        Type { nature, power_of_time, sources: BTreeSet::new(), roots: BTreeMap::new() }
+        Type {
+            nature,
+            power_of_time,
+            sources: BTreeSet::new(),
+            roots: BTreeMap::new(),
+            signal: None,
+        }
     }
 
     pub fn with_source(mut self, source: Id) -> Type {
@@ -48,6 +56,7 @@ impl Type {
         self.nature = self.nature.max(other.nature);
         self.sources.extend(other.sources);
         self.roots.extend(other.roots);
+        self.signal = self.signal.or(other.signal);
     }
 
     pub fn raise(&mut self, exponent: f64) {
@@ -69,7 +78,12 @@ pub struct Symbol<'a> {
 #[derive(Clone, Copy)]
 pub enum Meaning<'a> {
     Parameter(&'a Expr),
-    Let { value: &'a Expr, global: bool },
+    /// With its idle value.
+    Signal(&'a Expr),
+    Let {
+        value: &'a Expr,
+        global: bool,
+    },
     Mode(Mode<'a>),
 }
 
@@ -106,6 +120,7 @@ impl Meaning<'_> {
     pub fn noun(&self) -> &'static str {
         match self {
             Meaning::Parameter(_) => "a parameter",
+            Meaning::Signal(_) => "a signal",
             Meaning::Let { .. } => "a `let`",
             Meaning::Mode(_) => "a mode",
         }

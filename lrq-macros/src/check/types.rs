@@ -21,11 +21,36 @@ pub fn describe_dimension(power_of_time: f64) -> String {
 }
 
 impl Checker<'_> {
-    /// A scalar that must be real, which in general shows only at run time.
+    /// A scalar that must be real, which in general shows only at run time, and constant in time.
     pub(super) fn real(&mut self, expr: &Expr, quantity: Quantity, label: &str) -> Labelled {
+        let (value, found) = self.varying_real(expr, quantity, label);
+        self.require_constant(expr, &found, label);
+        value
+    }
+
+    /// The same, which may depend on signals.
+    pub(super) fn varying_real(
+        &mut self,
+        expr: &Expr,
+        quantity: Quantity,
+        label: &str,
+    ) -> (Labelled, Type) {
         let (value, found) = self.scalar(expr, label);
         self.require_dimension(expr, &found, quantity, label);
-        Labelled { value, label: label.into() }
+        (Labelled { value, label: label.into() }, found)
+    }
+
+    pub(super) fn require_constant(&mut self, expr: &Expr, found: &Type, label: &str) {
+        if let Some(signal) = found.signal {
+            let name = self.symbols[signal.0].name;
+            let remedy = "for its value while the signals idle, write `idle(..)` around it";
+            self.fail(
+                expr.place,
+                format!(
+                    "{label} cannot change in time, but depends on the signal `{name}`; {remedy}"
+                ),
+            );
+        }
     }
 
     pub(super) fn real_or_zero(
@@ -50,6 +75,7 @@ impl Checker<'_> {
     pub(super) fn whole_number(&mut self, expr: &Expr, least: u8, label: &str) -> (Value, Type) {
         let (value, found) = self.scalar(expr, label);
         self.require_dimension(expr, &found, Quantity::Number, label);
+        self.require_constant(expr, &found, label);
         if expr
             .as_literal()
             .is_some_and(|number| number.fract() != 0.0 || number < f64::from(least))
@@ -131,7 +157,7 @@ impl Checker<'_> {
     pub(super) fn unitless_parameters(&self, found: &Type) -> String {
         let symbols = found.sources.iter().map(|id| &self.symbols[id.0]);
         let names: Vec<_> = symbols
-            .filter(|symbol| matches!(symbol.meaning, Meaning::Parameter(default) if default.as_literal().is_some()))
+            .filter(|symbol| matches!(symbol.meaning, Meaning::Parameter(default) | Meaning::Signal(default) if default.as_literal().is_some()))
             .map(|symbol| spelling(symbol.name))
             .collect();
         if names.is_empty() {

@@ -17,7 +17,13 @@ pub fn body(checked: &CheckedDevice) -> TokenStream {
     let near_kinds = near_kinds(checked);
     let parameters = checked.parameters.iter().map(|parameter| {
         let (variable, value) = (variable(parameter.id), read_as_float(parameter));
-        let value = Target::Expr.lift(value);
+        let (name, dimension) = (spelling(&parameter.name), dimension(parameter.power_of_time));
+        let value = match parameter.is_signal {
+            true => {
+                quote!(#declaration.signal(#name, #value, #dimension, ::core::option::Option::None))
+            }
+            false => Target::Expr.lift(value),
+        };
         quote!(let #variable = #value;)
     });
     let definitions = checked.definitions.iter().filter_map(|definition| match definition {
@@ -32,9 +38,9 @@ pub fn body(checked: &CheckedDevice) -> TokenStream {
     quote! {
         #near_kinds
         #(#kinds)*
+        let mut #declaration = ::lrq_core::model::Declaration::written_in(#units);
         #(#parameters)*
         #(#definitions)*
-        let mut #declaration = ::lrq_core::model::Declaration::written_in(#units);
         #(#steps)*
         ::core::result::Result::Ok(#declaration)
     }
@@ -105,12 +111,16 @@ fn step(current: &Step) -> TokenStream {
         quote!(#declaration.#method(#(#arguments),*);)
     };
     match current {
-        Step::Mode { family, kind, fields, levels } => {
-            let is_oscillator =
-                matches!(kind, KindType::BuiltIn(kind) if kind.name == OSCILLATOR.name);
+        Step::Mode { family, kind, fields, levels, varies } => {
+            let is_oscillator = matches!(kind, KindType::BuiltIn(kind) if *kind == OSCILLATOR.name);
             let method = if is_oscillator { "oscillator" } else { "mode" };
             for_each(family, |name| {
-                call(method, &[name, kind_literal(kind, fields), optional(levels.as_ref(), count)])
+                let varied = varies.then(|| vary_mode(&name, kind, fields));
+                let declared = call(
+                    method,
+                    &[name, kind_literal(kind, fields), optional(levels.as_ref(), count)],
+                );
+                quote!(#declared #varied)
             })
         }
         Step::NormalModes { oscillators, modes } => normal_modes(oscillators, modes),
@@ -119,13 +129,22 @@ fn step(current: &Step) -> TokenStream {
             call("drive", &[name, expr(operator), real(carrier), real(phase)])
         }),
         Step::Dissipator { source, rate, power_of_time, occupation, operator } => {
-            let (rate, dimension) = (real(rate), dimension(*power_of_time));
+            let (rate, dimension) = (expr(rate), dimension(*power_of_time));
             let rate = quote!((#rate, #dimension));
-            call("bath", &[quote!(#source), rate, real(occupation), expr(operator)])
+            call("varying_thermal", &[quote!(#source), rate, expr(occupation), expr(operator)])
+        }
+        Step::Bath { source, rate, dephasing, spectrum, operator } => {
+            let [temperature, frequency, power] = spectrum.each_ref().map(real);
+            let bath = quote!(::lrq_core::model::Bath { temperature: #temperature, frequency: #frequency, power: #power });
+            call("bath", &[quote!(#source), expr(rate), expr(dephasing), bath, expr(operator)])
+        }
+        Step::SignalCarrier { name, carrier } => {
+            call("signal_carrier", &[quote!(#name), real(carrier)])
         }
         Step::Coherence { family, t1, t2 } => {
-            let [t1, t2] = [t1, t2].map(|time| optional(time.as_ref(), real));
-            for_each(family, |name| call("coherence", &[name, t1, t2]))
+            let [t1, t2] =
+                [t1, t2].map(|time| optional(time.as_ref(), |own| Target::Expr.value(&own.value)));
+            for_each(family, |name| call("varying_coherence", &[name, t1, t2]))
         }
         Step::Frame { family, frequency } => {
             for_each(family, |name| call("frame", &[name, real(frequency)]))
@@ -144,7 +163,28 @@ fn step(current: &Step) -> TokenStream {
     }
 }
 
+/// Hands over the fields of a stock kind once more, with the signals in them.
+fn vary_mode(mode: &TokenStream, kind: &KindType, fields: &[(Ident, FieldValue)]) -> TokenStream {
+    let KindType::BuiltIn(kind) = kind else { return TokenStream::new() };
+    let arguments = fields.iter().flat_map(|(name, value)| {
+        let values = match value {
+            FieldValue::One(value) => std::slice::from_ref(value),
+            FieldValue::List(values) => values,
+        };
+        values
+            .iter()
+            .map(|own| (spelling(name), Target::Expr.value(&own.value)))
+            .map(|(name, value)| quote!((#name, #value)))
+    });
+    let declaration = local("declaration");
+    quote!(#declaration.vary_mode(#mode, #kind, &[#(#arguments),*])?;)
+}
+
 fn kind_literal(kind: &KindType, fields: &[(Ident, FieldValue)]) -> TokenStream {
+    let real = |Labelled { value, label }: &Labelled| {
+        let value = Target::Expr.value(value);
+        quote!((#value).idle().real(#label)?)
+    };
     let fields = fields.iter().map(|(name, value)| match value {
         FieldValue::One(value) => {
             let value = real(value);
@@ -157,7 +197,7 @@ fn kind_literal(kind: &KindType, fields: &[(Ident, FieldValue)]) -> TokenStream 
     });
     match kind {
         KindType::BuiltIn(kind) => {
-            let name = Ident::new(kind.name, Span::call_site());
+            let name = Ident::new(kind, Span::call_site());
             quote!(::lrq_core::modes::#name { #(#fields),* })
         }
         KindType::User { mode, name } => {

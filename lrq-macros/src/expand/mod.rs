@@ -68,6 +68,7 @@ fn constant(device: &Ident, handle: &Handle) -> TokenStream {
     let kind = match role {
         Role::Mode => format_ident!("Mode{suffix}"),
         Role::Drive => format_ident!("Drive{suffix}"),
+        Role::Signal => format_ident!("Signal"),
         Role::Observable => format_ident!("Observable{suffix}"),
     };
     let doc =

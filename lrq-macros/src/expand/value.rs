@@ -100,7 +100,17 @@ impl Target {
             Value::Product(first, rest) => self.product(first, rest),
             Value::Adjoint(inner) if self == Target::Float => self.value(inner),
             Value::Adjoint(inner) => call("dag", &[self.value(inner)]),
-            Value::Function(function, argument) => call(function, &[self.value(argument)]),
+            Value::Function(function, argument) => {
+                match (self, function.as_str(), self.value(argument)) {
+                    (Target::Float, "idle", argument) => argument,
+                    // `signum` is 1 at zero.
+                    (Target::Float, "sign", argument) => {
+                        let number = local("number");
+                        quote!({ let #number: #path = #argument; if #number == 0.0 { 0.0 } else { #number.signum() } })
+                    }
+                    (_, _, argument) => call(function, &[argument]),
+                }
+            }
             Value::Root(rate, root) if self == Target::Expr && root.is_of_rate.get() => {
                 let (source, rate) = (&root.source, self.value(rate));
                 let (dimension, units) = (dimension(root.power_of_time), units());

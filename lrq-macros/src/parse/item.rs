@@ -7,12 +7,16 @@ use syn::Result;
 use super::cursor::Cursor;
 use super::{Parser, Section, header};
 use crate::diagnostic::{error, nearest};
-use crate::syntax::{Expr, ExprKind, ItemKind, ModeKind, NormalMode};
+use crate::syntax::{Expr, ExprKind, ItemKind, ModeKind, NormalMode, Signal};
+use crate::vocabulary::FUNCTIONS;
+
+/// The forms of a dissipator that are written as calls.
+const SHORTHANDS: [&str; 3] = ["coherence", "thermal", "bath"];
 
 impl Parser {
     pub(super) fn item(&mut self, cursor: &mut Cursor, section: Section) -> Result<ItemKind> {
         if cursor.eat("let") {
-            return self.binding(cursor, section == Section::Params);
+            return self.binding(cursor, matches!(section, Section::Params | Section::Signals));
         }
         if !cursor.sees_definition() && cursor.eat("for") {
             return self.repetition(cursor, section);
@@ -23,8 +27,9 @@ impl Parser {
                 cursor.eat("pub");
                 let name = cursor.ident("a parameter, as in `g = 150 MHz;`")?;
                 let default = self.value_after(cursor, "=", "g = 150 MHz;");
-                Ok(ItemKind::Parameter { name, default })
+                Ok(ItemKind::Parameter { name, default, signal: None })
             }
+            Section::Signals => self.signal(cursor),
             Section::Modes => {
                 let declared = self.declared(cursor, "the name of a mode")?;
                 let kind = self.mode_kind(cursor);
@@ -78,6 +83,16 @@ impl Parser {
         Ok(ItemKind::For { range, items })
     }
 
+    fn signal(&mut self, cursor: &mut Cursor) -> Result<ItemKind> {
+        let name = cursor.ident("a signal, as in `flux = 0.1;`")?;
+        let default = self.value_after(cursor, "=", "flux = 0.1;");
+        let carrier = (cursor.sees(",") && cursor.sees_at(1, "carrier")).then(|| {
+            cursor.skip(2);
+            self.value_after(cursor, "=", "flux = 0.1, carrier = 300 MHz;")
+        });
+        Ok(ItemKind::Parameter { name, default, signal: Some(Signal { carrier }) })
+    }
+
     fn mode_kind(&mut self, cursor: &mut Cursor) -> Result<ModeKind> {
         cursor.expect(":", "q: Qubit(frequency = 5 GHz);")?;
         let path = header::kind_path(cursor)?;
@@ -125,7 +140,7 @@ impl Parser {
 
     fn dissipator(&mut self, cursor: &mut Cursor) -> Result<ItemKind> {
         let is_call = cursor.sees_group_at(1, Delimiter::Parenthesis);
-        if is_call && (cursor.sees("coherence") || cursor.sees("thermal")) {
+        if is_call && SHORTHANDS.iter().any(|word| cursor.sees(word)) {
             let keyword = cursor.ident("a shorthand")?;
             let arguments = self.parenthesised_arguments(cursor);
             if keyword == "coherence" {
@@ -138,7 +153,8 @@ impl Parser {
         if is_call
             && let Some(word) =
                 cursor.peek(0).filter(|_| cursor.sees_ident()).map(ToString::to_string)
-            && let Some(meant) = nearest(&word, ["coherence", "thermal"])
+            && let Some(meant) =
+                nearest(&word, SHORTHANDS).filter(|_| !FUNCTIONS.contains(&word.as_str()))
         {
             return Err(error(
                 cursor.span(),

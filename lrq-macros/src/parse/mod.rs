@@ -20,6 +20,7 @@ const MAX_DEPTH: usize = 64;
 #[derive(Clone, Copy, PartialEq)]
 enum Section {
     Params,
+    Signals,
     Modes,
     NormalModes,
     Couplings,
@@ -29,8 +30,9 @@ enum Section {
     Observables,
 }
 
-const SECTIONS: [(&str, Section); 8] = [
+const SECTIONS: [(&str, Section); 9] = [
     ("params", Section::Params),
+    ("signals", Section::Signals),
     ("modes", Section::Modes),
     ("normal_modes", Section::NormalModes),
     ("couplings", Section::Couplings),

@@ -37,6 +37,8 @@ pub enum ItemKind {
     Parameter {
         name: Ident,
         default: Expr,
+        /// Set for a signal, whose idle value it is.
+        signal: Option<Signal>,
     },
     /// The kind is missing after a syntax error.
     Mode {
@@ -62,6 +64,7 @@ pub enum ItemKind {
         keyword: Ident,
         arguments: Vec<Argument>,
     },
+    /// `thermal` or `bath`.
     Thermal {
         keyword: Ident,
         arguments: Vec<Argument>,
@@ -79,6 +82,10 @@ pub enum ItemKind {
         range: Range,
         items: Vec<Item>,
     },
+}
+
+pub struct Signal {
+    pub carrier: Option<Expr>,
 }
 
 /// `name`, `name[n]` or `name[k in 0..n]`.

@@ -7,14 +7,15 @@ use crate::error::Result;
 use crate::state::State;
 
 const FLAG: &str = "--initial";
-const FORMS: &str = "a level, coherent(ALPHA), thermal(N) or amplitudes(C0,C1,...)";
+const FORMS: &str =
+    "a level, coherent(ALPHA), cat(ALPHA[,even|odd|PHASE]), thermal(N) or amplitudes(C0,C1,...)";
 
 /// `--initial`.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "Protocol")]
 pub struct InitialArgs {
     /// The state at t = 0: q=1,a=0 or dressed(q=1). In place of a level: coherent(1+2i),
-    /// thermal(0.1) or amplitudes(1,1i). Other modes start in level 0.
+    /// cat(2), cat(2,odd), thermal(0.1) or amplitudes(1,1i). Other modes start in level 0.
     #[arg(long, value_name = "STATE")]
     initial: Vec<String>,
 }
@@ -55,6 +56,15 @@ fn one_mode<D>(mode: &str, text: &str) -> Result<State<D>> {
     let complex = |text: &str| text.trim().parse().ok().filter(|value: &C64| value.is_finite());
     let state = match call(text) {
         Some(("coherent", alpha)) => complex(alpha).map(|alpha| State::coherent(mode, alpha)),
+        Some(("cat", arguments)) => {
+            let (alpha, phase) = arguments.split_once(',').unwrap_or((arguments, "even"));
+            let phase = match phase.trim() {
+                "even" | "+" => Some(0.0),
+                "odd" | "-" => Some(std::f64::consts::PI),
+                number => number.parse().ok(),
+            };
+            complex(alpha).zip(phase).map(|(alpha, phase)| State::cat(mode, alpha, phase))
+        }
         Some(("thermal", mean)) => mean.trim().parse().ok().map(|mean| State::thermal(mode, mean)),
         Some(("amplitudes", list)) => {
             let amplitudes: Option<Vec<C64>> = list.split(',').map(complex).collect();

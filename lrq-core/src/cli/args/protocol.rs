@@ -5,11 +5,12 @@ use std::sync::OnceLock;
 use super::{assignments, refusal};
 use crate::error::{Error, Result, require};
 use crate::input::{
-    Hold, PulseOptions, Units, names_a_file, parse_quantity, parse_sample_rate, parse_shape,
+    Hold, PulseOptions, Units, names_a_file, parse_quantity, parse_sample_rate, parse_signal_shape,
 };
 use crate::limits::check_samples;
 use crate::model::Device;
 use crate::pulse::PulseShape;
+use crate::report::Amplitudes;
 use crate::solve::Simulation;
 use crate::units::{Dimension, linspace};
 
@@ -57,7 +58,7 @@ impl TimeArgs {
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "Protocol")]
 pub struct PulseArgs {
-    /// Give a drive its envelope: constant(A), square(A,START,END[,RAMP]),
+    /// Give a drive or a signal its pulse: constant(A), square(A,START,END[,RAMP]),
     /// gaussian(A,CENTRE,SIGMA), drag(A,CENTRE,SIGMA,BETA), or a text, JSON, npy or npz file.
     /// Repeatable.
     #[arg(long, value_name = "DRIVE=SHAPE")]
@@ -88,7 +89,7 @@ pub struct PulseArgs {
 }
 
 /// Sets the option that a flag stands for to the flag's value.
-type Setter = fn(PulseOptions, &str, Units) -> Result<PulseOptions, String>;
+type Setter = fn(PulseOptions, &str, Amplitudes) -> Result<PulseOptions, String>;
 
 /// A drive, its shape or file, and the flags that apply to that file, with their values.
 struct Pulse<'a> {
@@ -112,16 +113,27 @@ impl PulseArgs {
 
     /// Each drive that the flags name, with its pulse.
     pub fn shapes(&self, units: Units) -> Result<Vec<(&str, PulseShape)>> {
+        self.shapes_in(|_| Amplitudes { dimension: Dimension::Frequency, units })
+    }
+
+    /// The same, with the `amplitudes` of each drive or signal.
+    fn shapes_in(
+        &self,
+        amplitudes: impl Fn(&str) -> Amplitudes,
+    ) -> Result<Vec<(&str, PulseShape)>> {
         let mut shapes = Vec::new();
         for Pulse { drive, source, flags } in self.pulses()? {
-            let options =
-                flags.iter().try_fold(PulseOptions::new(), |options, (flag, value, set)| {
-                    set(options, value, units).map_err(|cause| refusal(flag, cause))
-                })?;
+            let own @ Amplitudes { dimension, units } = amplitudes(drive);
+            let options = flags.iter().try_fold(
+                PulseOptions::new().amplitude(dimension),
+                |options, (flag, value, set)| {
+                    set(options, value, own).map_err(|cause| refusal(flag, cause))
+                },
+            )?;
             let shape = if names_a_file(source) {
                 options.read(source, units)
             } else {
-                parse_shape(source, units)
+                parse_signal_shape(source, dimension, units)
             };
             shapes.push((
                 drive,
@@ -134,12 +146,12 @@ impl PulseArgs {
     fn file_flags(&self) -> [(&'static str, &[String], Setter); 6] {
         [
             ("--pulse-units", &self.pulse_units, |options, text, _| Ok(options.units(text))),
-            ("--pulse-rate", &self.pulse_rate, |options, text, units| {
-                let rate = parse_sample_rate(text, units);
+            ("--pulse-rate", &self.pulse_rate, |options, text, own| {
+                let rate = parse_sample_rate(text, own.units);
                 Ok(options.rate(rate.map_err(|cause| format!("`{text}`: {cause}"))?))
             }),
-            ("--pulse-scale", &self.pulse_scale, |options, text, units| {
-                let scale = parse_quantity(text, Dimension::Frequency, units);
+            ("--pulse-scale", &self.pulse_scale, |options, text, own| {
+                let scale = parse_quantity(text, own.dimension, own.units);
                 Ok(options.scale(scale.map_err(|error| error.to_string())?))
             }),
             ("--pulse-hold", &self.pulse_hold, |options, text, _| Ok(options.hold(hold(text)?))),
@@ -197,7 +209,7 @@ impl PulseArgs {
 
     /// `defaults` with these pulses, each replacing any that its drive had.
     pub fn apply<D: Device>(&self, defaults: Simulation<D>) -> Result<Simulation<D>> {
-        let shapes = self.shapes(Units::of::<D>())?.into_iter();
+        let shapes = self.shapes_in(|name| Amplitudes::of(defaults.device(), name))?.into_iter();
         Ok(shapes
             .fold(defaults, |simulation, (drive, shape)| simulation.pulse(drive, shape.envelope())))
     }

@@ -16,6 +16,7 @@ use crate::limits::check_memory;
 use crate::model::Device;
 use crate::optimize::Optimum;
 use crate::solve::{Backend, Run, Simulation};
+pub(super) use optimum::documents;
 use states::Populations;
 pub(super) use states::run_for_report;
 
@@ -118,11 +119,6 @@ pub(super) fn object(
 
 fn time_label<D: Device>() -> &'static str {
     if D::DIMENSIONLESS { "time" } else { "time (ns)" }
-}
-
-/// What a pulse is multiplied by to be shown: in MHz, unless the device is dimensionless.
-fn pulse_scale<D: Device>() -> f64 {
-    if D::DIMENSIONLESS { 1.0 } else { crate::units::to_mhz(1.0) }
 }
 
 /// `name`, followed by the label of its run if that has one.

@@ -4,11 +4,10 @@ use serde_json::{Value, json};
 
 use super::{Record, object};
 use crate::error::Result;
-use crate::input::Units;
 use crate::model::Device;
 use crate::optimize::Optimum;
 use crate::pulse::PulseShape;
-use crate::report::{Page, Plot, Series, pulse_json};
+use crate::report::{Amplitudes, Page, Plot, Series, signal_json};
 
 impl<'a, D: Device> Record<'a, D> {
     /// Adds an optimisation's pulses, figures, history and warnings, which replace those of the runs.
@@ -18,11 +17,11 @@ impl<'a, D: Device> Record<'a, D> {
 
     pub(super) fn optimum_members(&self) -> Result<Vec<(&'static str, Value)>> {
         let Some(optimum) = self.optimum else { return Ok(Vec::new()) };
-        let pulses = documents::<D>(&optimum.pulses)?;
+        let pulses = documents(optimum.device(), &optimum.pulses)?;
         let first = pulses.first().map(|(_, document)| document.clone());
         let mut members = vec![("pulse", json!(first)), ("pulses", object(pulses))];
         if !optimum.sent.is_empty() {
-            members.push(("sent", object(documents::<D>(&optimum.sent)?)));
+            members.push(("sent", object(documents(optimum.device(), &optimum.sent)?)));
         }
         members.push(("optimization", json!(optimum)));
         Ok(members)
@@ -66,8 +65,16 @@ impl<'a, D: Device> Record<'a, D> {
 }
 
 /// Each of `pulses` as its pulse file.
-fn documents<D: Device>(pulses: &[(String, PulseShape)]) -> Result<Vec<(&String, Value)>> {
-    let document =
-        |shape| Ok(serde_json::from_str(&pulse_json(shape, Units::of::<D>())?).unwrap_or_default());
-    pulses.iter().map(|(drive, shape)| document(shape).map(|file| (drive, file))).collect()
+pub(in crate::cli) fn documents<'a, D: Device>(
+    device: &D,
+    pulses: &'a [(String, PulseShape)],
+) -> Result<Vec<(&'a String, Value)>> {
+    let document = |(drive, shape): &'a (String, PulseShape)| {
+        let Amplitudes { dimension, units } = Amplitudes::of(device, drive);
+        Ok((
+            drive,
+            serde_json::from_str(&signal_json(shape, dimension, units)?).unwrap_or_default(),
+        ))
+    };
+    pulses.iter().map(document).collect()
 }

@@ -2,10 +2,10 @@
 
 use num_complex::Complex64 as C64;
 
-use super::{Record, im, is_complex, labelled, parameters, pulse_scale, re, time_label};
+use super::{Record, im, is_complex, labelled, parameters, re, time_label};
 use crate::model::Device;
 use crate::pulse::Envelope;
-use crate::report::{Page, Plot, Series};
+use crate::report::{Amplitudes, Page, Plot, Series};
 use crate::solve::Run;
 use crate::units::linspace;
 
@@ -57,8 +57,9 @@ impl<D: Device> Record<'_, D> {
         let mut times = linspace(0.0, end, PULSE_POINTS);
         times.extend(edges.filter(|time| (0.0..=end).contains(time)));
         times.sort_by(f64::total_cmp);
-        let (label, scale) =
-            (if D::DIMENSIONLESS { "Ω" } else { "Ω/2π (MHz)" }, pulse_scale::<D>());
+        let amplitudes = Amplitudes::of(self.simulation.device(), drive);
+        let label = amplitudes.label(if amplitudes.written(1.0) == 1.0 { "Ω" } else { "Ω/2π" });
+        let scale = amplitudes.written(1.0);
         let values: Vec<C64> = times.iter().map(|&time| pulse.value(time) * scale).collect();
         Plot::new(drive, time_label::<D>(), label)
             .series(Series::line("I", times.clone(), re(&values)))

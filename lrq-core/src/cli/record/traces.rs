@@ -1,9 +1,9 @@
 //! Everything that varies in time, as one table.
 
 use super::states::Populations;
-use super::{Record, im, pulse_scale, re};
+use super::{Record, im, re};
 use crate::model::Device;
-use crate::report::Table;
+use crate::report::{Amplitudes, Table};
 use crate::solve::Diagnostics;
 
 impl<D: Device> Record<'_, D> {
@@ -13,7 +13,7 @@ impl<D: Device> Record<'_, D> {
     ///
     /// After them comes all else that the report plots against time: `weakest_ratio` and
     /// `discarded_weight` at low rank, `MODE_pK` for the level K, `DRIVE_I` and `DRIVE_Q` in MHz
-    /// (as they are if dimensionless), and the caller's own.
+    /// (as they are if dimensionless, or of a signal that is no frequency), and the caller's own.
     pub fn traces(&self) -> Table {
         let time = if D::DIMENSIONLESS { "time" } else { "time_ns" };
         let mut table = Table::new().column(time, self.simulation.output_times().to_vec());
@@ -49,7 +49,8 @@ impl<D: Device> Record<'_, D> {
             further.extend(levels.iter().map(column));
         }
         for (drive, pulse) in self.simulation.pulses() {
-            let value = |&time: &f64| pulse.value(time) * pulse_scale::<D>();
+            let scale = Amplitudes::of(self.simulation.device(), drive).written(1.0);
+            let value = |&time: &f64| pulse.value(time) * scale;
             let values: Vec<_> = self.simulation.output_times().iter().map(value).collect();
             further.extend([
                 (format!("{drive}_I"), re(&values).collect()),

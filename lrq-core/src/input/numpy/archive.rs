@@ -5,9 +5,10 @@ use std::io::{Cursor, Read};
 use zip::ZipArchive;
 
 use super::array::{Array, in_array};
+use crate::input::Cause;
+use crate::input::options::Given;
 use crate::input::text::{MAX_FILE_BYTES, plain};
 use crate::input::unit::{AMPLITUDE_UNIT, TIME_UNIT, Unit};
-use crate::input::{Cause, Units};
 use crate::limits::format_bytes;
 use crate::units::Dimension;
 
@@ -50,7 +51,7 @@ pub(super) struct Contents<'a> {
 }
 
 impl<'a> Contents<'a> {
-    pub fn of(entries: &'a [(String, Vec<u8>)], units: Units) -> Result<Self, Cause> {
+    pub fn of(entries: &'a [(String, Vec<u8>)], given: &Given) -> Result<Self, Cause> {
         let mut arrays = Vec::new();
         for (name, bytes) in entries {
             arrays
@@ -58,11 +59,11 @@ impl<'a> Contents<'a> {
         }
         let unit = |key: &str, dimension| {
             let text = arrays.iter().find(|array| array.0 == key).and_then(|array| array.1.text());
-            Unit::of(&plain(&text.unwrap_or_default()), dimension, units)
+            Unit::of(&plain(&text.unwrap_or_default()), dimension, given.units)
                 .map_err(|cause| in_array(key, cause))
         };
         let time_unit = unit(TIME_UNIT, Dimension::Time)?;
-        let amplitude_unit = unit(AMPLITUDE_UNIT, Dimension::Frequency)?;
+        let amplitude_unit = unit(AMPLITUDE_UNIT, given.amplitude)?;
         // An array that stands alone stays, so that the error can say what is wrong with it.
         if arrays.len() > 1 {
             arrays.retain(|(_, array)| !array.is_metadata());

@@ -22,7 +22,7 @@ pub(super) fn parse(bytes: &[u8], given: &Given) -> Result<PulseShape, Fault> {
         return single(&Array::parse(bytes).map_err(Fault::anywhere)?, given);
     }
     let entries = archive::entries(bytes).map_err(Fault::anywhere)?;
-    let contents = archive::Contents::of(&entries, given.units).map_err(Fault::anywhere)?;
+    let contents = archive::Contents::of(&entries, given).map_err(Fault::anywhere)?;
     let read = |names: Option<&[String]>, lanes: &[Lane]| {
         let mut columns = Columns::new(names, lanes.len(), given).map_err(Fault::anywhere)?;
         columns

@@ -88,15 +88,15 @@ impl Columns {
             column.add_written_unit(unit, given)?;
             Ok(Some(column))
         };
-        let in_phase = match find(Role::InPhase, Dimension::Frequency)? {
-            None => find(Role::Amplitude, Dimension::Frequency)?,
+        let in_phase = match find(Role::InPhase, given.amplitude)? {
+            None => find(Role::Amplitude, given.amplitude)?,
             found => found,
         };
         let in_phase = in_phase.ok_or_else(|| {
             format!("no name is that of an amplitude; {}", ask_for_roles(names, given))
         })?;
         let time = find(Role::Time, Dimension::Time)?;
-        let quadrature = find(Role::Quadrature, Dimension::Frequency)?;
+        let quadrature = find(Role::Quadrature, given.amplitude)?;
         let is_suspect = |&(position, _): &(usize, String)| {
             let is_known = matches!(headings[position], Some((Role::Time | Role::Index, _)));
             quadrature.is_none() && position != in_phase.position && !is_known
@@ -201,7 +201,7 @@ fn unit_in(cells: &[String], position: usize) -> &str {
 
 impl Column {
     fn add_written_unit(&mut self, text: &str, given: &Given) -> Result<(), Cause> {
-        let is_volts = text == "V" && self.dimension == Dimension::Frequency;
+        let is_volts = text == "V" && self.dimension != Dimension::Time;
         if NO_UNIT.contains(&text.to_lowercase().as_str()) || (is_volts && given.scale.is_some()) {
             return Ok(());
         }

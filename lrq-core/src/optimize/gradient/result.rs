@@ -148,11 +148,15 @@ impl Loss<'_> {
             let [behind, ahead] = sides.map(|value| {
                 let mut moved = values.to_vec();
                 moved[index] = value;
-                self.score(moved, Some(&anchor), 0)
+                self.score(moved, Some(&anchor), 0).map(|own| (value, own.evaluation.loss, own.has_strayed))
             });
-            let (behind, ahead) = (behind?, ahead?);
-            let rise = ahead.evaluation.loss - behind.evaluation.loss;
-            Ok((rise / (sides[1] - sides[0]), behind.has_strayed || ahead.has_strayed))
+            // One side may be no device, as a rate below zero is not.
+            let centre = (values[index], anchor.evaluation.loss, false);
+            let (behind, ahead) = match (behind, ahead) {
+                (Err(error), Err(_)) => return Err(error),
+                (behind, ahead) => (behind.unwrap_or(centre), ahead.unwrap_or(centre)),
+            };
+            Ok(((ahead.1 - behind.1) / (ahead.0 - behind.0), behind.2 || ahead.2))
         })?;
         sloped.caveats.unplanned = (0..slopes.len()).filter(|&index| slopes[index].1).collect();
         sloped.gradient = slopes.into_iter().map(|(slope, _)| slope).collect();

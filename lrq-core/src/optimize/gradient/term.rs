@@ -109,6 +109,12 @@ impl Replayer<'_> {
             }
         }
         variables.add_pulse_slopes(candidate, amplitudes, &mut slopes);
+        // As at the root of a rate that is zero, or the sign of a signal.
+        if self.trajectories().any(|own| own.model.is_modulated())
+            && !slopes.iter().all(|own| own.is_finite())
+        {
+            return obstacle("has a function of a signal that has no derivative where it is used");
+        }
         Ok(TermGradient { slopes, left, unresolved })
     }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::algebra::{Budget, Factor, Polynomial};
-use crate::model::{Model, strength};
+use crate::model::{Jump, Model, strength};
 use crate::solve::tape::{Kind, Tape};
 use crate::solve::tuning::adjoint::{FAINT, SECANT};
 use crate::state::Columns;
@@ -31,6 +31,8 @@ impl Admission<'_> {
         let own = self.model;
         let is_alike = own.levels() == other.levels()
             && (own.jumps.len(), own.drives.len()) == (other.jumps.len(), other.drives.len())
+            && own.sidebands == other.sidebands
+            && own.drives.iter().zip(&other.drives).all(|(a, b)| a.name == b.name)
             && own.observables().eq(other.observables())
             && (0..own.modes.len()).all(|mode| own.is_symbolic(mode) == other.is_symbolic(mode));
         // A density matrix holds only what the run's own terms can reach.
@@ -45,8 +47,9 @@ impl Admission<'_> {
         let matters = |slope: f64| slope.abs() > FAINT * self.tolerance;
         let mut moves = self.tape.legs.iter().flat_map(|leg| &leg.moves);
         let has_long_steps = moves.any(|step| matches!(step.kind, Kind::Kick { .. }));
-        let weight =
-            |jump| Polynomial::terms(jump).map(strength).map(|x| x * x).sum::<f64>() * self.end;
+        let weight = |jump: &Jump| {
+            jump.outline().terms().map(strength).map(|x| x * x).sum::<f64>() * self.end
+        };
         let is_rare = |(behind, ahead)| {
             let (rise, own) = (weight(ahead) - weight(behind), weight(ahead).max(weight(behind)));
             let is_discarded = own < FAINT * self.discarded;
@@ -83,7 +86,8 @@ impl Admission<'_> {
     /// Those of each operator of `model`, and of Σ L†L, in which terms may cancel.
     fn places(self, model: &Model) -> Option<Vec<BTreeSet<Place>>> {
         let (mut decay, mut budget) = (Polynomial::default(), Budget::new());
-        for jump in &model.jumps {
+        let jumps: Vec<_> = model.jumps.iter().map(Jump::outline).collect();
+        for jump in &jumps {
             decay.add(&jump.dagger().times(jump, &mut budget).ok()?);
         }
         let place = |(mode, factor): &(usize, Factor)| {
@@ -96,7 +100,7 @@ impl Admission<'_> {
             terms.map(|(term, _)| term.factors().iter().map(place).collect()).collect()
         };
         let coherent = model.generators().take(1 + model.drives.len()).chain([&decay]);
-        let jumps = model.jumps.iter().map(|jump| of(jump, true));
+        let jumps = jumps.iter().map(|jump| of(jump, true));
         Some(coherent.map(|operator| of(operator, false)).chain(jumps).collect())
     }
 }

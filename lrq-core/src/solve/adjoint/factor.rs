@@ -58,6 +58,9 @@ impl<'a> FactorMedium<'a> {
             response.collect(&forward.equation, time, &mut responses);
         }
         tally.add(1.0, &responses);
+        for drive in (0..tally.probes.len()).filter(|&drive| responses[2 * drive] != C64::ZERO) {
+            (tally.envelopes)(drive, time, 2.0 * responses[2 * drive].conj());
+        }
         Ok(y)
     }
 

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use num_complex::Complex64 as C64;
 
 use super::crowding::Crowding;
-use crate::dynamics::{Channels, ModelChange, Pulse};
+use crate::dynamics::{Channels, ModelChange};
 use crate::error::Result;
 use crate::model::Model;
+use crate::pulse::Pulse;
 use crate::state::{Columns, Query, Slope, SolverState, View};
 
 /// The derivative of the loss in one reading of a run.

@@ -12,9 +12,10 @@ use super::factor::{FactorMedium, adjoint_of};
 use super::request::{Change, Request, Reversed, Tally};
 use super::reversal::Reversal;
 use super::unitary::UnitaryMedium;
-use crate::dynamics::{Channels, Equation, ModelChange, Pulse};
+use crate::dynamics::{Channels, Equation, ModelChange};
 use crate::error::Result;
-use crate::model::{Layout, Model};
+use crate::model::{Chain, Layout, Model};
+use crate::pulse::Pulse;
 use crate::solve::diagnostics::Method;
 use crate::solve::outcome::Outcome;
 use crate::solve::problem::LindbladProblem;
@@ -102,6 +103,33 @@ impl Trajectory {
 
     /// Goes through the run backwards.
     pub fn reverse(&self, request: Request) -> Result<Reversed> {
+        if !self.model.is_modulated() {
+            return self.reverse_terms(request);
+        }
+        // The pass answers for each modulation, and the chain rule leads on to what that is made of.
+        let Request { slopes, mut probes, changes, envelopes } = request;
+        let end = self.problem().end;
+        let chain = Chain::new(&self.model, &self.pulses, end);
+        let sides = |change: &&Change| {
+            chain.changes(change.model.sides.each_ref().map(|own| &**own), change.model.scale)
+        };
+        let moved: Vec<Vec<Pulse>> = changes.iter().map(sides).collect();
+        chain.add_probes(&mut probes, &moved);
+        let mut through = vec![0.0; changes.len()];
+        let envelopes = &mut |drive: usize, time: f64, slope: C64| {
+            chain.pull_back(drive, time, slope, envelopes);
+            for (sum, moved) in through.iter_mut().zip(&moved) {
+                *sum +=
+                    moved[drive].as_ref().map_or(0.0, |own| (slope.conj() * own.value(time)).re);
+            }
+        };
+        let mut reversed = self.reverse_terms(Request { slopes, probes, changes, envelopes })?;
+        reversed.derivatives.iter_mut().zip(through).for_each(|(sum, own)| *sum += own);
+        Ok(reversed)
+    }
+
+    /// The same, with every envelope taken for a variable of its own.
+    fn reverse_terms(&self, request: Request) -> Result<Reversed> {
         let Request { mut slopes, probes, changes, envelopes } = request;
         slopes.sort_by_key(|slope| slope.output);
         let drives: Vec<bool> = probes.iter().map(Option::is_some).collect();

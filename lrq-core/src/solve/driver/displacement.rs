@@ -5,7 +5,7 @@ use num_complex::Complex64 as C64;
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::dynamics::Path;
 use crate::error::Result;
-use crate::model::strongest_term;
+use crate::model::{Jump, strongest_term};
 use crate::solve::fock_dimensions::grow_threshold;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::tuning::levels::{LEAST_DISPLACED_LEVELS, MOST_CENTRED_LEVELS, NARROWER};
@@ -27,7 +27,7 @@ pub(super) fn worth_displacing(problem: &LindbladProblem) -> Vec<bool> {
             operator.terms().any(|term| term.0.factor(mode).offset() % 2 != 0)
         };
         problem.coherent_operators().any(is_odd)
-            || model.jumps.iter().any(|jump| jump.len() > 1 && is_odd(jump))
+            || model.jumps.iter().map(Jump::outline).any(|jump| jump.len() > 1 && is_odd(&jump))
             || initial.mean_field(mode) != C64::ZERO
     };
     (0..model.modes.len()).map(is_worth).collect()
@@ -87,9 +87,16 @@ pub(super) fn recentre(
 /// For each jump operator, a path that starts at its mean in `m`, which is the state at `time`.
 pub(super) fn shifts(problem: &LindbladProblem, m: &Columns, time: f64) -> Vec<Option<Path>> {
     let (model, centred) = (problem.model, SolverState::of_factor(m.clone()));
-    let path = |jump: &Polynomial| {
-        let main = strongest_term(jump).cloned().unwrap_or_default();
-        let mean = centred.expect(&jump.filtered(|monomial, _| !monomial.is_identity()));
+    let path = |jump: &Jump| {
+        let main = strongest_term(&jump.outline()).cloned().unwrap_or_default();
+        let mean = |(drive, operator): (Option<usize>, &Polynomial)| {
+            let envelope = |drive: usize| {
+                problem.pulses[drive].as_ref().map_or(C64::ZERO, |own| own.value(time))
+            };
+            let mean = centred.expect(&operator.filtered(|monomial, _| !monomial.is_identity()));
+            drive.map_or(mean, |drive| mean * envelope(drive))
+        };
+        let mean = jump.parts().map(mean).sum();
         Some(Path::new(
             -model.transition_frequency(&main),
             -model.frame_frequency(&main),

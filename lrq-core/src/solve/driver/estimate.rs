@@ -28,7 +28,7 @@ impl Estimate {
         let (problem, states) = (setup.problem, states(setup, origin.state, request.displaced));
         let span =
             request.stationary.map_or(problem.end, |stretch| stretch.until) - origin.position.time;
-        let operators = problem.coherent_operators().chain(&problem.model.jumps);
+        let operators = problem.coherent_operators().chain(problem.model.jump_operators());
         let terms = operators.map(|operator| operator.len()).sum();
         let mut start = work::start(states, terms) + work::density_start(states);
         let values = (filled.unwrap_or(SPARSEST) * states * states) as usize;

@@ -178,6 +178,10 @@ impl Flow for FixedRankFlow<'_> {
     fn rhs(&mut self, clock: Clock, input: &Sum, output: &mut Block) -> Result<bool> {
         let (rank, plane) = (output.columns(), output.plane());
         let Self { columns, images, identity, dense, small, .. } = self;
+        if columns.dynamics.equation.has_varying_jumps() {
+            columns.dynamics.equation.set_stage(clock)?;
+            columns.dynamics.refresh_jumps();
+        }
         columns.rhs_by_panels(clock, input, output, |dynamics, stage, panel| {
             // Overlaps are the same in any picture, so the images are taken to that of K m.
             for (k, operator) in std::iter::once(&*identity).chain(dynamics.jumps()).enumerate() {

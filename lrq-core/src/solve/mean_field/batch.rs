@@ -9,10 +9,10 @@ use super::flow::LaneFlow;
 use super::member::Member;
 use super::passage::{Course, Passage};
 use super::steps::Rotating;
-use crate::dynamics::Pulse;
 use crate::error::{Error, Result, require};
 use crate::kernels::{LANES, Lanes, RealLanes};
-use crate::model::Tuning;
+use crate::model::{Model, Tuning};
+use crate::pulse::{Pulse, Strength, not_finite};
 use crate::solve::settings::{Settings, breakpoints};
 use crate::solve::warning::Warning;
 use crate::solve::{leak, rwa};
@@ -37,7 +37,13 @@ impl Batch {
     /// Runs `members`, which share a partition and their states, with the pulses and times of `settings`.
     pub fn new(members: Vec<Tuned>, settings: &Settings, is_taped: bool) -> Result<Self> {
         let (first, end) = (&members[0].member, settings.end()?);
-        let is_alike = members.iter().all(|own| own.member.model.drives().eq(first.model.drives()));
+        let is_alike = members.iter().all(|own| {
+            own.member.model.drives.iter().map(|own| &own.name).eq(first
+                .model
+                .drives
+                .iter()
+                .map(|own| &own.name))
+        });
         require(
             is_alike,
             "the set of drives",
@@ -52,13 +58,15 @@ impl Batch {
         let runs: Vec<_> =
             members.iter().flat_map(|own| (0..states).map(move |k| (own, k))).collect();
         let vectors =
-            runs.par_chunks(LANES).with_max_len(1).map(|runs| vector(runs, &pulses, &course));
+            runs.par_chunks(LANES).with_max_len(1).map(|runs| vector(runs, settings, &course));
         // Collected whole, so that the error reported does not depend on which thread was faster.
         let vectors = vectors.collect::<Vec<_>>().into_iter().collect::<Result<_>>();
-        let vectors = vectors.map_err(|error| blame_envelope(error, settings))?;
+        let vectors = vectors.map_err(|error| blame_envelope(error, &first.model, &pulses, end))?;
         let mut batch = Self { members, times, vectors, warnings: Vec::new() };
         let of_members = batch.members.iter().flat_map(|own| &own.member.warnings);
-        let all = [batch.approximation(end)].into_iter().chain(batch.truncations(tolerance));
+        let all = [batch.approximation(&pulses, &breakpoints, end)]
+            .into_iter()
+            .chain(batch.truncations(tolerance));
         let all: Vec<_> = all
             .chain(unseen)
             .chain(batch.of_models(&pulses, settings))
@@ -133,9 +141,12 @@ impl Batch {
         warnings
     }
 
-    fn approximation(&self, end: f64) -> Warning {
+    fn approximation(&self, pulses: &[Pulse], breakpoints: &[f64], end: f64) -> Warning {
+        let peak = |drive: usize| {
+            pulses[drive].as_ref().map_or(0.0, |own| Strength::of(&**own, breakpoints, end).peak)
+        };
         let Member { model, equations, .. } = self.member(0);
-        let rate = self.members.iter().map(|own| own.member.omitted_rate).fold(0.0, f64::max);
+        let rate = self.members.iter().map(|own| own.member.omitted_rate(peak)).fold(0.0, f64::max);
         Warning::MeanField {
             classical: equations.classical.iter().map(|&k| model.modes[k].name.clone()).collect(),
             omitted_jumps: rate * end,
@@ -146,13 +157,17 @@ impl Batch {
 /// Solves `runs`, each a member and the number of a state. The last fills any lanes that are left.
 fn vector(
     runs: &[(&Tuned, usize)],
-    pulses: &[Pulse],
+    settings: &Settings,
     course: &Course,
 ) -> Result<(Rotating, Passage)> {
     let lanes: [_; LANES] = std::array::from_fn(|lane| runs[lane.min(runs.len() - 1)]);
+    // A parameter may be part of a modulation, and then each lane has its own.
+    let differ = if lanes[0].0.member.model.is_modulated() { LANES } else { 1 };
+    let pulses = lanes[..differ].iter().map(|(own, _)| settings.pulses_of(&own.member.model));
+    let pulses = pulses.collect::<Result<Vec<_>>>()?;
     let equations = lanes.map(|(own, _)| &own.member.equations);
     let (flow, size) = (
-        LaneFlow::new(&equations, pulses, RealLanes(lanes.map(|(own, _)| own.offset))),
+        LaneFlow::new(&equations, &pulses[0], RealLanes(lanes.map(|(own, _)| own.offset))),
         equations[0].layout.size(),
     );
     let frequency = |row: usize| {
@@ -161,27 +176,26 @@ fn vector(
             None => own.energies.get(row).copied().unwrap_or_default(),
         }))
     };
-    let carrier = |&drive: &usize| RealLanes(lanes.map(|(own, _)| own.tuning.carriers[drive]));
+    let carrier = |&drive: &usize| {
+        RealLanes(lanes.map(|(own, _)| own.tuning.carrier(&own.member.model, drive)))
+    };
     let frequencies =
         (0..flow.rows()).map(frequency).chain(flow.drives.iter().map(carrier)).collect();
     let value = |k: usize| Lanes::from_fn(|lane| lanes[lane].0.member.starts[lanes[lane].1][k]);
     let mut start: Vec<_> = (0..size).map(value).collect();
     start.resize(flow.levels, Lanes::default());
     start.extend((size..size + flow.amplitudes).map(value));
-    let problem = Rotating { flow, pulses: pulses.into(), frequencies };
+    let problem = Rotating { flow, pulses, frequencies };
     let passage = Passage::new(&problem, start, course)?;
     Ok((problem, passage))
 }
 
 /// `error`, or the true cause of steps that collapsed where an envelope has no value.
-fn blame_envelope(error: Error, settings: &Settings) -> Error {
+fn blame_envelope(error: Error, model: &Model, pulses: &[Pulse], end: f64) -> Error {
     let Error::StepCollapsed { time, .. } = error else { return error };
-    let just_after = time + settings.times[settings.times.len() - 1] * 1e-7;
-    match settings.pulses.iter().find(|(_, pulse)| !pulse.value(just_after).is_finite()) {
-        Some((name, pulse)) => {
-            let what = format_args!("the envelope of `{name}` at t = {just_after}");
-            Error::invalid(what, pulse.value(just_after), "finite")
-        }
-        None => error,
-    }
+    let just_after = time + end * 1e-7;
+    let mut on =
+        model.drives.iter().zip(pulses).filter_map(|(drive, own)| Some((drive, own.as_ref()?)));
+    let faulty = on.find(|(_, pulse)| !pulse.value(just_after).is_finite());
+    faulty.map_or(error, |(drive, pulse)| not_finite(&**pulse, &drive.name, just_after))
 }

@@ -185,7 +185,9 @@ impl MeanFieldEnsemble {
 
         // At a round value, the parameter could hide another that it multiplies.
         let between = values[0] + GOLDEN * (values[values.len() - 1] - values[0]);
-        if kept.is_none() && (between != values[0] || self.parameter.is_none()) {
+        // Signals are checked, and their sidebands found, for the pulses at hand.
+        let is_modulated = members[0].0.model.is_modulated();
+        if kept.is_none() && !is_modulated && (between != values[0] || self.parameter.is_none()) {
             let (partition, states) = (partition.clone(), states.into());
             kept = model_at(between).ok().map(|model| Kept {
                 partition,

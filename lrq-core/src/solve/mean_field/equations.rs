@@ -10,7 +10,7 @@ use num_complex::Complex64 as C64;
 
 use crate::algebra::{Budget, Factor, Monomial, Polynomial};
 use crate::error::Result;
-use crate::model::{Layout, Model};
+use crate::model::{Jump, Layout, Model};
 use crate::solve::tuning::mean_field::PROPORTIONAL;
 
 /// A factor of a term: a variable, and whether it is conjugated.
@@ -183,16 +183,24 @@ impl Equations {
     }
 
     /// Adds what the part of `jump` on the classical modes alone does to them.
-    fn add_damping(&mut self, jump: &Polynomial) -> Result<()> {
+    fn add_damping(&mut self, jump: &Jump) -> Result<()> {
         let is_classical = |(mode, _): &(usize, Factor)| self.classical.contains(mode);
-        let jump = jump.filtered(|monomial, _| monomial.factors().iter().all(is_classical));
-        let (adjoint, budget) = (jump.dagger(), &mut Budget::new());
-        for (k, mode) in self.classical.clone().into_iter().enumerate() {
-            let lowering = Polynomial::single(mode, Factor::LOWER);
-            let mut drift = adjoint.times(&lowering.commutator(&jump, budget)?, budget)?;
-            drift.add(&adjoint.commutator(&lowering, budget)?.times(&jump, budget)?);
-            for ObservedPart { slots, weight, .. } in self.parts(&drift) {
-                self.add_term(Target::Drift(k), slots, weight / 2.0);
+        let jump =
+            jump.map(|own| own.filtered(|monomial, _| monomial.factors().iter().all(is_classical)));
+        let budget = &mut Budget::new();
+        let pairs = jump.parts().flat_map(|left| jump.parts().map(move |right| (left, right)));
+        for ((outer, adjoint), (inner, operator)) in pairs {
+            let signal =
+                |drive: Option<usize>, is_conjugate| Some((Variable::Signal(drive?), is_conjugate));
+            let adjoint = adjoint.dagger();
+            for (k, mode) in self.classical.clone().into_iter().enumerate() {
+                let lowering = Polynomial::single(mode, Factor::LOWER);
+                let mut drift = adjoint.times(&lowering.commutator(operator, budget)?, budget)?;
+                drift.add(&adjoint.commutator(&lowering, budget)?.times(operator, budget)?);
+                for ObservedPart { mut slots, weight, .. } in self.parts(&drift) {
+                    slots.extend(signal(outer, true).into_iter().chain(signal(inner, false)));
+                    self.add_term(Target::Drift(k), slots, weight / 2.0);
+                }
             }
         }
         Ok(())

@@ -6,8 +6,8 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::equations::{Equations, OperatorId, Slot, Target, Variable};
-use crate::dynamics::Pulse;
 use crate::kernels::{LANES, LaneMatrix, Lanes, ROWS, RealLanes};
+use crate::pulse::Pulse;
 
 const MINUS_ONE: RealLanes = RealLanes([-1.0; LANES]);
 

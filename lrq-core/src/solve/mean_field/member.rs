@@ -91,8 +91,9 @@ impl Partition {
             .iter_mut()
             .zip(&self.declared)
             .for_each(|(info, own)| info.declared_levels = *own);
+        model.check_signals(&settings.pulses_of(&model)?, settings.end()?)?;
         if settings.backend.rwa {
-            model = model.rwa(settings.backend.rwa_cutoff)?;
+            model = settings.with_sidebands(model)?.rwa(settings.backend.rwa_cutoff)?;
         }
         for &mode in &self.classical {
             let what = format_args!("the mode `{}`", model.modes[mode].name);
@@ -120,8 +121,6 @@ pub(super) struct Member {
     pub starts: Vec<Vec<C64>>,
     /// What is doubtful about those states.
     pub warnings: Vec<Warning>,
-    /// The rate of the jumps that are left out, between the lowest levels.
-    pub omitted_rate: f64,
 }
 
 impl Member {
@@ -144,14 +143,21 @@ impl Member {
             );
             starts.push(start(&model, &equations, &quantum, prepared.columns)?);
         }
-        let terms = model.jumps.iter().flat_map(Polynomial::terms);
+        Ok(Self { model, equations, starts, warnings })
+    }
+
+    /// The rate of the jumps that are left out, between the lowest levels, if each envelope in them
+    /// gets as large as `peak` says.
+    pub fn omitted_rate(&self, peak: impl Fn(usize) -> f64) -> f64 {
         // Heating and dephasing of a classical mode feed its fluctuations.
-        let raises =
-            |(_, factor): &(usize, Factor)| matches!(factor, Factor::Ladder { raise: 1.., .. });
-        let omitted =
-            terms.filter(|(own, _)| touches(own, &quantum) || own.factors().iter().any(raises));
-        let omitted_rate = omitted.fold(0.0, |sum, term| sum + strength(term).powi(2));
-        Ok(Self { model, equations, starts, warnings, omitted_rate })
+        let is_omitted = |(mode, factor): &(usize, Factor)| {
+            !self.equations.classical.contains(mode)
+                || matches!(factor, Factor::Ladder { raise: 1.., .. })
+        };
+        let jumps: Vec<_> = self.model.jumps.iter().map(|jump| jump.bound(&peak)).collect();
+        let terms = jumps.iter().flat_map(Polynomial::terms);
+        let omitted = terms.filter(|(own, _)| own.factors().iter().any(is_omitted));
+        omitted.fold(0.0, |sum, term| sum + strength(term).powi(2))
     }
 }
 

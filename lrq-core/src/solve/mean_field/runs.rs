@@ -10,6 +10,7 @@ use super::equations::{ObservedPart, Slot, Variable};
 use super::reverse::pulse_slopes;
 use crate::error::{Result, require};
 use crate::kernels::{LANES, Lanes};
+use crate::model::Chain;
 use crate::model::{ModeName, Observable, position};
 use crate::solve::warning::Warning;
 
@@ -169,21 +170,47 @@ impl<D> MeanFieldSlopes<'_, D> {
     ///
     /// # Errors
     ///
-    /// If the adjoint diverges, as it does from a slope that is not finite.
+    /// If the adjoint diverges, as it does from a slope that is not finite, and if the
+    /// ensemble's parameter is in a function of a pulsed signal.
     pub fn of_pulses(&self) -> Result<Vec<PulseSlopes>> {
         let batch = &self.runs.batch;
+        let roles = |own: &Tuned| {
+            Vec::from_iter(
+                own.member
+                    .model
+                    .drives
+                    .iter()
+                    .filter(|own| own.modulation().is_some())
+                    .map(|own| own.role.clone()),
+            )
+        };
+        let are_alike = batch.members.iter().all(|own| roles(own) == roles(&batch.members[0]));
+        let allowed =
+            "outside every function of a signal that has a pulse, for slopes in the pulses";
+        require(are_alike, "the parameter of the ensemble", "within one", allowed)?;
         let vectors = batch.vectors.par_iter().zip(&self.seeds).with_max_len(1);
         let each = vectors.map(|((problem, passage), seeds)| {
             pulse_slopes(problem, passage, (&batch.times, seeds))
         });
         let each = each.collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>>>()?;
-        let of_drive = |(k, &drive): (usize, &usize)| {
-            (
-                batch.member(0).model.drives[drive].name.clone(),
-                each.iter().flat_map(|own| own[k].clone()).collect(),
-            )
-        };
-        Ok(batch.vectors[0].0.flow.drives.iter().enumerate().map(of_drive).collect())
+        let (model, rotating) = (&batch.member(0).model, &batch.vectors[0].0);
+        let mut slopes = vec![Vec::new(); model.drives.len()];
+        let chain = Chain::new(model, &rotating.pulses[0], batch.times[batch.times.len() - 1]);
+        for (k, &drive) in rotating.flow.drives.iter().enumerate() {
+            for &(time, slope) in each.iter().flat_map(|own| &own[k]) {
+                chain.pull_back(drive, time, slope, &mut |drive, time, slope| {
+                    slopes[drive].push((time, slope))
+                });
+            }
+        }
+        let named = rotating
+            .flow
+            .drives
+            .iter()
+            .filter(|&&drive| model.drives[drive].modulation().is_none());
+        Ok(named
+            .map(|&drive| (model.drives[drive].name.clone(), std::mem::take(&mut slopes[drive])))
+            .collect())
     }
 
     fn add(&mut self, run: usize, output: usize, row: usize, slope: C64) {

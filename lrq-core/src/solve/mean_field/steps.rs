@@ -6,8 +6,8 @@ use num_complex::Complex64 as C64;
 use pulp::{Simd, WithSimd};
 
 use super::flow::{LaneFlow, Scratch};
-use crate::dynamics::Pulse;
 use crate::kernels::{Lanes, RealLanes, vectorised};
+use crate::pulse::Pulse;
 use crate::solve::integrators::{COUPLINGS, ERROR_WEIGHTS, NODES, STAGES, WEIGHTS};
 
 /// Step lengths within this share of each other differ by the rounding of their ends.
@@ -16,7 +16,8 @@ const SAME_LENGTH: f64 = 1e-12;
 /// What the steps of one vector of runs need.
 pub(super) struct Rotating {
     pub flow: LaneFlow,
-    pub pulses: Vec<Pulse>,
+    /// By lane, or once for all of them.
+    pub pulses: Vec<Vec<Pulse>>,
     /// That of each row of a state, and then the carrier of each drive that is on.
     pub frequencies: Vec<RealLanes>,
 }
@@ -109,8 +110,11 @@ impl<'a> LaneStepper<'a> {
         let now = time + NODES[stage] * self.length;
         let within = now.min(self.smooth.end.next_down()).max(self.smooth.start.next_up());
         for (k, &drive) in flow.drives.iter().enumerate() {
-            let envelope = pulses[drive].as_ref().map_or(C64::ZERO, |own| own.value(within));
-            let signal = self.clocks[k].times(simd, turns[k]).times(simd, Lanes::splat(envelope));
+            let of = |lane: usize| {
+                pulses[lane][drive].as_ref().map_or(C64::ZERO, |own| own.value(within))
+            };
+            let envelope = if pulses.len() == 1 { Lanes::splat(of(0)) } else { Lanes::from_fn(of) };
+            let signal = self.clocks[k].times(simd, turns[k]).times(simd, envelope);
             flow.set_signal(simd, k, signal, &mut self.scratch);
         }
         let sum = StageSum::new(self.length, COUPLINGS[stage], &self.stages);

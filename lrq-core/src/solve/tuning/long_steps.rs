@@ -39,6 +39,10 @@ pub const FINE_JITTER: f64 = 0.04;
 /// its steps are no longer than leaves the jumps this share of the work, or than so many short ones.
 pub const JUMP_SHARE: f64 = 0.2;
 pub const ENOUGH_SHORT_STEPS: f64 = 7.0;
+/// Where rates vary, the fewest steps between two breakpoints. The error control sees a rate, but not
+/// the changes of it that a gradient asks about; three midpoints have a parabola's area to 3 %, and
+/// the errors of a spline's pieces cancel.
+pub const STEPS_PER_PIECE: usize = 3;
 /// The share of the unused tolerance that one step may risk.
 pub const STAKE: f64 = 0.1;
 /// The share of the tolerance that is available from the start.

@@ -1,12 +1,14 @@
 //! The length of the long steps.
 
 use crate::error::{Error, Result};
-use crate::pulse::{GOLDEN, landmarks};
+use crate::pulse::{GOLDEN, landmarks, smooth_pieces};
 use crate::solve::problem::LindbladProblem;
 use crate::solve::tuning::long_steps::{
     CHANGE, FEWEST_SHORT_STEPS, FINE_JITTER, FIRST_ANGLE, FIRST_SHARE, FIRST_SHORT_STEPS,
-    FORESEEN_GROWTH, JITTER, LANDING, LEAST_BY_STRAY, OVERLOAD, RECENCY, SAFETY, STRETCH,
+    FORESEEN_GROWTH, JITTER, LANDING, LEAST_BY_STRAY, OVERLOAD, RECENCY, SAFETY, STEPS_PER_PIECE,
+    STRETCH,
 };
+use crate::units::linspace;
 
 pub(super) struct LongStepController {
     /// The length that the error control would like.
@@ -45,6 +47,13 @@ impl LongStepController {
                         .flat_map(|mark| [before(mark), after(mark)]),
                 );
             }
+        }
+        if problem.model.has_varying_jumps() {
+            // The jumps are applied at single times, which must resolve every feature of a rate.
+            let pieces = smooth_pieces(problem.breakpoints.into(), 0.0..problem.end);
+            marks.extend(
+                pieces.iter().flat_map(|own| linspace(own.start, own.end, STEPS_PER_PIECE + 1)),
+            );
         }
         marks.sort_by(f64::total_cmp);
         Self {

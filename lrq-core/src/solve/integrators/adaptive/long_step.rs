@@ -109,6 +109,19 @@ impl<'a> AdaptiveRank<'a> {
         self.next.copy_from(&self.m);
         self.within.clear();
 
+        // A rate may jump at a breakpoint, so both ends of the step are seen from within it.
+        let mut inner_end = end;
+        if self.problem.model.has_varying_jumps() {
+            inner_end = end.next_down();
+            if self.problem.previous_breakpoint(start.next_up()) == start {
+                self.splitting.restart(self.jumps.project(
+                    &mut self.flow.dynamics,
+                    &self.m,
+                    start.next_up(),
+                )?);
+            }
+        }
+
         // 1. Strang's splitting, with the jumps in the middle.
         let mut kick = None;
         if self.problem.model.jumps.is_empty() {
@@ -149,7 +162,7 @@ impl<'a> AdaptiveRank<'a> {
         let defect = drift.signum() * (drift.abs() - explained).max(0.0);
 
         // 3. That defect and Simpson's rule give the error; the means' straying limits the step too.
-        let last = self.jumps.project(&mut self.flow.dynamics, &self.next, end)?;
+        let last = self.jumps.project(&mut self.flow.dynamics, &self.next, inner_end)?;
         let (offsets, stray) = self.offsets();
         let measured = kick.as_ref().filter(|_| recorded.is_none());
         let estimate = measured.map(|kick| self.splitting.estimate(kick, &last, defect, length));

@@ -76,6 +76,11 @@ impl Splitting {
         (self.total, self.last) = (estimate, last);
     }
 
+    /// Takes `first` for the jumps at the start of the next step.
+    pub fn restart(&mut self, first: Projection) {
+        self.last = first;
+    }
+
     /// The jumps at the end of the last step.
     pub fn last(&self) -> &Projection {
         &self.last
