@@ -39,7 +39,7 @@ pub(crate) struct LindbladProblem<'a> {
     pub defers_resonances: bool,
     /// Whether doubts are put to the test of a second run. If not, only plain faults are reported.
     pub is_checked: bool,
-    /// Whether steps may be taken in single precision, since no other run will follow them.
+    /// Whether steps may be taken in single precision and with any number of jumps, since no other run will follow them.
     pub may_round: bool,
     /// The one method to use wherever it serves.
     pub only: Option<Method>,

@@ -148,7 +148,8 @@ impl Loss<'_> {
             let [behind, ahead] = sides.map(|value| {
                 let mut moved = values.to_vec();
                 moved[index] = value;
-                self.score(moved, Some(&anchor), 0).map(|own| (value, own.evaluation.loss, own.has_strayed))
+                self.score(moved, Some(&anchor), 0)
+                    .map(|own| (value, own.evaluation.loss, own.has_strayed))
             });
             // One side may be no device, as a rate below zero is not.
             let centre = (values[index], anchor.evaluation.loss, false);

@@ -74,6 +74,9 @@ pub const RARE_SHARE: f64 = 0.02;
 pub const RARE_RANK: usize = 4;
 /// The share of the allowance that the pivoted Cholesky factorisation may leave out.
 pub const PIVOT_SHARE: f64 = 0.05;
+/// The most jumps in one step. With two, a state whose parts lie far apart loses weight as the cube of
+/// the step. The error control keeps a step below about half a jump, where a sixth is 2e-5 of the first.
+pub const HIGHEST_ORDER: u32 = 5;
 /// Jump operators are taken in groups of about this many columns, which bounds the Gram matrix.
 pub const GROUP_COLUMNS: usize = 48;
 

@@ -11,13 +11,17 @@ use crate::error::{Error, Result};
 use crate::kernels::{Block, Dense, Sum};
 use crate::limits::check_memory;
 use crate::solve::step_log::Truncation;
-use crate::solve::tuning::long_steps::{GROUP_COLUMNS, RIDGES};
+use crate::solve::tuning::long_steps::{GROUP_COLUMNS, HIGHEST_ORDER, RIDGES};
 
 /// What the jumps do within the span of a factor m.
 #[derive(Clone, Debug)]
 pub(super) struct Projection {
     /// X, with m X m† the part of Jρ inside the span.
     pub inside: Mat<C64>,
+    /// Each A_k side by side, with m A_k the part of L_k m inside the span.
+    images: Mat<C64>,
+    /// m†m.
+    gram: Mat<C64>,
     /// ⟨L_k⟩ in the laboratory.
     pub means: Vec<C64>,
     /// Σ ⟨L†L⟩ of the model's jump operators, unshifted.
@@ -33,6 +37,8 @@ pub(super) struct Kick {
     /// The eigenvalues of the new ρ.
     pub weights: Vec<f64>,
     pub discarded: f64,
+    /// The weight of three jumps, if it was included.
+    pub third_order: f64,
 }
 
 /// Scratch space; every block is in the laboratory.
@@ -43,9 +49,39 @@ pub(crate) struct Jumps {
     kept: Block,
     wide: Block,
     dense: Dense,
+    /// Whether a kick goes on beyond two jumps, which no reverse pass can follow.
+    has_all_orders: bool,
+}
+
+impl Projection {
+    /// X, with m X m† the part of J(m `state` m†) inside the span.
+    fn map(&self, state: &Mat<C64>) -> Mat<C64> {
+        let rank = state.nrows();
+        let images =
+            (0..self.images.ncols()).step_by(rank).map(|first| self.images.subcols(first, rank));
+        images.fold(Mat::zeros(rank, rank), |sum, image| sum + image * state * image.adjoint())
+    }
+
+    /// Adds Σ Δᵏ Jᵏ⁻¹ρ/k! from k = 3 on to `source`, for Δ = `length`. Returns the weight of Δ³J³ρ/3!.
+    fn add_higher_orders(&self, length: f64, source: &mut Mat<C64>) -> f64 {
+        let weight = |state: &Mat<C64>| (&self.gram * state).diagonal().column_vector().sum().re;
+        let (mut term, mut third_order) = (&self.inside * (length * length / 2.0), 0.0);
+        for order in 3..=HIGHEST_ORDER {
+            term = self.map(&term) * (length / f64::from(order));
+            *source += &term;
+            if order == 3 {
+                third_order = weight(&self.map(&term));
+            }
+        }
+        third_order
+    }
 }
 
 impl Jumps {
+    pub(super) fn new(has_all_orders: bool) -> Self {
+        Self { has_all_orders, ..Self::default() }
+    }
+
     /// Projects the jumps at `time` on the span of `m`.
     pub(super) fn project(
         &mut self,
@@ -54,7 +90,13 @@ impl Jumps {
         time: f64,
     ) -> Result<Projection> {
         if dynamics.jumps().len() == 0 {
-            return Ok(Projection { inside: Mat::new(), means: Vec::new(), rate: 0.0 });
+            return Ok(Projection {
+                inside: Mat::new(),
+                images: Mat::new(),
+                gram: Mat::new(),
+                means: Vec::new(),
+                rate: 0.0,
+            });
         }
         dynamics.set_jumps(time);
         self.factor.reshape(m.rows(), m.columns());
@@ -62,9 +104,9 @@ impl Jumps {
         project(dynamics, &self.factor, &mut self.wide, &mut self.dense)
     }
 
-    /// Replaces ρ = m m† by ρ + ΔJ(ρ + ½ΔJρ), compressed, for a step Δ = `length`.
+    /// Replaces ρ = m m† by ρ + ΔJ(ρ + ½ΔJρ + …), compressed, for a step Δ = `length`.
     ///
-    /// The inner Jρ is taken within the span of m, which holds what earlier steps' jumps made.
+    /// The inner jumps are taken within the span of m, which holds what earlier steps' jumps made.
     /// Unless the kick `is_measured`, what only an estimate or an output needs is left out.
     pub(super) fn kick(
         &mut self,
@@ -75,16 +117,18 @@ impl Jumps {
         (recorded, is_measured): (Option<&[Truncation]>, bool),
     ) -> Result<(Kick, Vec<Truncation>)> {
         let before = self.project(dynamics, m, time)?;
-        let Self { factor, source, kept, wide, dense } = self;
+        let Self { factor, source, kept, wide, dense, has_all_orders } = self;
         let (rows, rank, plane) = (m.rows(), m.columns(), m.plane());
-        let second_order = Mat::from_fn(rank, rank, |r, c| {
+        let mut inner = Mat::from_fn(rank, rank, |r, c| {
             (before.inside[(r, c)] * (length / 2.0) + f64::from(r == c)) * length
         });
+        let third_order =
+            if *has_all_orders { before.add_higher_orders(length, &mut inner) } else { 0.0 };
         source.reshape(rows, rank);
         dense.mix(
             factor.all(),
             plane,
-            cholesky(second_order.as_ref())?.L(),
+            cholesky(inner.as_ref())?.L(),
             Accum::Replace,
             source.all_mut(),
         );
@@ -127,7 +171,7 @@ impl Jumps {
         dynamics.equation.set_return(time);
         m.reshape(rows, kept.columns());
         Sum::of(kept).write(0..kept.columns(), Some(dynamics.phases()), m.all_mut());
-        Ok((Kick { before, after, transfer, weights, discarded }, truncations))
+        Ok((Kick { before, after, transfer, weights, discarded, third_order }, truncations))
     }
 
     /// Applies a kick again, with the `truncations` that it made.
@@ -221,7 +265,7 @@ fn project(
         means.push(mean);
     }
     cholesky(gram.as_ref())?.solve_in_place(&mut overlaps);
-    Ok(Projection { inside: &overlaps * overlaps.adjoint(), means, rate })
+    Ok(Projection { inside: &overlaps * overlaps.adjoint(), images: overlaps, gram, means, rate })
 }
 
 /// The factorisation of a positive `matrix`, with the least ridge that rounding allows.

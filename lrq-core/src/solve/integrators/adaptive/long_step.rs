@@ -73,7 +73,7 @@ impl<'a> AdaptiveRank<'a> {
     ) -> Result<Self> {
         check_memory(problem, equation.layout().size(), m.matrix.ncols())?;
         let m = Block::from_matrix(&m.moved_to(equation.layout())?.matrix.normalize());
-        let (mut flow, mut jumps) = (ColumnFlow::new(equation)?, Jumps::default());
+        let (mut flow, mut jumps) = (ColumnFlow::new(equation)?, Jumps::new(problem.may_round));
         let first = jumps.project(&mut flow.dynamics, &m, time)?;
         Ok(Self {
             problem,

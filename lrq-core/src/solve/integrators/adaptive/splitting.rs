@@ -13,6 +13,10 @@ use crate::solve::problem::LindbladProblem;
 use crate::solve::tuning::long_steps::{ADVANCE, SPLITTING_ROUNDING, STAKE};
 use crate::solve::tuning::short_steps::SHARE;
 
+/// An output is up to half a step from its ends, and has two jumps at most. It lacks the weight of
+/// three in the whole step over this, but hands none of that error on.
+const HALF_STEP_CUBED: f64 = 8.0;
+
 pub(super) struct Splitting {
     /// The jumps at the end of the last step.
     last: Projection,
@@ -51,7 +55,7 @@ impl Splitting {
         let size = |matrix: MatRef<'_, C64>| trace_norm_bound(matrix, &kick.weights);
         Estimate {
             size: size(matrix.as_ref()).max(trace.abs()),
-            local: size(local.as_ref()).max(defect.abs()),
+            local: size(local.as_ref()).max(defect.abs()).max(kick.third_order / HALF_STEP_CUBED),
             matrix,
             trace,
         }
