@@ -57,6 +57,9 @@ pub enum Error {
         /// The likely reason and its remedy.
         cause: String,
     },
+    /// A steady state that does not exist, is not unique, or cannot be found.
+    #[error("no steady state: {0}")]
+    NoSteadyState(String),
     /// A dense factorisation that did not converge.
     #[error("numerical failure: {0}")]
     Numerical(String),

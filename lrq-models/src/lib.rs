@@ -11,5 +11,6 @@ pub mod readout;
 pub mod reset;
 pub mod rydberg;
 pub mod spin_chain;
+pub mod transmission;
 pub mod unitaries;
 pub mod x_gate;

@@ -17,11 +17,13 @@
 
 mod args;
 mod branches;
+mod correlation;
 mod describe;
 mod optimize;
 mod output;
 mod record;
 mod simulate;
+mod steady;
 mod sweep;
 
 use std::process::ExitCode;
@@ -45,7 +47,9 @@ enum Command {
     Describe(Describe),
     /// Solve the master equation and print the observables.
     Simulate(Box<simulate::Simulate>),
-    /// Simulate a grid of parameters, and tabulate the final values.
+    /// Find the state that the device settles in, its decay rates and its spectrum.
+    Steady(Box<steady::Steady>),
+    /// Tabulate the final values or the steady states of a grid of parameters.
     Sweep(Box<sweep::FinalValues>),
     /// Follow a mode's dressed levels against a resonator's photon number, and list their crossings.
     Branches(Box<BranchesArgs>),
@@ -57,6 +61,7 @@ pub fn run<D: Device>() -> ExitCode {
     exit_code(match Command::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) {
         Command::Describe(command) => command.run::<D>(),
         Command::Simulate(command) => command.run::<D>(),
+        Command::Steady(command) => command.run::<D>(),
         Command::Sweep(command) => command.run::<D>(),
         Command::Branches(command) => command.run::<D>(None),
     })

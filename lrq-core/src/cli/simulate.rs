@@ -4,7 +4,8 @@ use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressFinish};
 
-use super::record::run_for_report;
+use super::correlation::{CorrelationArgs, Curves};
+use super::record::{object, run_for_report};
 use super::{DeviceArgs, InitialArgs, OutputArgs, PulseArgs, Record, SolverArgs, TimeArgs};
 use crate::error::Result;
 use crate::input::{Units, format_quantity};
@@ -24,6 +25,8 @@ pub(super) struct Simulate {
     #[command(flatten)]
     device: DeviceArgs,
     #[command(flatten)]
+    correlation: CorrelationArgs,
+    #[command(flatten)]
     solver: SolverArgs,
     #[command(flatten)]
     output: OutputArgs,
@@ -38,6 +41,7 @@ impl Simulate {
         for (drive, text) in self.pulses.texts()? {
             record = record.setting(format!("pulse {drive}"), text);
         }
+        let correlated = self.correlation.of_run(&simulation)?;
         let output = self.output.prepare(None)?;
 
         let start = Instant::now();
@@ -51,11 +55,19 @@ impl Simulate {
             self.solver.install(|| run_for_report(&simulation, wanted, progress))?;
         let seconds = start.elapsed().as_secs_f64();
 
-        let record = record.run("", &run).histories(&histories);
+        // Whatever goes wrong here is reported only after the run's own results.
+        let curves = correlated.map(|own| self.solver.install(|| own.in_run(&simulation, backend)));
+        let (curves, mut outcome) = match curves.transpose() {
+            Ok(curves) => (curves.unwrap_or_default(), Ok(())),
+            Err(error) => (Curves::default(), Err(error)),
+        };
+        let further = curves.warnings.iter().filter(|own| !run.warnings().contains(own));
+        let record = record.run("", &run).histories(&histories).warnings(further);
         // The run time stays out of the JSON, which is then the same for the same command.
-        let document = record.json(serde_json::Map::new())?;
-        let files = || (record.traces(), record.report(headline(&run, seconds)));
-        output.finish(record.summary(), &document, files)
+        let document = record.json(object(curves.members.iter().cloned()))?;
+        let files = || (record.traces(), record.report(curves.section(headline(&run, seconds))));
+        outcome = outcome.and(output.folder().map_or(Ok(()), |folder| curves.save(folder)));
+        output.finish(record.summary() + &curves.summary, &document, files).and(outcome)
     }
 
     fn simulation<D: Device>(&self) -> Result<Simulation<D>> {

@@ -179,6 +179,10 @@ impl Model {
         position("mode", name, self.modes.iter().map(|mode| mode.name.as_str()))
     }
 
+    pub(crate) fn observable_index(&self, name: &str) -> Result<usize> {
+        position("observable", name, self.observables.iter().map(|(own, _)| own.as_str()))
+    }
+
     pub(crate) fn drive_index(&self, name: &str) -> Result<usize> {
         let named = self.drives.iter().enumerate().filter(|(_, own)| own.modulation().is_none());
         let kind = if self.signal_terms().next().is_some() { "drive or signal" } else { "drive" };

@@ -61,6 +61,16 @@ impl Blueprint {
         Self { pulsed: names.into(), ..self }
     }
 
+    /// The lowest carrier of a signal that has a pulse.
+    pub fn slowest_signal(&self) -> Option<f64> {
+        let pulsed = self.declaration.signals.iter().filter(|(name, _)| self.pulsed.contains(name));
+        pulsed
+            .filter_map(|(_, signal)| signal.carrier)
+            .map(f64::abs)
+            .filter(|own| own.is_normal())
+            .reduce(f64::min)
+    }
+
     pub fn is_isolated(&self, mode: &str) -> bool {
         self.isolated.iter().any(|own| own == mode)
     }

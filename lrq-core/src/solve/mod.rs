@@ -3,6 +3,7 @@
 mod adjoint;
 mod backend;
 mod classical;
+mod correlation;
 mod diagnostics;
 mod driver;
 mod fingerprint;
@@ -25,6 +26,7 @@ mod settings;
 mod simulation;
 mod solution;
 mod stationary;
+mod steady;
 mod step_log;
 mod tape;
 mod truncation;
@@ -33,6 +35,9 @@ mod warning;
 
 pub(crate) use adjoint::{Change, OutputSlope, Request, Reversed, Trajectory};
 pub use backend::{Backend, Full, LowRank, MeanField, Rwa};
+#[cfg(feature = "cli")]
+pub(crate) use correlation::Quantity;
+pub use correlation::{Correlation, TwoTime};
 pub use diagnostics::{Diagnostics, Method, MethodChange, ModeReport, Steps};
 pub(crate) use launch::Launch;
 pub use mean_field::{MeanFieldEnsemble, MeanFieldRuns, MeanFieldSlopes};
@@ -43,5 +48,6 @@ pub(crate) use run_log::{Accuracy, RunLog};
 pub(crate) use runs::Solved;
 pub(crate) use settings::Settings;
 pub use simulation::{Simulate, Simulation};
+pub use steady::{EmissionSpectrum, Relaxation, SteadyMethod, SteadyState};
 pub(crate) use step_log::Taping;
 pub use warning::Warning;

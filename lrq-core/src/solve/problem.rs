@@ -46,7 +46,34 @@ pub(crate) struct LindbladProblem<'a> {
     pub alarm: Option<&'a Alarm>,
 }
 
-impl LindbladProblem<'_> {
+impl<'a> LindbladProblem<'a> {
+    /// One of a single state up to `end`, with no outputs, no breakpoints and no checks.
+    pub fn plain(
+        model: &'a Model,
+        pulses: &'a [Pulse],
+        initial: &'a Columns,
+        end: f64,
+        tolerance: f64,
+    ) -> Self {
+        Self {
+            model,
+            pulses,
+            initial,
+            members: 1,
+            times: &[],
+            end,
+            breakpoints: &[],
+            tolerance,
+            spare_levels: 0,
+            least_levels: &[],
+            defers_resonances: false,
+            is_checked: false,
+            may_round: false,
+            only: None,
+            alarm: None,
+        }
+    }
+
     /// The error that a truncation may add.
     pub fn allowance(&self) -> f64 {
         self.tolerance.max(FINEST_TRUNCATION)

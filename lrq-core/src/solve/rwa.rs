@@ -35,9 +35,24 @@ pub(super) fn judge(
     laboratory: &Model,
     cutoff: f64,
 ) -> Vec<Warning> {
+    let test = |terms: &[FastTerm], allowed| {
+        second_order_error(problem, solver, solution, terms, cutoff, allowed)
+    };
+    judge_by(problem, &solution.outcome.reached, laboratory, cutoff, test)
+}
+
+/// The same for the states that were `reached`. Where their shifts could matter, `test` says how much
+/// some terms change the result, given how much is allowed.
+pub(super) fn judge_by(
+    problem: &LindbladProblem,
+    reached: &[Reached],
+    laboratory: &Model,
+    cutoff: f64,
+    test: impl FnOnce(&[FastTerm], f64) -> Result<f64>,
+) -> Vec<Warning> {
     let emptied = emptied_drives(problem.model, problem.pulses);
     // Without one of its drives, the run says nothing of the populations that it should have had.
-    let mut dropped = dropped(problem, solution, laboratory, cutoff, !emptied.is_empty());
+    let mut dropped = dropped(problem, reached, laboratory, cutoff, !emptied.is_empty());
     let allowed = problem.tolerance.max(FINEST_RWA);
     let most_mixing = dropped.iter().max_by(|a, b| a.admixture.total_cmp(&b.admixture));
     let warn = |dropped: &Dropped| Warning::Rwa {
@@ -53,7 +68,7 @@ pub(super) fn judge(
         let notable = dropped.iter().take_while(|term| term.phase > LEAST_SHARE * allowed);
         let terms: Vec<_> = notable.take(MOST_TERMS).map(|dropped| dropped.term.clone()).collect();
         // A doubt that cannot be put to the test stands.
-        let error = second_order_error(problem, solver, solution, &terms, cutoff, allowed);
+        let error = test(&terms, allowed);
         warning = (error.unwrap_or(f64::INFINITY) > allowed).then(|| warn(&dropped[0]));
     }
     warning.into_iter().chain(emptied).collect()
@@ -82,7 +97,7 @@ pub(super) fn emptied_drives(model: &Model, pulses: &[Pulse]) -> Vec<Warning> {
 /// Every dropped term that was on, judged on the states that were reached or on the `lowest` too.
 fn dropped(
     problem: &LindbladProblem,
-    solution: &Solution,
+    reached: &[Reached],
     laboratory: &Model,
     cutoff: f64,
     lowest: bool,
@@ -94,7 +109,7 @@ fn dropped(
             None => (1.0, problem.end),
         };
         let mut reach = Reach::default();
-        for Reached { occupancy, peak_fields, .. } in &solution.outcome.reached {
+        for Reached { occupancy, peak_fields, .. } in reached {
             let Reach { admixture, shift } = laboratory.reach(&term, occupancy, peak_fields);
             reach =
                 Reach { admixture: reach.admixture.max(admixture), shift: reach.shift.max(shift) };
@@ -126,13 +141,9 @@ fn second_order_error(
         Some((model, twin)) => (model, Solver::full(), twin),
         None => (problem.model, solver, solution),
     };
-    let least_rate = LEAST_SHARE * allowed / problem.end;
-    let Some((model, products)) = base.with_second_order(terms, cutoff, least_rate)? else {
+    let Some((model, pulses)) = second_order(problem, base, terms, cutoff, allowed)? else {
         return Ok(0.0);
     };
-    let envelopes =
-        products.iter().map(|signals| Some(product(problem.model, problem.pulses, signals)));
-    let pulses: Vec<_> = problem.pulses.iter().cloned().chain(envelopes).collect();
     let check = Solution::aside(
         &LindbladProblem { model: &model, pulses: &pulses, tolerance, ..*problem },
         solver,
@@ -140,6 +151,22 @@ fn second_order_error(
     let difference = solution.difference(&check, problem)?;
     // A phase that no observable shows costs a fidelity only its square.
     Ok(difference.observed.max(difference.coherence.powi(2)))
+}
+
+/// The model `base` with the average effect of the fast `terms`, and its pulses; `None` if they have none.
+pub(super) fn second_order(
+    problem: &LindbladProblem,
+    base: &Model,
+    terms: &[FastTerm],
+    cutoff: f64,
+    allowed: f64,
+) -> Result<Option<(Model, Vec<Pulse>)>> {
+    let least_rate = LEAST_SHARE * allowed / problem.end;
+    Ok(base.with_second_order(terms, cutoff, least_rate)?.map(|(model, products)| {
+        let envelopes =
+            products.iter().map(|signals| Some(product(problem.model, problem.pulses, signals)));
+        (model, problem.pulses.iter().cloned().chain(envelopes).collect())
+    }))
 }
 
 /// The product of ½ Ω e^{−iφ}, or its conjugate, over the drives in `signals`.

@@ -27,9 +27,9 @@ pub(crate) struct Stationary {
 }
 
 /// A term is static in the frames F if `moves` · F = `frequency`.
-struct Condition {
-    moves: DVector<f64>,
-    frequency: f64,
+pub(super) struct Condition {
+    pub moves: DVector<f64>,
+    pub frequency: f64,
 }
 
 impl Stationary {
@@ -65,18 +65,19 @@ impl Stationary {
         let resolution = SAME_FREQUENCY * highest;
         let left = conditions.iter().map(|c| (c.moves.dot(&frames) - c.frequency).abs());
         let left: Vec<f64> = left.filter(|&frequency| frequency > resolution).collect();
-        let period = match left.iter().copied().reduce(f64::min) {
-            Some(lowest) => {
-                let divides = |base: &f64| {
-                    left.iter()
-                        .all(|f| (f - base * (f / base).round()).abs() <= resolution * f / lowest)
-                };
-                Some(TAU / (1..=MOST_SUBHARMONIC).map(|k| lowest / f64::from(k)).find(divides)?)
-            }
-            None => None,
-        };
+        let period = if left.is_empty() { None } else { Some(common_period(&left, resolution)?) };
         Some(Self { until, pulses, frames: frames.as_slice().to_vec(), period })
     }
+}
+
+/// The period of all the positive `frequencies`, if it is a few of the slowest one's at most. That one
+/// is known to `resolution`.
+pub(super) fn common_period(frequencies: &[f64], resolution: f64) -> Option<f64> {
+    let lowest = frequencies.iter().copied().reduce(f64::min)?;
+    let divides = |base: &f64| {
+        frequencies.iter().all(|f| (f - base * (f / base).round()).abs() <= resolution * f / lowest)
+    };
+    Some(TAU / (1..=MOST_SUBHARMONIC).map(|k| lowest / f64::from(k)).find(divides)?)
 }
 
 /// A bound on what a unit of the envelope of `drive` adds to the generator.
@@ -153,13 +154,23 @@ fn closest_frames(
     levels: &[usize],
     conditions: &[Condition],
 ) -> DVector<f64> {
-    // In the variables (top level) · (frequency), the nearest solution is an orthogonal projection.
     let tops = DVector::from_fn(levels.len(), |mode, _| (levels[mode].max(2) - 1) as f64);
     let energy = |mode: usize, level: usize| problem.model.bare_energy(mode, level);
-    let mut spans = DVector::from_fn(levels.len(), |k, _| energy(k, levels[k] - 1) - energy(k, 0));
+    let spans = DVector::from_fn(levels.len(), |k, _| energy(k, levels[k] - 1) - energy(k, 0));
+    nearest_frames(spans, conditions, &tops)
+}
+
+/// The frames F that meet as many `conditions` as they can in turn, with `weights` · F nearest to `spans`.
+pub(super) fn nearest_frames(
+    mut spans: DVector<f64>,
+    conditions: &[Condition],
+    weights: &DVector<f64>,
+) -> DVector<f64> {
+    // In the variables (weight) · (frequency), the nearest solution is an orthogonal projection.
+    let scale = spans.amax();
     let mut fixed: Vec<DVector<f64>> = Vec::new();
     for Condition { moves, frequency } in conditions {
-        let normal = moves.component_div(&tops);
+        let normal = moves.component_div(weights);
         // Twice, since one pass of Gram–Schmidt leaves more than rounding.
         let known = fixed.iter().chain(&fixed);
         let free = known.fold(normal.clone(), |free, unit| &free - unit * unit.dot(&free));
@@ -169,8 +180,7 @@ fn closest_frames(
         }
     }
     // Where the conditions leave a mode in the laboratory, rounding must not move it.
-    let scale = (0..levels.len()).map(|k| energy(k, levels[k] - 1).abs()).fold(0.0, f64::max);
     spans
         .map(|span| if span.abs() < SAME_FREQUENCY * scale { 0.0 } else { span })
-        .component_div(&tops)
+        .component_div(weights)
 }

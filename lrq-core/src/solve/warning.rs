@@ -86,6 +86,27 @@ pub enum Warning {
         /// Its strength over its detuning, at those populations.
         mixing: f64,
     },
+    /// A steady state may have a bright branch beyond a mode's levels, although their top is empty.
+    BrightState {
+        /// The mode's name.
+        mode: String,
+        /// Its number of levels.
+        levels: usize,
+        /// About how many photons that branch has.
+        photons: f64,
+    },
+    /// A steady state relaxes so slowly that rounding shows in it.
+    SlowRelaxation {
+        /// About how far its weights may be off.
+        uncertainty: f64,
+    },
+    /// An observable oscillates in a steady state, so that its average says little.
+    Oscillating {
+        /// The observable's name.
+        observable: String,
+        /// The amplitude of its strongest harmonic.
+        amplitude: f64,
+    },
     /// The run is in the [mean-field](super::MeanField) approximation.
     MeanField {
         /// The modes that kept only their amplitude.
@@ -187,6 +208,21 @@ impl fmt::Display for Warning {
                 f,
                 "the RWA dropped all of the drive `{drive}`; give it a carrier near the frame's \
                  frequency instead of an oscillating envelope, or run without the RWA"
+            ),
+            Self::BrightState { mode, levels, photons } => write!(
+                f,
+                "the drive can hold about {photons:.0} photons in mode `{mode}`, in a bright state that \
+                 its {levels} levels cannot show; give it more levels, or use automatic levels"
+            ),
+            Self::SlowRelaxation { uncertainty } => write!(
+                f,
+                "the steady state relaxes so slowly that rounding leaves it uncertain by about \
+                 {uncertainty:.1e}; an experiment would stay where it started, so simulate from there"
+            ),
+            Self::Oscillating { observable, amplitude } => write!(
+                f,
+                "`{observable}` oscillates in the frame by {amplitude:.2e}, and the steady state gives \
+                 only its average; for its amplitude, let the frame turn with the drive"
             ),
             Self::MeanField { classical, omitted_jumps } => {
                 write!(f, "the mean field is an approximation: ")?;

@@ -97,6 +97,19 @@ impl Density {
         Self { values: values[..basis.skyline.len()].iter().map(|x| x * scale).collect(), basis }
     }
 
+    /// The Hermitian matrix that has `element(row, column)` in all of `layout`, normalised.
+    pub fn whole(layout: Layout, element: impl Fn(usize, usize) -> C64) -> Self {
+        let size = layout.size();
+        let basis = DensityBasis::new(
+            layout,
+            (0..size).collect(),
+            Skyline::new(size, &[[0..size, 0..size]]),
+        );
+        let mut values = vec![0.0; basis.skyline.len()];
+        basis.add(&mut values, element);
+        Self::normalised(Arc::new(basis), &values)
+    }
+
     /// PρP† for the diagonal P whose element for each basis state of the layout is in `phases`.
     pub fn turned(&self, phases: &[C64]) -> Self {
         let (basis, mut values) = (self.basis.clone(), vec![0.0; self.values.len()]);

@@ -59,7 +59,7 @@ impl Prepared {
         Columns { matrix: self.columns.matrix.scale(self.weight.sqrt()), ..self.columns.clone() }
     }
 
-    /// A pure state cut to `levels`.
+    /// The state cut to `levels`.
     fn cut_to(self, levels: &[usize]) -> Result<Self> {
         let (layout, populations) = (&self.columns.layout, self.columns.populations());
         let beyond = |mode: usize| -> f64 {
@@ -120,6 +120,17 @@ impl StateSpec {
                     1,
                 )?;
                 Ok(Prepared::whole(Columns { layout, matrix: matrix.normalize() }))
+            }
+            Self::Factor { levels: own, matrix } => {
+                let whole = Prepared::whole(Columns {
+                    layout: Layout::declared(own.clone())?,
+                    matrix: matrix.clone(),
+                });
+                if own.iter().zip(levels).all(|(own, most)| own <= most) {
+                    Ok(whole)
+                } else {
+                    whole.cut_to(levels)
+                }
             }
             Self::Density(matrix) => density(declared()?, matrix).map(Prepared::whole),
         }

@@ -28,6 +28,12 @@ pub(crate) enum StateSpec {
     Superposition(Vec<(C64, StateSpec)>),
     Vector(Vec<C64>),
     Density(#[serde(serialize_with = "serialize_elements")] DMatrix<C64>),
+    /// m in these levels, with orthogonal columns, heaviest first.
+    Factor {
+        levels: Vec<usize>,
+        #[serde(serialize_with = "serialize_elements")]
+        matrix: DMatrix<C64>,
+    },
     Invalid(&'static str),
 }
 

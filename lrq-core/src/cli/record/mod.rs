@@ -18,7 +18,7 @@ use crate::optimize::Optimum;
 use crate::solve::{Backend, Run, Simulation};
 pub(super) use optimum::documents;
 use states::Populations;
-pub(super) use states::run_for_report;
+pub(super) use states::{run_for_report, wigner_map};
 
 /// The times and the diagnostics.
 const SHARED_SERIES: usize = 5;

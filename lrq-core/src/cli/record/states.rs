@@ -8,6 +8,7 @@ use crate::limits::MAX_DENSE_LEVELS;
 use crate::model::{Device, ModeInfo, Model};
 use crate::report::{HeatMap, Plot, Series};
 use crate::solve::{Backend, Run, Simulation};
+use crate::state::Snapshot;
 use crate::units::linspace;
 
 /// A level that never holds this much is left out, and the plot ends there.
@@ -112,15 +113,20 @@ impl<D: Device> Record<'_, D> {
             .iter()
             .flat_map(|(label, run)| run.model.oscillators().map(move |mode| (label, run, mode)));
         modes
-            .filter_map(|(label, run, mode)| wigner_map(run, mode, labelled(mode, label)))
+            .filter_map(|(label, run, mode)| {
+                wigner_map(run.final_state(), mode, labelled(mode, label))
+            })
             .take(WIGNER.1)
     }
 }
 
-fn wigner_map<D>(run: &Run<D>, mode: &str, title: String) -> Option<HeatMap> {
-    let state = run.final_state();
+pub(in crate::cli) fn wigner_map<D>(
+    state: &Snapshot<D>,
+    mode: &str,
+    title: String,
+) -> Option<HeatMap> {
     let (photons, centre) = (state.mean_level(mode).ok()?, state.amplitude(mode).ok()?);
-    let held = state.view.state.layout().levels()[run.model.mode_index(mode).ok()?];
+    let held = state.view.state.layout().levels()[state.view.model.mode_index(mode).ok()?];
     if photons < EMPTY || held > MOST_WIGNER_LEVELS {
         return None;
     }

@@ -27,17 +27,7 @@ impl Axis {
     pub fn parse<D: Device>(name: &str, text: &str) -> Result<Self> {
         let (units, flag) = (Units::of::<D>(), format!("--vary {name}"));
         let parameter = D::PARAMETERS.iter().find(|parameter| parameter.name == name);
-        let (items, count) = match text.split(':').collect::<Vec<_>>()[..] {
-            [list] => (list.split(',').collect(), None),
-            [start, end, count] => (vec![start, end], Some(whole_number(&flag, "COUNT", count)?)),
-            _ => return Err(refusal(flag, "write START:END:COUNT, or a list such as 1ns,2ns")),
-        };
-        let read = |dimension| {
-            items
-                .iter()
-                .map(|item| parse_quantity(item, dimension, units))
-                .collect::<Result<Vec<_>>>()
-        };
+        let read = |dimension| Self::values_of::<D>(&flag, text, dimension);
         // A place in a pulse takes whatever its values are.
         let fitting = || {
             [Dimension::Number, Dimension::Time]
@@ -49,12 +39,7 @@ impl Axis {
             None if name == DURATION => Dimension::Time,
             None => fitting().unwrap_or(Dimension::Frequency),
         };
-        let ends = read(dimension).map_err(|error| refusal(&flag, error))?;
-        if let Some(count) = count {
-            require(count >= 2, format_args!("the COUNT of {flag}"), count, "at least 2")?;
-        }
-        check_samples(&flag, count.unwrap_or(0) as f64)?;
-        let values = count.map_or_else(|| ends.clone(), |count| linspace(ends[0], ends[1], count));
+        let values = read(dimension)?;
         let (unit, scale) = match dimension {
             Dimension::Frequency if units == Units::Physical => (" (MHz)", mhz(1.0)),
             Dimension::Time if units == Units::Physical => (" (ns)", 1.0),
@@ -75,6 +60,21 @@ impl Axis {
             dimension,
             units,
         })
+    }
+
+    /// The values of this `dimension` that `text` lists as an axis does, for the `flag`.
+    pub fn values_of<D: Device>(flag: &str, text: &str, dimension: Dimension) -> Result<Vec<f64>> {
+        let (items, count) = match text.split(':').collect::<Vec<_>>()[..] {
+            [list] => (list.split(',').collect(), None),
+            [start, end, count] => (vec![start, end], Some(whole_number(flag, "COUNT", count)?)),
+            _ => return Err(refusal(flag, "write START:END:COUNT, or a list such as 1ns,2ns")),
+        };
+        let ends = items.iter().map(|item| parse_quantity(item, dimension, Units::of::<D>()));
+        let ends = ends.collect::<Result<Vec<_>>>().map_err(|error| refusal(flag, error))?;
+        let Some(count) = count else { return Ok(ends) };
+        require(count >= 2, format_args!("the COUNT of {flag}"), count, "at least 2")?;
+        check_samples(flag, count as f64)?;
+        Ok(linspace(ends[0], ends[1], count))
     }
 
     /// The value, in rad/ns and ns, that is shown as `shown`.

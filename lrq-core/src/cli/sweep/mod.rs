@@ -11,7 +11,9 @@ use serde_json::json;
 
 use super::args::assignments;
 use super::record::{object, parameters};
-use super::{DeviceArgs, InitialArgs, JobArgs, OutputArgs, PulseArgs, SolverArgs, TimeArgs};
+use super::{
+    DeviceArgs, InitialArgs, JobArgs, OutputArgs, PulseArgs, SolverArgs, TimeArgs, steady,
+};
 use crate::digest::{Fingerprint, digest};
 use crate::error::{Error, Result};
 use crate::input::Units;
@@ -197,17 +199,28 @@ fn fingerprints<D: Device>(
     all
 }
 
-/// The sweep of any device: each observable, mean level and the purity at the end of a run.
+/// The sweep of any device: each observable, mean level and the purity at the end of a run, or the steady state.
 #[derive(clap::Args)]
 pub(super) struct FinalValues {
     #[command(flatten)]
     sweep: SweepArgs,
     #[command(flatten, next_help_heading = "Protocol")]
     initial: InitialArgs,
+    /// Tabulate the steady state instead of the end of a run.
+    #[arg(long, conflicts_with_all = ["duration", "samples", "initial"])]
+    steady: bool,
+    /// Add its slowest decay rate.
+    #[arg(long, requires = "steady")]
+    gap: bool,
 }
 
 impl FinalValues {
     pub fn run<D: Device>(&self) -> Result<()> {
+        if self.steady {
+            let settings = json!({ "steady": true, "gap": self.gap });
+            let measure = |simulation, backend| steady::score(&simulation, backend, self.gap);
+            return self.sweep.run::<D>(Some(0.0), steady::default_backend(), settings, measure);
+        }
         let state = self.initial.state::<D>()?;
         self.sweep.run(
             None,

@@ -223,22 +223,9 @@ impl Trajectory {
 
     /// The run's problem, as far as steps need it.
     fn problem(&self) -> LindbladProblem<'_> {
-        LindbladProblem {
-            may_round: false,
-            model: &self.model,
-            pulses: &self.pulses,
-            initial: &self.initial,
-            members: 1,
-            times: &self.times,
-            end: self.times.last().copied().unwrap_or_default(),
-            breakpoints: &self.breakpoints,
-            tolerance: self.tolerance,
-            spare_levels: 0,
-            least_levels: &[],
-            defers_resonances: false,
-            is_checked: false,
-            only: None,
-            alarm: None,
-        }
+        let end = self.times.last().copied().unwrap_or_default();
+        let plain =
+            LindbladProblem::plain(&self.model, &self.pulses, &self.initial, end, self.tolerance);
+        LindbladProblem { times: &self.times, breakpoints: &self.breakpoints, ..plain }
     }
 }

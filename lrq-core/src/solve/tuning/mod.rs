@@ -9,4 +9,5 @@ pub(super) mod levels;
 pub(super) mod long_steps;
 pub(super) mod mean_field;
 pub(super) mod short_steps;
+pub(super) mod steady;
 pub(super) mod work;

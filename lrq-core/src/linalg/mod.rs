@@ -1,8 +1,14 @@
-//! Dense Hermitian eigenproblems.
+//! Dense eigenproblems, and Krylov spaces.
+
+mod arnoldi;
+mod schur;
 
 use faer::{MatRef, Side};
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
+
+pub(crate) use arnoldi::{Arnoldi, Ritz, Vector, eigenpairs};
+pub(crate) use schur::Schur;
 
 use crate::error::{Error, Result};
 

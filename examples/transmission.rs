@@ -1,0 +1,35 @@
+//! Draws S21 against frequency and power, from the dispersive peak to punch-out.
+
+use lrq_core::prelude::*;
+use lrq_core::report::{HeatMap, OutputDir, Page, Plot, Series};
+use lrq_models::transmission::LoadedResonator;
+use rayon::prelude::*;
+
+fn main() -> lrq_core::Result<()> {
+    let folder = OutputDir::prepare("results/transmission", true)?;
+    let (detunings, decibels) = (linspace(-20.0, 40.0, 31), linspace(-15.0, 20.0, 8));
+    let point = |k: usize| {
+        let (detuning, decibel) = (detunings[k % detunings.len()], decibels[k / detunings.len()]);
+        let (detuning, power) = (mhz(detuning), 10f64.powf(decibel / 10.0));
+        let (s21, warnings) =
+            LoadedResonator { detuning, power, ..Default::default() }.transmission()?;
+        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+        Ok(s21.norm())
+    };
+    let points = (0..detunings.len() * decibels.len()).into_par_iter().with_max_len(1).map(point);
+    let moduli = points.collect::<lrq_core::Result<Vec<f64>>>()?;
+
+    let (x, y) = ("probe − bare resonator (MHz)", "power (dB over one photon)");
+    let mut cuts = Plot::new("Cuts", x, "|S21|");
+    println!("power (dB)   peak (MHz)   |S21|");
+    for (decibel, row) in decibels.iter().zip(moduli.chunks(detunings.len())) {
+        if let Some((at, peak)) = detunings.iter().zip(row).max_by(|a, b| a.1.total_cmp(b.1)) {
+            println!("{decibel:10.0} {at:12.0} {peak:7.3}");
+        }
+        cuts = cuts.series(Series::line(format!("{decibel} dB"), detunings.clone(), row.to_vec()));
+    }
+    let map = HeatMap::new("|S21|", (x, &detunings), (y, &decibels), &moduli)?;
+    let page = Page::new("Punch-out").section("Transmission").heat_map(&map).plot(&cuts);
+    println!("The report is {}", folder.write("report.html", page.to_html())?.display());
+    Ok(())
+}

@@ -1,0 +1,176 @@
+//! The steady state of a generator and its resolvent, by whichever method costs less.
+
+use std::sync::OnceLock;
+
+use num_complex::Complex64 as C64;
+use serde::Serialize;
+
+use super::direct::{Factors, Pattern, bandwidth};
+use super::generator::Generator;
+use super::iterative::Deflated;
+use crate::error::{Error, Result};
+use crate::linalg::{Schur, Vector};
+use crate::pulse::GOLDEN;
+use crate::solve::tuning::steady::{
+    AFFORDABLE, DIRECT_PREFERENCE, DISTINCT, INVERSE_ITERATIONS, ITERATIVE_WORK, SHIFT,
+};
+
+/// How a [steady state](super::SteadyState) was found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum SteadyMethod {
+    /// A sparse LU factorisation of the Liouvillian.
+    Direct,
+    /// GMRES, with no matrix of the Liouvillian.
+    Iterative,
+}
+
+/// A generator with its steady state.
+pub(super) struct Solved {
+    pub generator: Generator,
+    pub state: Vector,
+    /// How far rounding may have moved that, since its slowest relaxation is so slow.
+    pub uncertainty: f64,
+    /// `None` if it is iterated.
+    pattern: Option<Pattern>,
+    schur: OnceLock<Result<Schur>>,
+}
+
+/// (z − 𝓕)⁻¹ on what has no trace.
+pub(super) struct Resolvent<'a> {
+    solved: &'a Solved,
+    shift: C64,
+    factors: Option<Factors<'a>>,
+}
+
+/// The multiply-adds of factorising, and of iterating.
+pub(super) fn work(generator: &Generator) -> [f64; 2] {
+    let unknowns = generator.unknowns() as f64;
+    [unknowns * bandwidth(generator).powi(2), ITERATIVE_WORK * unknowns * generator.size() as f64]
+}
+
+impl Solved {
+    pub fn new(generator: Generator) -> Result<Self> {
+        let [direct, iterative] = work(&generator);
+        let (state, (pattern, schur)) = (Vector::zeros(0), Default::default());
+        let mut own = Self { generator, state, uncertainty: 0.0, pattern, schur };
+        if own.generator.jumps.is_empty() && own.generator.size() > 1 {
+            return Err(Error::NoSteadyState(
+                "the device has no dissipation, so it never settles; add a dissipator".into(),
+            ));
+        }
+        if direct > DIRECT_PREFERENCE * iterative {
+            match own.iterate() {
+                Err(_) if direct < AFFORDABLE => {}
+                found => return found.map(|state| Self { state, ..own }),
+            }
+        }
+        let pattern = Pattern::of(&own.generator)?;
+        (own.state, own.uncertainty) = own.factorise(&pattern)?;
+        Ok(Self { pattern: Some(pattern), ..own })
+    }
+
+    pub fn method(&self) -> SteadyMethod {
+        if self.pattern.is_some() { SteadyMethod::Direct } else { SteadyMethod::Iterative }
+    }
+
+    /// That of the constant part of K.
+    pub fn schur(&self) -> Result<&Schur> {
+        let of = || Schur::of(self.generator.no_jump.dense(self.generator.size()).as_ref());
+        self.schur.get_or_init(of).as_ref().map_err(Clone::clone)
+    }
+
+    /// Two states to start from: the ground state, and a pure one with a share in every symmetry's sector.
+    fn starts(&self) -> [Vector; 2] {
+        let size = self.generator.size();
+        let generic = generic_vector(size).normalize();
+        let mut starts = [(); 2].map(|()| Vector::zeros(self.generator.unknowns()));
+        starts[0][0] = C64::ONE;
+        starts[1].as_mut_slice()[..size * size]
+            .copy_from_slice((&generic * generic.adjoint()).as_slice());
+        starts
+    }
+
+    /// By inverse iteration, with its uncertainty.
+    fn factorise(&self, pattern: &Pattern) -> Result<(Vector, f64)> {
+        let shift = self.least_shift();
+        let (factors, mut states, mut first_gap) =
+            (pattern.factorise(shift.into())?, self.starts(), None);
+        for _ in 0..INVERSE_ITERATIONS {
+            states = states.map(|state| {
+                let solved = factors.solve(state * C64::from(shift));
+                let trace = self.generator.trace(&solved, 0);
+                solved / trace
+            });
+            // What is left of their difference is the shift over the slowest rate.
+            let gap = states[0].metric_distance(&states[1]);
+            if let (Some(first), true) = (first_gap, gap < DISTINCT.0) {
+                let [state, _] = states;
+                return Ok((state, first * f64::EPSILON / SHIFT));
+            }
+            first_gap = first_gap.or(Some(gap));
+        }
+        Err(not_unique())
+    }
+
+    fn iterate(&self) -> Result<Vector> {
+        let [first, second] = self.starts().map(|source| {
+            let own = self.deflated(C64::ZERO, &source)?;
+            own.solve(&(&source * C64::from(own.rate)))
+        });
+        let (first, second) = (first?, second?);
+        if first.metric_distance(&second) < DISTINCT.1 { Ok(first) } else { Err(not_unique()) }
+    }
+
+    fn deflated<'a>(&'a self, shift: C64, source: &'a Vector) -> Result<Deflated<'a>> {
+        let lowest = self.generator.jumps.iter().filter_map(|jump| jump.0.first());
+        let rate = lowest.map(|element| element.2.norm_sqr()).fold(0.0, f64::max);
+        Ok(Deflated { generator: &self.generator, schur: self.schur()?, shift, rate, source })
+    }
+
+    /// A rate below this is rounding.
+    pub fn least_shift(&self) -> f64 {
+        (SHIFT * self.generator.norm()).max(f64::MIN_POSITIVE.sqrt())
+    }
+
+    /// That at z = i · `frequency`.
+    pub fn resolvent(&self, frequency: f64) -> Result<Resolvent<'_>> {
+        let shift = C64::new(self.least_shift(), frequency);
+        let factors = self.pattern.as_ref().map(|pattern| pattern.factorise(shift)).transpose()?;
+        Ok(Resolvent { solved: self, shift, factors })
+    }
+}
+
+impl Resolvent<'_> {
+    pub fn shift(&self) -> C64 {
+        self.shift
+    }
+
+    pub fn apply(&self, right: &Vector) -> Result<Vector> {
+        let Solved { generator, state, .. } = self.solved;
+        let mut solution = match &self.factors {
+            Some(factors) => factors.solve(right.clone()),
+            None => self.solved.deflated(self.shift, state)?.solve(right)?,
+        };
+        generator.remove_trace(&mut solution, state);
+        Ok(solution)
+    }
+}
+
+/// A vector of `size` elements that no symmetry singles out.
+pub(super) fn generic_vector(size: usize) -> Vector {
+    Vector::from_fn(size, |k, _| {
+        let place = (k as f64 + 1.0) * GOLDEN;
+        C64::from_polar(0.5 + place.fract(), place.fract() * place * std::f64::consts::TAU)
+    })
+}
+
+fn not_unique() -> Error {
+    Error::NoSteadyState(
+        "it is not unique: where the device ends depends on where it starts, or it relaxes too slowly \
+         for double precision. A level or a mode may have no decay, or a parity or another quantity \
+         may be conserved; add the dissipator that breaks that, or simulate from a given state"
+            .into(),
+    )
+}
