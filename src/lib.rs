@@ -13,6 +13,8 @@ pages! {
     readme: "../README.md",
     first_device: "../docs/first-device.md",
     language: "../docs/language.md",
+    signals: "../docs/signals.md",
+    steady_states: "../docs/steady-states.md",
     conventions: "../docs/conventions.md",
     backends: "../docs/backends.md",
     mean_field: "../docs/mean-field.md",

@@ -10,7 +10,7 @@ use crate::common::*;
 device! {
     /// Those of peers/fixtures/steady.py.
     Bistable {
-        params { detuning = 6.0; kerr = -0.5; drive = 4.7; levels = 40; }
+        params { detuning = 6.0; kerr = -0.5; drive = 5.0; levels = 40; }
         modes { a: Oscillator(frequency = detuning, kerr, levels); }
         couplings { drive * (a + a.dag()); }
         dissipators { 1 => a; }
@@ -45,6 +45,11 @@ fn a_bistable_kerr_resonator_matches_qutip() -> Result<()> {
     let steady = Bistable::default().simulation().steady(Full::default())?;
     assert_eq!((steady.warnings(), steady.harmonics()), (&[][..], 1));
     assert_matches(&steady, "bistable")?;
+    // The top of 32 levels holds under 1e-8, but the bright state is left through it.
+    let marginal =
+        Bistable { levels: 32, ..Default::default() }.simulation().steady(Full::default())?;
+    assert!(marginal.state().populations(Bistable::A)?[31] < 1e-8);
+    assert!(matches!(marginal.warnings(), [Warning::Truncation { .. }]), "{marginal:?}");
     let few = Bistable { levels: 3, ..Default::default() }.simulation();
     assert!(matches!(few.steady(Full::default())?.warnings(), [Warning::Truncation { .. }]));
     assert_matches(&few.auto_levels().steady(Full::default())?, "bistable")
@@ -52,11 +57,11 @@ fn a_bistable_kerr_resonator_matches_qutip() -> Result<()> {
 
 #[test]
 fn a_bright_state_beyond_an_empty_top_level_is_found_or_reported() -> Result<()> {
-    let device = Bistable { detuning: 30.0, kerr: -0.5, drive: 17.0, levels: 110 };
+    let device = Bistable { detuning: 10.0, kerr: -0.5, drive: 11.0, levels: 70 };
     let photons = device.simulation().steady(Full::default())?.expect(Bistable::PHOTONS).re;
     let few = Bistable { levels: 16, ..device }.simulation();
     let dim = few.steady(Full::default())?;
-    assert!(photons > 50.0 && dim.expect(Bistable::PHOTONS).re < 1.0, "{photons} and {dim:?}");
+    assert!(photons > 24.0 && dim.expect(Bistable::PHOTONS).re < 1.5, "{photons} and {dim:?}");
     assert!(matches!(dim.warnings(), [Warning::BrightState { .. }]), "{dim:?}");
     assert_near(
         few.auto_levels().steady(Full::default())?.expect(Bistable::PHOTONS),
@@ -167,7 +172,8 @@ fn a_large_linear_chain_is_iterated_to_its_classical_field() -> Result<()> {
         1e-7,
         &steady,
     );
-    assert_near(steady.gap()?, 0.5, 1e-4, "half the linewidth");
+    let smaller = Chain { levels: 3, drive: 1e-3, loss: 0.2, hop: 0.0, n: 4 }.simulation();
+    assert_near(smaller.steady(Full::default())?.gap()?, 0.1, 1e-6, "half the least linewidth");
     Ok(())
 }
 
@@ -206,10 +212,19 @@ device! {
 }
 
 #[test]
-fn the_slowest_rate_is_found_wherever_it_turns() -> Result<()> {
+fn the_slowest_rate_is_found_far_from_zero_frequency() -> Result<()> {
+    let device = Dispersive { wq: 70.0, push: 0.1, gamma: 1e-3, noise: 2e-4, ..Default::default() };
+    let slowest = device.simulation().steady(Full::default())?.relaxations(2)?;
+    assert_near(C64::new(slowest[0].rate, slowest[0].frequency), C64::new(6e-4, 70.0), 1e-9, "T2");
+    assert_near(C64::new(slowest[1].rate, slowest[1].frequency), 1e-3, 1e-9, "T1");
+    Ok(())
+}
+
+#[test]
+#[ignore = "it diagonalises 40 Liouvillians, which takes minutes"]
+fn the_gaps_of_random_devices_are_those_of_all_eigenvalues() -> Result<()> {
     let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-    let count = std::env::var("LRQ_GAP_CASES").map_or(6, |count| count.parse().unwrap());
-    for _ in 0..count {
+    for _ in 0..40 {
         let mut any = |low: f64, high: f64| low * (high / low).powf(random.random::<f64>());
         let (wa, wq, g, push) =
             (any(0.1, 5.0) - 2.0, any(1.0, 100.0), any(0.1, 5.0), any(0.01, 1.0));

@@ -4,6 +4,7 @@ mod chips;
 mod optimize;
 mod readout;
 mod runner;
+mod steady;
 mod sweep;
 
 use std::path::{Path, PathBuf};

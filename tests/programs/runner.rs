@@ -24,7 +24,7 @@ fn command(arguments: &str, folder: &Path) -> Command {
     command
 }
 
-fn run_in(folder: &Path, arguments: &str) -> Output {
+pub fn run_in(folder: &Path, arguments: &str) -> Output {
     command(arguments, folder).output().unwrap()
 }
 
@@ -33,12 +33,12 @@ fn fixtures() -> PathBuf {
 }
 
 #[track_caller]
-fn json_of(arguments: &str) -> Value {
+pub fn json_of(arguments: &str) -> Value {
     serde_json::from_str(&stdout(run_in(&fixtures(), &format!("{arguments} --json")))).unwrap()
 }
 
 #[track_caller]
-fn assert_near(value: &Value, expected: f64, tolerance: f64) {
+pub fn assert_near(value: &Value, expected: f64, tolerance: f64) {
     assert!((value.as_f64().unwrap() - expected).abs() < tolerance, "{value} is not {expected}");
 }
 

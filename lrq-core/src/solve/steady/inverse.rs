@@ -35,6 +35,7 @@ pub(super) struct Solved {
     /// `None` if it is iterated.
     pattern: Option<Pattern>,
     schur: OnceLock<Result<Schur>>,
+    relaxation_time: OnceLock<Result<f64>>,
 }
 
 /// (z − 𝓕)⁻¹ on what has no trace.
@@ -53,8 +54,8 @@ pub(super) fn work(generator: &Generator) -> [f64; 2] {
 impl Solved {
     pub fn new(generator: Generator) -> Result<Self> {
         let [direct, iterative] = work(&generator);
-        let (state, (pattern, schur)) = (Vector::zeros(0), Default::default());
-        let mut own = Self { generator, state, uncertainty: 0.0, pattern, schur };
+        let (state, (pattern, schur, relaxation_time)) = (Vector::zeros(0), Default::default());
+        let mut own = Self { generator, state, uncertainty: 0.0, pattern, schur, relaxation_time };
         if own.generator.jumps.is_empty() && own.generator.size() > 1 {
             return Err(Error::NoSteadyState(
                 "the device has no dissipation, so it never settles; add a dissipator".into(),
@@ -127,6 +128,18 @@ impl Solved {
         let lowest = self.generator.jumps.iter().filter_map(|jump| jump.0.first());
         let rate = lowest.map(|element| element.2.norm_sqr()).fold(0.0, f64::max);
         Ok(Deflated { generator: &self.generator, schur: self.schur()?, shift, rate, source })
+    }
+
+    /// About the inverse of the slowest rate at which populations settle.
+    pub fn relaxation_time(&self) -> Result<f64> {
+        let of = || {
+            let [ground, generic] = self.starts();
+            Ok(self.resolvent(0.0)?.apply(&(ground - generic))?.norm())
+        };
+        match self.pattern {
+            Some(_) => Ok(self.uncertainty / (f64::EPSILON * self.generator.norm())),
+            None => self.relaxation_time.get_or_init(of).clone(),
+        }
     }
 
     /// A rate below this is rounding.

@@ -5,6 +5,7 @@ mod direct;
 mod generator;
 mod inverse;
 mod iterative;
+mod levels;
 mod photons;
 mod rates;
 mod result;

@@ -8,6 +8,8 @@ pub const DIRECT_PREFERENCE: f64 = 8.0;
 pub const ITERATIVE_WORK: f64 = 500.0;
 /// The most multiply-adds of a solution that only tests a doubt or stands in for one that failed: some seconds.
 pub const AFFORDABLE: f64 = 3e10;
+/// A test is also made if it costs at most this many times the solution itself.
+pub const FAIR_PRICE: f64 = 4.0;
 /// The factorised matrix is shifted by this share of its norm, which is just clear of its rounding.
 pub const SHIFT: f64 = 16.0 * f64::EPSILON;
 /// Each inverse iteration gains the shift over the slowest rate, so a few reach rounding or never will.
@@ -30,6 +32,8 @@ pub const STALLED: f64 = 0.9;
 pub const SPREAD: (f64, f64) = (6.0, 5.0);
 /// A mode that is too full grows by this share.
 pub const GROWTH: f64 = 0.4;
+/// A top that holds less than this share of the tolerance is not felt at any rate that rounding resolves.
+pub const NEVER_FELT: f64 = 1e-10;
 /// Photon numbers are tried up to this many, in steps of at least this share.
 pub const PHOTONS: (f64, f64) = (1e5, 0.02);
 

@@ -1,0 +1,10 @@
+use lrq_core::device;
+
+device! {
+    Chip {
+        modes { q: Qubit(frequency = 5 GHz); }
+        signals { flux = 0.1, carrier = 300; }
+    }
+}
+
+fn main() {}
