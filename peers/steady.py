@@ -41,7 +41,9 @@ def standard(name: str) -> list[Problem]:
 def transmission() -> list[Problem]:
     r, q = lowering([20, 2])
     power, kappa = 2.0, 12 * MHZ
-    fixed = -400 * MHZ * number(q) + with_adjoint(100 * MHZ * r.dag() * q + power**0.5 * kappa / 2 * r)
+    fixed = -400 * MHZ * number(q) + with_adjoint(
+        100 * MHZ * r.dag() * q + power**0.5 * kappa / 2 * r
+    )
     jumps = [kappa**0.5 * r, (4 * MHZ) ** 0.5 * q]
     detunings = np.linspace(-20, 40, 200) * MHZ
     return [(fixed - own * (number(r) + number(q)), jumps, r / power**0.5) for own in detunings]

@@ -114,7 +114,7 @@ pub enum Step {
     },
     Dissipator {
         source: String,
-        rate: Value,
+        rate: Labelled,
         /// That of the rate, which is a frequency only if the operator is a pure number.
         power_of_time: f64,
         occupation: Value,

@@ -103,3 +103,45 @@ fn a_coherent_pulse_has_correlations_that_factorise() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_modulated_thermal_line_has_bessel_sidebands_although_its_state_is_constant() -> Result<()> {
+    device! {
+        Warm {
+            params { frame = 100.0; }
+            signals { shift = 0.0, carrier = 1; }
+            modes { a: Oscillator(frequency = 100 + shift, levels = 6); }
+            dissipators { thermal(0.1, occupation = 0.01) => a; }
+            frame { a: frame; }
+            observables { field = a; }
+        }
+    }
+    let bessel = |order: i32, x: f64| {
+        let angles = (0..64).map(|k| std::f64::consts::TAU * f64::from(k) / 64.0);
+        angles.map(|angle| (f64::from(order) * angle - x * angle.sin()).cos()).sum::<f64>() / 64.0
+    };
+    let steady = Warm::default()
+        .simulation()
+        .pulse(Warm::SHIFT, Constant::new(3.0))
+        .steady(Full::default())?;
+    let line = |k: i32| bessel(k, 3.0).powi(2) * 1e-3 / (f64::from(2 - k).powi(2) + 0.0025);
+    assert_near(
+        steady.spectrum(Warm::FIELD, &[2.0])?.density[0],
+        (-12..=12).map(line).sum::<f64>(),
+        1e-7,
+        "S",
+    );
+    assert_near(steady.gap()?, 0.05, 1e-6, "the gap");
+    let coherence = bessel(0, 6.0 * 1f64.sin()) * (-0.1f64).exp();
+    assert_near(steady.g1(Warm::FIELD, &[2.0])?.values[0], coherence, 1e-5, "g1");
+
+    // Samples a whole period apart would show the line at zero.
+    let aliased = Warm { frame: 100.0 - std::f64::consts::TAU, shift: 0.0 }
+        .simulation()
+        .times(linspace(0.0, 20.0, 21));
+    assert_refused(
+        aliased.two_time(Warm::FIELD, Full::default())?.spectrum(&[0.0]),
+        &["frame nearer"],
+    );
+    Ok(())
+}

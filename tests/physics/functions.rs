@@ -83,7 +83,10 @@ fn a_squid_is_a_transmon_with_a_shifted_phase() -> Result<()> {
     let phase = C64::new(squid.operators[1][(0, 0)].re, squid.operators[2][(0, 0)].re);
     assert_near(phase.arg(), effective.arg(), 1e-9, "the mean phase");
     // [n, cos φ] = i sin φ, so E_J sin φ is the rate of change of the charge.
-    let [charge, _, sine] = &plain.operators[..] else { panic!() };
+    let unbiased = Squid { ec, ej: effective.norm(), ng, flux: 0.0, asymmetry }.eigenbasis(5)?;
+    let ([charge, _], [_, _, sine]) = (&plain.operators[..], &unbiased.operators[..]) else {
+        panic!()
+    };
     assert_near(
         effective.norm() * sine[(0, 1)],
         C64::I * plain.energies[1] * charge[(0, 1)],

@@ -320,3 +320,52 @@ fn gradients_through_signals_match_differences() -> Result<()> {
     .term(1.0, |trial: &Trial<Loop>| trial.run()?.final_state().mean_level(Loop::Q));
     check(ranges.into_iter().fold(problem, |problem, (name, range)| problem.vary(name, range)))
 }
+
+#[test]
+fn a_rate_that_a_parameter_holds_at_zero_still_has_its_slope() -> Result<()> {
+    let pulsed = Leaky { scale: 0.0, ..Default::default() }
+        .simulation()
+        .pulse(Leaky::LEAK, Square::new(0.3, 0.0, 2.0));
+    let gradient = Problem::new(pulsed.initial(State::bare([(Leaky::A, 2)])).times([2.0]))
+        .backend(Full::default())
+        .vary("scale", 0.0..=2.0)
+        .term(1.0, |trial: &Trial<Leaky>| Ok(trial.run()?.expect(Leaky::PHOTONS)[0].re))
+        .gradient()?;
+    assert_near(gradient.parameter("scale").unwrap(), -1.2, 1e-3, &gradient.method);
+    Ok(())
+}
+
+#[test]
+fn the_rwa_keeps_the_sidebands_of_higher_levels_short_bursts_and_idle_controls() -> Result<()> {
+    device! {
+        Ladder {
+            signals { tone = 0.0, carrier = 80; raw = 0.0; }
+            modes { q: Levels(energies = [0, 50, 130]); }
+            couplings { (tone + raw) * (q + q.dag()); }
+            frame { q: 50; }
+            observables { top = q.ket_bra(2, 2); coherence = q.ket_bra(1, 2); }
+        }
+    }
+    let (rwa, excited) = (
+        Rwa(Full::default()),
+        Ladder::default().simulation().initial(State::bare([(Ladder::Q, 1)])),
+    );
+    let times = linspace(100.0, 104.0, 2001);
+    let burst =
+        Sampled::new(times.clone(), times.iter().map(|t| C64::from(0.2 * (80.0 * t).cos())));
+    let run = excited.clone().pulse(Ladder::RAW, burst).times([2e4]).run(rwa)?;
+    assert_near(run.expect(Ladder::TOP)[0], (0.4 * 2f64.sqrt()).sin().powi(2), 1e-2, "a burst");
+
+    let gradient = Problem::new(excited.times([PI]))
+        .backend(rwa)
+        .control(Ladder::TONE, Control::stepwise(&Constant::new(0.0), 1, 0.0..PI, 0.0, 1.0))
+        .term(1.0, |trial: &Trial<Ladder>| Ok(trial.run()?.expect(Ladder::COHERENCE)[0].im))
+        .gradient()?;
+    assert_near(
+        gradient.pulse(Ladder::TONE).unwrap()[0].norm(),
+        PI / 2f64.sqrt(),
+        1e-4,
+        "from zero",
+    );
+    Ok(())
+}

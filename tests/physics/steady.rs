@@ -69,6 +69,11 @@ fn a_bright_state_beyond_an_empty_top_level_is_found_or_reported() -> Result<()>
         1e-3,
         "auto",
     );
+    // Where the bright state has no weight, its decay is still the slowest.
+    let gap = |levels| {
+        Bistable { drive: 7.0, levels, ..device }.simulation().steady(Full::default())?.gap()
+    };
+    assert_near(gap(16)? / gap(70)?, 1.0, 1e-3, gap(70)?);
     Ok(())
 }
 
@@ -255,5 +260,51 @@ fn the_gaps_of_random_devices_are_those_of_all_eigenvalues() -> Result<()> {
             &device,
         );
     }
+    Ok(())
+}
+
+#[test]
+fn a_resonance_that_leaps_the_top_level_is_found_or_reported() -> Result<()> {
+    device! {
+        Leaping {
+            params { wd = 0 GHz; }
+            modes { q: Fluxonium(ec = 1 GHz, el = 0.8 GHz, ej = 4 GHz, flux = 0.5, levels = 3); }
+            drives { x: q.charge(), carrier = wd; }
+            dissipators { bath(1 MHz) => q.phase(); }
+        }
+    }
+    let kind = lrq_core::modes::Fluxonium { ec: ghz(1.0), el: ghz(0.8), ej: ghz(4.0), flux: 0.5 };
+    let driven = Leaping { wd: kind.eigenbasis(4)?.energies[3] }
+        .simulation()
+        .pulse(Leaping::X, Constant::new(mhz(1.0)));
+    let backend = Full::default().tolerance(1e-4);
+    assert!(matches!(driven.steady(backend)?.warnings(), [Warning::Truncation { .. }]));
+    assert!(driven.auto_levels().steady(backend)?.state().populations(Leaping::Q)?[3] > 1e-3);
+
+    let vacuum = Dispersive { g: 1.0, gamma: 0.1, ..Default::default() }
+        .simulation()
+        .levels(Dispersive::A, 1);
+    assert_eq!(vacuum.steady(Full::default())?.warnings(), []);
+    Ok(())
+}
+
+#[test]
+fn a_weak_fifth_sideband_saturates_a_narrow_line() -> Result<()> {
+    device! {
+        Narrow {
+            signals { shift = 0.0, carrier = 1; }
+            modes { q: Qubit(frequency = 5 + shift); }
+            couplings { 0.005 * q.sx(); }
+            dissipators { 1e-5 => q; }
+        }
+    }
+    let steady = Narrow::default()
+        .simulation()
+        .pulse(Narrow::SHIFT, Constant::new(1.0))
+        .steady(Full::default().tolerance(1e-6))?;
+    // With Ω J₅(1) = 2.5e-6, and the Stark shift Ω²/2 Σ J_k²/(5 − k) = 1.02e-5 of the other sidebands.
+    let (rabi, shift) = (2.4976e-6f64, 1.0211e-5f64);
+    let expected = rabi.powi(2) / (4.0 * shift.powi(2) + 1e-10 + 2.0 * rabi.powi(2));
+    assert_near(steady.mean_level(Narrow::Q)? / expected, 1.0, 1e-2, &steady);
     Ok(())
 }

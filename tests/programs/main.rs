@@ -1,6 +1,7 @@
 //! The programs end to end, as processes.
 
 mod chips;
+mod compile_errors;
 mod optimize;
 mod readout;
 mod runner;
@@ -15,6 +16,11 @@ use serde_json::Value;
 /// The executable of an example. Cargo tells a test where binaries are, but neither finds nor
 /// builds examples for one that is run alone.
 fn example(name: &str) -> PathBuf {
+    artifacts(name).iter().find_map(|own| Some(own["executable"].as_str()?.into())).unwrap()
+}
+
+/// Cargo's messages about all that goes into the example `name`.
+fn artifacts(name: &str) -> Vec<Value> {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.args([
         "build",
@@ -27,9 +33,7 @@ fn example(name: &str) -> PathBuf {
     ]);
     cargo.arg(if cfg!(debug_assertions) { "test" } else { "release" });
     let messages = stdout(cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap());
-    let executable =
-        |line| Some(serde_json::from_str::<Value>(line).ok()?["executable"].as_str()?.into());
-    messages.lines().find_map(executable).unwrap()
+    messages.lines().filter_map(|line| serde_json::from_str(line).ok()).collect()
 }
 
 /// Puts the stored checkpoint `fixture` into the subfolder `run` of `folder`.

@@ -125,6 +125,12 @@ impl Expr {
         Ok(require(z.im.abs() <= 1e-12 * z.re.abs(), what, z, "real")?.re)
     }
 
+    /// Itself, if it is [`real`](Self::real) while the signals idle; `device!` calls this.
+    #[doc(hidden)]
+    pub fn idling_real(self, what: &str) -> Result<Self> {
+        self.clone().idle().real(what).map(|_| self)
+    }
+
     /// The value of a whole number; otherwise an error that names `what`.
     pub fn count(&self, what: &str) -> Result<usize> {
         let value = self.real(what)?;

@@ -206,6 +206,9 @@ impl Formula {
             Operation::Conjugate(inner) => inner.at(point)?.map(|z| z.conj()),
             Operation::Root(inner) => {
                 let [z, slope] = inner.at(point)?;
+                let is_rounding =
+                    z.im == 0.0 && z.re < 0.0 && -z.re <= ROUNDING * inner.scale(point.peaks);
+                let z = if is_rounding { C64::ZERO } else { z };
                 [root(z), chain(inner, slope, &|| 0.5 / root(z))]
             }
             Operation::Apply(function, argument) => {
@@ -234,6 +237,9 @@ impl Formula {
 
     /// The larger of its sizes when idle and at the `peaks`.
     fn scale(&self, peaks: &[f64]) -> f64 {
+        if peaks.is_empty() {
+            return self.idle.norm();
+        }
         let offset = |signal: usize| peaks.get(signal).copied().unwrap_or_default();
         let far = self.at(Point { offset: &offset, peaks: &[], direction: None });
         far.map_or(0.0, |[value, _]| value.norm()).max(self.idle.norm())

@@ -248,6 +248,17 @@ impl Polynomial {
         self.terms().map(energy).sum()
     }
 
+    /// The rate at which its terms on `mode` alone take that out of `level`, if it is a jump operator.
+    pub fn decay_rate(&self, mode: usize, level: usize) -> f64 {
+        let rate = |(monomial, weight): (&Monomial, C64)| match monomial.factors() {
+            [(owner, factor)] if *owner == mode && factor.offset() != 0 => {
+                (weight * factor.element(level)).norm_sqr()
+            }
+            _ => 0.0,
+        };
+        self.terms().map(rate).sum()
+    }
+
     pub fn terms(&self) -> impl Iterator<Item = (&Monomial, C64)> + Clone {
         self.0.iter().map(|(monomial, weight)| (monomial, *weight))
     }

@@ -8,6 +8,9 @@ use super::Model;
 use super::modulation::Signals;
 use crate::pulse::{Envelope, Pulse};
 
+/// A small change of a parameter moves a smooth function by far less than this share of itself.
+const SMOOTH: f64 = 0.01;
+
 pub(crate) struct Chain<'a> {
     model: &'a Model,
     pulses: &'a [Pulse],
@@ -67,6 +70,24 @@ impl<'a> Chain<'a> {
             is_moved.then(|| Arc::new(change) as Arc<dyn Envelope>)
         };
         (0..self.pulses.len()).map(change).collect()
+    }
+
+    /// Whether no root in a jump operator starts from zero between the `sides`. There the square of
+    /// its change would count, which a response leaves out.
+    pub fn is_smooth(&self, sides: [&Model; 2]) -> bool {
+        let (changes, times) = (self.changes(sides, 1.0), self.signals.probe_times(self.end));
+        let peak = |pulse: &Pulse| {
+            pulse
+                .iter()
+                .flat_map(|own| times.iter().map(|&time| own.value(time).norm()))
+                .fold(0.0, f64::max)
+        };
+        self.model.jumps.iter().flat_map(|jump| &jump.varying).all(|&(drive, _)| {
+            let [behind, ahead] = sides
+                .map(|side| side.drives[drive].modulation().map_or(C64::ZERO, |own| own.0.idle));
+            (ahead - behind).norm() <= SMOOTH * behind.norm()
+                && peak(&changes[drive]) <= SMOOTH * (peak(&self.pulses[drive]) + behind.norm())
+        })
     }
 
     /// Adds to `probes`, which are typical changes of the pulses, those that follow for the

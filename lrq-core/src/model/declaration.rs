@@ -11,7 +11,7 @@ use super::modulation::Signal;
 use crate::algebra::{Expr, Formula};
 use crate::error::{Error, Result, require};
 use crate::limits::MAX_MODES;
-use crate::modes::{Fluxonium, ModeKind, Oscillator, Squid, Transmon};
+use crate::modes::{Fluxonium, ModeKind, Oscillator, Squid, Transmon, as_circuit};
 use crate::units::Dimension;
 use crate::units::system::Units;
 
@@ -92,12 +92,13 @@ impl Declaration {
     pub fn mode<K: ModeKind>(&mut self, name: &str, kind: K, levels: Option<usize>) {
         let units = self.units();
         let kind = Kind::Spectral {
-            operators: K::OPERATORS,
-            telling: telling_operators(&kind).unwrap_or(K::OPERATORS.len()),
+            operators: as_circuit(&kind).map_or(K::OPERATORS, |own| own.all_operators()),
+            telling: K::OPERATORS.len(),
             dimension: kind.dimension(),
             eigenbasis: Arc::new(move |levels| {
                 check_circuit(&kind, units)?;
-                kind.eigenbasis(levels)
+                as_circuit(&kind)
+                    .map_or_else(|| kind.eigenbasis(levels), |own| own.whole_basis(levels))
             }),
         };
         self.modes.push(DeclaredMode { name: name.into(), kind, levels });
@@ -215,12 +216,6 @@ fn check_circuit(kind: &dyn Any, units: Units) -> Result<()> {
     let fluxonium = kind.downcast_ref::<Fluxonium>().map(|circuit| circuit.check(units));
     let squid = kind.downcast_ref::<Squid>().map(|circuit| circuit.check(units));
     transmon.or(fluxonium).or(squid).unwrap_or(Ok(()))
-}
-
-/// How many operators of a stock circuit go into its fingerprint. They fix the rest, and version 1 of a
-/// checkpoint has no more.
-fn telling_operators(kind: &dyn Any) -> Option<usize> {
-    (kind.is::<Transmon>() || kind.is::<Fluxonium>()).then_some(2)
 }
 
 /// The name of the member `index` of an array of `length` modes; `device!` calls this.

@@ -140,7 +140,7 @@ impl Model {
     ///
     /// If there is no such drive.
     pub fn carrier(&self, drive: impl std::fmt::Display) -> Result<f64> {
-        Ok(self.drives[self.drive_index(&drive.to_string())?].carrier)
+        Ok(self.drives[self.drive_index(&drive.to_string())?].declared_carrier())
     }
 
     /// The names of the modes that are [oscillators](crate::modes::Oscillator).
@@ -225,14 +225,8 @@ impl Model {
     /// The rate at which the jumps that act on `mode` alone take it out of `level`, of those that
     /// no signal can turn off.
     pub(crate) fn decay_rate(&self, mode: usize, level: usize) -> f64 {
-        let rate = |(monomial, weight): (&Monomial, crate::C64)| match monomial.factors() {
-            [(owner, factor)] if *owner == mode && factor.offset() != 0 => {
-                (weight * factor.element(level)).norm_sqr()
-            }
-            _ => 0.0,
-        };
         let steady = self.jumps.iter().filter(|jump| jump.varying.is_empty());
-        steady.flat_map(|jump| jump.idle.terms()).map(rate).sum()
+        steady.map(|jump| jump.idle.decay_rate(mode, level)).sum()
     }
 
     /// The bare energy that `monomial` adds to the lowest state that it acts on.

@@ -175,6 +175,14 @@ impl Envelope for Modulation {
 }
 
 impl DriveTerm {
+    /// The carrier of its pulse, whether it is a drive or a signal.
+    pub fn declared_carrier(&self) -> f64 {
+        match self.role {
+            Role::Signal(signal) => signal.carrier.unwrap_or(0.0),
+            _ => self.carrier,
+        }
+    }
+
     /// Its formula and the drive that it is part of, if it is a modulation.
     pub fn modulation(&self) -> Option<(&Formula, Option<usize>)> {
         match &self.role {
@@ -191,6 +199,17 @@ impl Model {
             Role::Signal(signal) => Some((place, signal)),
             _ => None,
         })
+    }
+
+    /// The first multiples of the carrier of each signal in the modulation `drive` that has one of `pulses`.
+    /// At a sweet spot the second is the strongest.
+    pub(crate) fn harmonics_of<P>(&self, drive: usize, pulses: &[Option<P>]) -> Vec<f64> {
+        let Some((formula, _)) = self.drives[drive].modulation() else { return Vec::new() };
+        let used = self.signal_terms().enumerate().filter(|(k, (place, _))| {
+            pulses[*place].is_some() && formula.has_signal(&|own| own == *k)
+        });
+        let carriers = used.filter_map(|(_, (_, signal))| signal.carrier).map(f64::abs);
+        carriers.flat_map(|carrier| [carrier, 2.0 * carrier]).collect()
     }
 
     /// Whether signals change any of its terms.

@@ -71,8 +71,11 @@ impl<'a> ResonanceSearch<'a> {
             }
         };
         add(model.hamiltonian.filtered(|monomial, _| !monomial.is_diagonal()), 0.0, 0.0);
-        for (drive, pulse) in model.drives.iter().zip(drives) {
+        for (index, (drive, pulse)) in model.drives.iter().zip(drives).enumerate() {
             let Some(Strength { peak, bandwidth, .. }) = *pulse else { continue };
+            for line in model.harmonics_of(index, drives).into_iter().flat_map(|own| [own, -own]) {
+                add(drive.operator.scaled((peak / 2.0).into()), drive.carrier + line, 0.0);
+            }
             if drive.carrier == 0.0 {
                 add(drive.operator.scaled(peak.into()), 0.0, bandwidth);
             } else {

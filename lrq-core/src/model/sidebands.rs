@@ -10,7 +10,7 @@ use num_complex::Complex64 as C64;
 
 use super::{Jump, Model, strongest_term};
 use crate::algebra::{Monomial, Moves, Polynomial};
-use crate::pulse::{GOLDEN, Pulse};
+use crate::pulse::{GOLDEN, Pulse, probe_times};
 
 /// The width of the Gaussian window that picks out what is slow, over the inverse cutoff. It passes
 /// half of a line at a fifth of the cutoff, and 1e-8 of one at the cutoff.
@@ -26,6 +26,11 @@ const MOST_SAMPLES: f64 = 4096.0;
 /// A sideband counts if it does more than so many sudden changes of the term, each of which mixes the
 /// states by V/Δ as the RWA's own check expects. A square pulse has two.
 const SUDDEN_CHANGES: f64 = 4.0;
+
+/// A line is near a transition within this many inverse widths of the window, which passes a tenth there.
+const TUNED: f64 = 2.0;
+/// The most transitions of one mode that are looked at for a term.
+const MOST_TRANSITIONS: usize = 16;
 
 /// What the RWA keeps of a model although it is fast in the frame.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -123,6 +128,13 @@ impl<'a> Search<'a> {
                     .map(|k| (pair[0] + (k as f64 + 0.5) * length / own, length / own)),
             );
         }
+        if count > MOST_WINDOWS {
+            windows.extend(
+                busiest(model, pulses, (breakpoints, end), width)
+                    .into_iter()
+                    .map(|time| (time, 2.0 * width)),
+            );
+        }
         Self { model, pulses, width, windows, end }
     }
 
@@ -134,30 +146,58 @@ impl<'a> Search<'a> {
 
     /// Whether the `parts` of one set of moves in the drive `owner`, or the Hamiltonian, have a sideband.
     fn is_resonant(&self, owner: Option<usize>, parts: &[(Option<usize>, Polynomial)]) -> bool {
-        let model = self.model;
         let Some(main) = parts.iter().rev().find_map(|(_, part)| strongest_term(part)) else {
             return false;
         };
-        let from: Vec<usize> =
-            (0..model.modes.len()).map(|k| main.factor(k).columns().start).collect();
-        let to: Vec<usize> = (0..from.len())
-            .map(|k| from[k].saturating_add_signed(main.factor(k).offset()))
-            .collect();
+        let (model, mut tried) = (self.model, Vec::<f64>::new());
+        let lowest: &[usize] =
+            &Vec::from_iter((0..model.modes.len()).map(|k| main.factor(k).columns().start));
+        // Each mode's higher transitions in turn, as far as one window does not serve for several.
+        let starts = main.factors().iter().flat_map(|(mode, factor)| {
+            let levels = factor.columns_within(model.modes[*mode].levels).take(MOST_TRANSITIONS);
+            levels.map(move |level| [&lowest[..*mode], &[level], &lowest[mode + 1..]].concat())
+        });
+        let carrier = owner.map_or(0.0, |drive| model.drives[drive].carrier);
+        [lowest.to_vec()].into_iter().chain(starts).any(|from| {
+            let gains =
+                main.factors().iter().map(|(mode, factor)| model.gain(*mode, from[*mode], factor));
+            let frequency = gains.sum::<f64>() - carrier;
+            let is_new = tried.iter().all(|own| (own - frequency).abs() * self.width > 1.0);
+            tried.extend(is_new.then_some(frequency));
+            let to =
+                (0..from.len()).map(|k| from[k].saturating_add_signed(main.factor(k).offset()));
+            is_new && self.drives_transition(owner, parts, [&from, &Vec::from_iter(to)], frequency)
+        })
+    }
+
+    /// Whether they have one on the transition between these levels, which has this `frequency` when idle.
+    fn drives_transition(
+        &self,
+        owner: Option<usize>,
+        parts: &[(Option<usize>, Polynomial)],
+        [from, to]: [&[usize]; 2],
+        frequency: f64,
+    ) -> bool {
+        let model = self.model;
         let strength: Coefficient =
-            parts.iter().map(|(drive, part)| (*drive, part.element(&from))).collect();
+            parts.iter().map(|(drive, part)| (*drive, part.element(from))).collect();
         let gain = |drive: usize| {
             let diagonal = model.drives[drive].operator.filtered(|own, _| own.is_diagonal());
-            (Some(drive), diagonal.element(&to) - diagonal.element(&from))
+            (Some(drive), diagonal.element(to) - diagonal.element(from))
         };
         let shifts =
             (0..model.drives.len()).filter(|&drive| model.owner(drive).is_none()).map(gain);
         let shift: Coefficient = shifts.filter(|own| own.1 != C64::ZERO).collect();
         let is_modulated = |own: &(Option<usize>, C64)| own.0.is_some() && own.0 != owner;
-        let carrier = owner.map_or(0.0, |drive| model.drives[drive].carrier);
+        // A carrier says what a signal is for, even while its pulse is zero, as a control's may be.
+        let is_tuned = |own: &(Option<usize>, C64)| {
+            let carriers =
+                own.0.into_iter().flat_map(|drive| model.harmonics_of(drive, self.pulses));
+            carriers.into_iter().any(|line| (line - frequency.abs()).abs() * self.width < TUNED)
+        };
         (!shift.is_empty() || strength.iter().any(is_modulated))
-            && self.has_slow_part(model.transition_frequency(main) - carrier, &shift, |time| {
-                self.value(&strength, time)
-            })
+            && (strength.iter().chain(&shift).any(is_tuned)
+                || self.has_slow_part(frequency, &shift, |time| self.value(&strength, time)))
     }
 
     /// Whether two parts of `jump` that the RWA would take apart are modulated at their distance.
@@ -212,4 +252,34 @@ impl<'a> Search<'a> {
         }
         area * frequency.abs() > SUDDEN_CHANGES * peak
     }
+}
+
+/// The times, at least two widths apart, at which the modulations change most. A short burst in a long
+/// run lies between evenly spaced windows.
+fn busiest(
+    model: &Model,
+    pulses: &[Pulse],
+    (breakpoints, end): (&[f64], f64),
+    width: f64,
+) -> Vec<f64> {
+    let modulations =
+        model.drives.iter().zip(pulses).filter(|(drive, _)| drive.modulation().is_some());
+    let change = |time: f64| {
+        let each = modulations.clone().flat_map(|(_, pulse)| pulse);
+        (
+            each.map(|own| (own.value(time + GOLDEN * width) - own.value(time)).norm())
+                .sum::<f64>(),
+            time,
+        )
+    };
+    let mut changes: Vec<_> =
+        probe_times(breakpoints.into(), end).into_iter().map(change).collect();
+    changes.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut times = Vec::<f64>::new();
+    for (_, time) in changes.into_iter().filter(|own| own.0 > 0.0).take(MOST_WINDOWS as usize) {
+        if times.iter().all(|own| (own - time).abs() > 2.0 * width) {
+            times.push(time);
+        }
+    }
+    times
 }

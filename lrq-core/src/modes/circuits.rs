@@ -1,5 +1,6 @@
 //! Superconducting circuits, diagonalised numerically.
 
+use std::any::Any;
 use std::f64::consts::{PI, TAU};
 
 use nalgebra::DMatrix;
@@ -14,7 +15,27 @@ use crate::units::system::Units;
 /// The largest basis in which a circuit is diagonalised.
 const MAX_BASIS: usize = 1000;
 
-/// H = 4 E_C (n − n_g)² − E_J cos φ, with operators `charge` (n), `cos_phase` and `sin_phase`.
+/// A stock kind that has more operators in a device than its [`ModeKind`] lists. Kinds of users'
+/// own hand its basis on, and checkpoints hold a fingerprint of it, so that list cannot grow.
+pub(crate) trait Circuit {
+    fn all_operators(&self) -> &'static [&'static str];
+
+    fn whole_basis(&self, levels: usize) -> Result<Eigenbasis>;
+}
+
+/// `kind`, if it is such a one.
+pub(crate) fn as_circuit(kind: &dyn Any) -> Option<&dyn Circuit> {
+    let transmon = kind.downcast_ref::<Transmon>().map(|own| own as &dyn Circuit);
+    transmon.or(kind.downcast_ref::<Fluxonium>().map(|own| own as _))
+}
+
+fn only_public(mut basis: Eigenbasis) -> Eigenbasis {
+    basis.operators.truncate(2);
+    basis
+}
+
+/// H = 4 E_C (n − n_g)² − E_J cos φ, with operators `charge` (n) and `cos_phase`. A device
+/// also gives it `sin_phase`.
 ///
 /// The levels' phases make ⟨k|n|k+1⟩ real and positive.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,9 +59,19 @@ impl Transmon {
 }
 
 impl ModeKind for Transmon {
-    const OPERATORS: &'static [&'static str] = &["charge", "cos_phase", "sin_phase"];
+    const OPERATORS: &'static [&'static str] = &["charge", "cos_phase"];
 
     fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
+        self.whole_basis(levels).map(only_public)
+    }
+}
+
+impl Circuit for Transmon {
+    fn all_operators(&self) -> &'static [&'static str] {
+        Squid::OPERATORS
+    }
+
+    fn whole_basis(&self, levels: usize) -> Result<Eigenbasis> {
         self.check(Units::Physical)?;
         island(self.ec, self.ej.into(), self.ng, levels)
     }
@@ -49,7 +80,7 @@ impl ModeKind for Transmon {
 /// A transmon with two junctions in a loop:
 /// H = 4 E_C (n − n_g)² − E_J [cos(π flux) cos φ + d sin(π flux) sin φ].
 ///
-/// `device!` builds it for a `Transmon` with a `flux` or an `asymmetry`, and it has the same operators.
+/// `device!` builds it for a `Transmon` with a `flux` or an `asymmetry`, and it has `sin_phase` too.
 /// Its spectrum is that of a transmon with E_J √(cos²(π flux) + d² sin²(π flux)).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Squid {
@@ -77,7 +108,7 @@ impl Squid {
 }
 
 impl ModeKind for Squid {
-    const OPERATORS: &'static [&'static str] = Transmon::OPERATORS;
+    const OPERATORS: &'static [&'static str] = &["charge", "cos_phase", "sin_phase"];
 
     fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
         self.check(Units::Physical)?;
@@ -109,8 +140,8 @@ fn island(ec: f64, ej: C64, ng: f64, levels: usize) -> Result<Eigenbasis> {
     })
 }
 
-/// H = 4 E_C n² + E_L φ²/2 − E_J cos(φ − 2π flux), with operators `charge` (n), `phase` (φ),
-/// `cos_phase` and `sin_phase`.
+/// H = 4 E_C n² + E_L φ²/2 − E_J cos(φ − 2π flux), with operators `charge` (n) and `phase` (φ).
+/// A device also gives it `cos_phase` and `sin_phase`.
 ///
 /// The levels' phases make ⟨k|n|k+1⟩ real and positive.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -136,9 +167,19 @@ impl Fluxonium {
 }
 
 impl ModeKind for Fluxonium {
-    const OPERATORS: &'static [&'static str] = &["charge", "phase", "cos_phase", "sin_phase"];
+    const OPERATORS: &'static [&'static str] = &["charge", "phase"];
 
     fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis> {
+        self.whole_basis(levels).map(only_public)
+    }
+}
+
+impl Circuit for Fluxonium {
+    fn all_operators(&self) -> &'static [&'static str] {
+        &["charge", "phase", "cos_phase", "sin_phase"]
+    }
+
+    fn whole_basis(&self, levels: usize) -> Result<Eigenbasis> {
         self.check(Units::Physical)?;
         let Self { ec, el, ej, flux } = *self;
         let phase_zpf = (2.0 * ec / el).powf(0.25);

@@ -7,6 +7,7 @@ mod normal;
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
+pub(crate) use circuits::as_circuit;
 pub use circuits::{Fluxonium, Squid, Transmon};
 pub use finite::{Levels, Qubit};
 pub(crate) use normal::NormalModes;

@@ -7,7 +7,7 @@ use super::Checker;
 use super::arguments::Signature;
 use super::symbols::{Nature, Type};
 use super::types::describe_dimension;
-use crate::checked::{Step, Value};
+use crate::checked::{Labelled, Step, Value};
 use crate::syntax::{Argument, Expr};
 use crate::vocabulary::Quantity::{self, Frequency, Number};
 
@@ -98,7 +98,7 @@ impl Checker<'_> {
         }
         Step::Dissipator {
             source,
-            rate: value,
+            rate: Labelled { value, label },
             power_of_time: rate_found.power_of_time.unwrap_or(0.0),
             occupation,
             operator: jump,

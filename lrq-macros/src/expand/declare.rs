@@ -129,8 +129,9 @@ fn step(current: &Step) -> TokenStream {
             call("drive", &[name, expr(operator), real(carrier), real(phase)])
         }),
         Step::Dissipator { source, rate, power_of_time, occupation, operator } => {
-            let (rate, dimension) = (expr(rate), dimension(*power_of_time));
-            let rate = quote!((#rate, #dimension));
+            let (value, label, dimension) =
+                (expr(&rate.value), &rate.label, dimension(*power_of_time));
+            let rate = quote!(((#value).idling_real(#label)?, #dimension));
             call("varying_thermal", &[quote!(#source), rate, expr(occupation), expr(operator)])
         }
         Step::Bath { source, rate, dephasing, spectrum, operator } => {

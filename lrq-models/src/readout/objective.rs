@@ -41,7 +41,15 @@ impl<D: Device> Readout<D> {
             ));
         }
         let signal = Discrimination::new(&fields, gain);
-        let runs = self.gathered(&sampled, &oscillators, (signal.snr, signal.error + decay))?;
+        let mut runs = self.gathered(&sampled, &oscillators, (signal.snr, signal.error + decay))?;
+        for (name, moved) in self.pulsed(&simulation) {
+            if self.decay_error(&simulation.clone().with_device(moved), duration)? != decay {
+                runs.warnings.push(format!(
+                    "the qubit's decay depends on the signal `{name}`, but the assignment error takes it \
+                     at the idle value; judge that from the runs' populations"
+                ));
+            }
+        }
         let total = trial.score_with_slopes(runs.figures.total_error, |slopes| {
             for (own, in_field) in sampled.iter().zip(signal.slopes) {
                 slopes.expect(&own.run, self.field, in_field)?;

@@ -19,6 +19,8 @@ const SPACING: (f64, usize) = (0.5, 81);
 pub(super) const STOCK_DURATION: f64 = ns(40.0);
 /// Long beside the inverse detunings of a dispersive readout, and short beside a resonator's decay.
 const RING_DOWN: f64 = ns(15.0);
+/// The share by which a signal is moved to see what depends on it: far above rounding, and harmless.
+const NUDGE: f64 = 1e-2;
 /// The name of a parameter that is taken for an offset charge, whose spectrum is even and has period 1.
 const OFFSET_CHARGE: &str = "ng";
 
@@ -233,8 +235,26 @@ impl<D: Device> Readout<D> {
             let allowed = "above zero; it is the last output time";
             return Err(Error::invalid("the readout time", duration, allowed));
         }
+        for (signal, moved) in self.pulsed(simulation) {
+            if (self.rate)(&moved) != (self.rate)(simulation.device()) {
+                let allowed =
+                    "without a pulse, since the SNR takes the output's rate to be constant";
+                return Err(Error::invalid(format!("the signal `{signal}`"), "pulsed", allowed));
+            }
+        }
         let samples = ((duration / SPACING.0).ceil() as usize).saturating_add(1).max(SPACING.1);
         Ok(linspace(0.0, duration, samples))
+    }
+
+    /// Each signal of `simulation` that has a pulse, with the device that has it a little off idle.
+    pub(super) fn pulsed<'a>(&self, simulation: &'a Simulation<D>) -> Vec<(&'a str, D)> {
+        let device = simulation.device();
+        let moved = |name: &'a str| {
+            let idle = device.parameter(name).ok()?;
+            simulation.model().ok()?.signals().find(|(signal, _)| *signal == name)?;
+            Some((name, device.with_parameter(name, idle + NUDGE * idle.abs().max(NUDGE)).ok()?))
+        };
+        simulation.pulses().filter_map(|(name, _)| moved(name)).collect()
     }
 
     /// That after a readout of `duration`.

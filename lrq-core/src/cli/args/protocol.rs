@@ -209,7 +209,16 @@ impl PulseArgs {
 
     /// `defaults` with these pulses, each replacing any that its drive had.
     pub fn apply<D: Device>(&self, defaults: Simulation<D>) -> Result<Simulation<D>> {
-        let shapes = self.shapes_in(|name| Amplitudes::of(defaults.device(), name))?.into_iter();
+        let shapes =
+            self.shapes_in(|name| Amplitudes::of(defaults.device(), name)).or_else(|error| {
+                // The unit that was missed may be that of a drive, where a signal was misspelt.
+                let model = defaults.model()?;
+                self.pulses()?
+                    .iter()
+                    .try_for_each(|pulse| model.drive_index(pulse.drive).map(drop))?;
+                Err(error)
+            })?;
+        let shapes = shapes.into_iter();
         Ok(shapes
             .fold(defaults, |simulation, (drive, shape)| simulation.pulse(drive, shape.envelope())))
     }

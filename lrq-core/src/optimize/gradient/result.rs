@@ -8,7 +8,7 @@ use num_complex::Complex64 as C64;
 use serde::{Deserialize, Serialize};
 
 use super::Sloped;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::DriveName;
 use crate::optimize::Evaluation;
 use crate::optimize::loss::Loss;
@@ -154,8 +154,13 @@ impl Loss<'_> {
             // One side may be no device, as a rate below zero is not.
             let centre = (values[index], anchor.evaluation.loss, false);
             let (behind, ahead) = match (behind, ahead) {
-                (Err(error), Err(_)) => return Err(error),
-                (behind, ahead) => (behind.unwrap_or(centre), ahead.unwrap_or(centre)),
+                (Err(Error::InvalidValue { .. }), Ok(ahead)) if ahead.0 != centre.0 => {
+                    (centre, ahead)
+                }
+                (Ok(behind), Err(Error::InvalidValue { .. })) if behind.0 != centre.0 => {
+                    (behind, centre)
+                }
+                (behind, ahead) => (behind?, ahead?),
             };
             Ok(((ahead.1 - behind.1) / (ahead.0 - behind.0), behind.2 || ahead.2))
         })?;

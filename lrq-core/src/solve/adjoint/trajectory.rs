@@ -75,6 +75,10 @@ impl Trajectory {
         if !self.admission().admits(&behind) || !self.admission().admits(&ahead) {
             return Ok(None);
         }
+        let chain = || Chain::new(&self.model, &self.pulses, self.problem().end);
+        if self.model.has_varying_jumps() && !chain().is_smooth([&behind, &ahead]) {
+            return Ok(None);
+        }
         if earlier.matrix.ncols() != rank || later.matrix.ncols() != rank {
             return Ok(None);
         }

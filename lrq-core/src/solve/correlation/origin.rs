@@ -12,7 +12,7 @@ use num_complex::Complex64 as C64;
 use crate::algebra::{Monomial, Polynomial};
 use crate::error::Result;
 use crate::linalg::{eigh, to_nalgebra, view};
-use crate::model::{Layout, Model, Role};
+use crate::model::{Layout, Model};
 use crate::pulse::Envelope;
 use crate::solve::tuning::long_steps::{ROUNDING, TIGHTEST_TOLERANCE};
 use crate::solve::{Launch, Planning, Settings, Warning};
@@ -64,11 +64,7 @@ impl Origin {
     ) -> Result<Self> {
         let mut settings = settings.clone();
         for (name, pulse) in &mut settings.pulses {
-            let drive = &model.drives[model.drive_index(name)?];
-            let carrier = match drive.role {
-                Role::Signal(signal) => signal.carrier.unwrap_or(0.0),
-                _ => drive.carrier,
-            };
+            let carrier = model.carrier(&name)?;
             *pulse = Arc::new(Later {
                 pulse: pulse.clone(),
                 start: time,

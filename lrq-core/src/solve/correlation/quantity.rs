@@ -8,7 +8,9 @@ use crate::algebra::{Budget, Moves, Polynomial};
 use crate::error::{Result, require};
 use crate::model::Model;
 use crate::solve::Warning;
-use crate::solve::tuning::long_steps::ROUNDING;
+
+/// The weights of a state are known to 1e-15, which leaves a coherence of this norm three digits.
+const LEAST_NORM: f64 = 1e-12;
 
 /// A correlation of the observables of these names.
 pub(crate) enum Quantity {
@@ -90,14 +92,14 @@ impl Correlation {
         let norm = match quantity {
             Quantity::Product(_) => 1.0,
             Quantity::FirstOrder(name) | Quantity::SecondOrder(name) => {
-                let what = format_args!("the intensity of `{name}`");
-                require(
-                    intensity > ROUNDING,
-                    what,
-                    format_args!("{intensity:.1e}"),
-                    "above rounding for its coherence",
-                )?;
-                intensity.powi(if matches!(quantity, Quantity::FirstOrder(_)) { 1 } else { 2 })
+                let norm =
+                    intensity.powi(if matches!(quantity, Quantity::FirstOrder(_)) { 1 } else { 2 });
+                let (what, allowed) = (
+                    format_args!("the intensity of `{name}`"),
+                    "high enough for its coherence to be more than rounding",
+                );
+                require(norm > LEAST_NORM, what, format_args!("{intensity:.1e}"), allowed)?;
+                norm
             }
         };
         let each: Vec<_> =

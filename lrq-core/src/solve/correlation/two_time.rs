@@ -10,11 +10,14 @@ use super::{Correlation, Origin, Quantity};
 use crate::error::{Error, Result, require};
 use crate::limits::check_memory;
 use crate::model::{Device, Observable};
+use crate::pulse::GOLDEN;
 use crate::solve::{Backend, Simulation, Warning};
 
 /// The trapezoid rule is trusted while every other sample gives the
 /// spectrum to this share. Its own error is a third of that.
 const RESOLVED: f64 = 3e-2;
+/// The frequency of the field is measured over this share of the time to the next output.
+const GLIMPSE: f64 = 1e-3 * GOLDEN;
 
 /// The correlations of a field A between every two output times of a run, in the declared frame.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,6 +31,8 @@ pub struct TwoTime {
     pub second_order: DMatrix<f64>,
     /// Those of the runs that it took.
     pub warnings: Vec<Warning>,
+    /// The root-mean-square frequency at which the field turns, which its samples may alias.
+    frequency: f64,
 }
 
 impl<D: Device> Simulation<D> {
@@ -94,21 +99,30 @@ impl<D: Device> Simulation<D> {
         let peak = origins.iter().map(|origin| origin.intensity(operator)).fold(0.0, f64::max);
         let from = |(k, origin): (usize, &Origin)| {
             let delays: Vec<f64> = times[k..].iter().map(|time| time - times[k]).collect();
-            Ok([orders[0].series(origin, peak, &delays)?, orders[1].series(origin, peak, &delays)?])
+            let glimpse = GLIMPSE * delays.get(1).unwrap_or(&0.0);
+            let mut first =
+                orders[0].series(origin, peak, &[&[0.0, glimpse], &delays[1..]].concat())?;
+            let (soon, now) = (first.0.remove(1), first.0[0]);
+            let turning = if glimpse > 0.0 { now.re * (soon.arg() / glimpse).powi(2) } else { 0.0 };
+            Ok(([first, orders[1].series(origin, peak, &delays)?], turning))
         };
         let each: Vec<Result<_>> =
             origins.par_iter().enumerate().with_max_len(1).map(from).collect();
         let (mut first_order, mut second_order) =
             (DMatrix::zeros(count, count), DMatrix::zeros(count, count));
+        let mut squares = 0.0;
         for (k, series) in each.into_iter().enumerate() {
-            let [first, second] = series?;
+            let ([first, second], turning) = series?;
+            squares += turning;
             for (j, (first, second)) in (k..).zip(first.0.into_iter().zip(second.0)) {
                 (first_order[(k, j)], first_order[(j, k)]) = (first.conj(), first);
                 (second_order[(k, j)], second_order[(j, k)]) = (second.re, second.re);
             }
             warnings.extend(first.1.into_iter().chain(second.1));
         }
+        let frequency = (squares / first_order.trace().re.max(f64::MIN_POSITIVE)).sqrt();
         Ok(TwoTime {
+            frequency,
             times,
             first_order,
             second_order,
@@ -149,11 +163,13 @@ impl TwoTime {
         let spacing = self.times.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
         let too_coarse =
             |need: String| Error::invalid("the spacing of the output times", spacing, need);
-        if let Some(frequency) =
-            frequencies.iter().find(|own| !(own.is_finite() && own.abs() * spacing <= PI))
+        if let Some(frequency) = frequencies
+            .iter()
+            .chain([&self.frequency])
+            .find(|own| !(own.is_finite() && own.abs() * spacing <= PI))
         {
             return Err(too_coarse(format!(
-                "at most π over the frequency {frequency} for a spectrum; use more samples"
+                "at most π over the frequency {frequency} for a spectrum; use more samples, or a frame nearer to the field"
             )));
         }
         let [fine, coarse] = [1, 2].map(|stride| {

@@ -46,7 +46,7 @@ impl Batch {
         });
         require(
             is_alike,
-            "the set of drives",
+            "the set of drives and of distinct functions of signals",
             "not the same",
             "one for every member of an ensemble",
         )?;

@@ -35,7 +35,8 @@ impl Partition {
             let kerr = (energy(2) - 2.0 * energy(1) + energy(0)).abs();
             model.is_symbolic(mode)
                 && !blueprint.is_isolated(&model.modes[mode].name)
-                && (kerr * end < MOST_KERR_PHASE || kerr < model.decay_rate(mode, 1))
+                && (kerr * end < MOST_KERR_PHASE
+                    || kerr < model.jumps.iter().map(|jump| jump.idle.decay_rate(mode, 1)).sum())
         };
         let classical: Vec<usize> = (0..model.modes.len()).filter(is_classical).collect();
         let mut levels = Vec::new();

@@ -175,18 +175,17 @@ impl<D> MeanFieldSlopes<'_, D> {
     pub fn of_pulses(&self) -> Result<Vec<PulseSlopes>> {
         let batch = &self.runs.batch;
         let roles = |own: &Tuned| {
+            let (model, on) = (&own.member.model, &batch.vectors[0].0.pulses[0]);
+            let modulated =
+                (0..on.len()).filter(|&drive| model.drives[drive].modulation().is_some());
             Vec::from_iter(
-                own.member
-                    .model
-                    .drives
-                    .iter()
-                    .filter(|own| own.modulation().is_some())
-                    .map(|own| own.role.clone()),
+                modulated
+                    .map(|drive| (model.drives[drive].role.clone(), model.harmonics_of(drive, on))),
             )
         };
         let are_alike = batch.members.iter().all(|own| roles(own) == roles(&batch.members[0]));
         let allowed =
-            "outside every function of a signal that has a pulse, for slopes in the pulses";
+            "outside the carriers and the functions of pulsed signals, for slopes in the pulses";
         require(are_alike, "the parameter of the ensemble", "within one", allowed)?;
         let vectors = batch.vectors.par_iter().zip(&self.seeds).with_max_len(1);
         let each = vectors.map(|((problem, passage), seeds)| {

@@ -14,6 +14,10 @@ use crate::linalg::Vector;
 /// What an element takes while the matrix is sorted, in bytes.
 const ELEMENT_BYTES: f64 = 96.0;
 
+/// A nested dissection of a square grid takes ten times the cube of a separator, and holds eight times
+/// its square for each halving. These are what is left of that with the pivoting of an LU.
+const DISSECTION: (f64, f64) = (100.0, 24.0);
+
 /// −𝓕, and the pattern of its factors, which serves any z.
 pub(super) struct Pattern {
     matrix: SparseColMat<usize, C64>,
@@ -25,14 +29,17 @@ pub(super) struct Factors<'a> {
     numeric: NumericLu<usize, C64>,
 }
 
-/// The band that 𝓕 has if its longest index runs slowest. A better order is found, but gains only a factor.
-pub(super) fn bandwidth(generator: &Generator) -> f64 {
-    let longest = generator
-        .layout
-        .levels()
-        .iter()
-        .fold(generator.frequencies.len(), |most, own| most.max(*own));
-    generator.unknowns() as f64 / longest as f64
+/// The multiply-adds and the bytes of a factorisation: of a band, if the longest index of 𝓕 runs
+/// slowest; or of a nested dissection, if that index is long enough for it to cost less.
+pub(super) fn cost(generator: &Generator) -> [f64; 2] {
+    let lengths = generator.layout.levels().iter().copied().chain([generator.frequencies.len()]);
+    let longest = lengths.max().unwrap_or(1) as f64;
+    let band = generator.unknowns() as f64 / longest;
+    let held = band * band * (2.0 * longest).min(DISSECTION.1 * longest.log2());
+    [
+        band.powi(3) * longest.min(DISSECTION.0),
+        16.0 * held + ELEMENT_BYTES * generator.element_count(),
+    ]
 }
 
 fn failed(cause: impl std::fmt::Debug) -> Error {
@@ -42,9 +49,11 @@ fn failed(cause: impl std::fmt::Debug) -> Error {
 impl Pattern {
     pub fn of(generator: &Generator) -> Result<Self> {
         let size = generator.unknowns();
-        let bytes =
-            ELEMENT_BYTES * generator.element_count() + 32.0 * size as f64 * bandwidth(generator);
-        check_memory("the factorisation for the steady state", bytes, "Use fewer levels")?;
+        check_memory(
+            "the factorisation for the steady state",
+            cost(generator)[1],
+            "Use fewer levels",
+        )?;
         let mut triplets = Vec::with_capacity(generator.element_count() as usize);
         generator.elements(|row, column, value| triplets.push(Triplet::new(row, column, -value)));
         let matrix = SparseColMat::try_new_from_triplets(size, size, &triplets).map_err(failed)?;

@@ -33,6 +33,8 @@ pub(super) struct Generator {
     /// Each f_k, with the first of the outermost ones.
     pub frequencies: Vec<f64>,
     pub outermost: usize,
+    /// How many terms were summed to reach those.
+    pub depth: usize,
     pub resolution: f64,
     sandwiches: Vec<Sandwich>,
     /// The constant part of K = −iH − ½ Σ L†L, and every part of every L.
@@ -160,6 +162,7 @@ impl Generator {
             layout,
             frequencies: vec![0.0],
             outermost: 0,
+            depth,
             resolution,
             sandwiches,
             no_jump,

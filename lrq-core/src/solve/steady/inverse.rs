@@ -5,14 +5,15 @@ use std::sync::OnceLock;
 use num_complex::Complex64 as C64;
 use serde::Serialize;
 
-use super::direct::{Factors, Pattern, bandwidth};
+use super::direct::{Factors, Pattern, cost};
 use super::generator::Generator;
 use super::iterative::Deflated;
 use crate::error::{Error, Result};
+use crate::limits::check_memory;
 use crate::linalg::{Schur, Vector};
 use crate::pulse::GOLDEN;
 use crate::solve::tuning::steady::{
-    AFFORDABLE, DIRECT_PREFERENCE, DISTINCT, INVERSE_ITERATIONS, ITERATIVE_WORK, SHIFT,
+    BEARABLE, DIRECT_BYTES, DIRECT_PREFERENCE, DISTINCT, INVERSE_ITERATIONS, ITERATIVE_WORK, SHIFT,
 };
 
 /// How a [steady state](super::SteadyState) was found.
@@ -45,15 +46,18 @@ pub(super) struct Resolvent<'a> {
     factors: Option<Factors<'a>>,
 }
 
-/// The multiply-adds of factorising, and of iterating.
-pub(super) fn work(generator: &Generator) -> [f64; 2] {
-    let unknowns = generator.unknowns() as f64;
-    [unknowns * bandwidth(generator).powi(2), ITERATIVE_WORK * unknowns * generator.size() as f64]
+/// The method that `generator` is tried by first, and the multiply-adds that it takes.
+pub(super) fn choice(generator: &Generator) -> (SteadyMethod, f64) {
+    let [work, bytes] = cost(generator);
+    let iterative = ITERATIVE_WORK * generator.unknowns() as f64 * generator.size() as f64;
+    match work <= DIRECT_PREFERENCE * iterative && bytes <= DIRECT_BYTES {
+        true => (SteadyMethod::Direct, work),
+        false => (SteadyMethod::Iterative, iterative),
+    }
 }
 
 impl Solved {
     pub fn new(generator: Generator) -> Result<Self> {
-        let [direct, iterative] = work(&generator);
         let (state, (pattern, schur, relaxation_time)) = (Vector::zeros(0), Default::default());
         let mut own = Self { generator, state, uncertainty: 0.0, pattern, schur, relaxation_time };
         if own.generator.jumps.is_empty() && own.generator.size() > 1 {
@@ -61,9 +65,10 @@ impl Solved {
                 "the device has no dissipation, so it never settles; add a dissipator".into(),
             ));
         }
-        if direct > DIRECT_PREFERENCE * iterative {
+        if choice(&own.generator).0 == SteadyMethod::Iterative {
+            let [work, bytes] = cost(&own.generator);
             match own.iterate() {
-                Err(_) if direct < AFFORDABLE => {}
+                Err(_) if work < BEARABLE && check_memory("", bytes, "").is_ok() => {}
                 found => return found.map(|state| Self { state, ..own }),
             }
         }
@@ -98,7 +103,7 @@ impl Solved {
         let shift = self.least_shift();
         let (factors, mut states, mut first_gap) =
             (pattern.factorise(shift.into())?, self.starts(), None);
-        for _ in 0..INVERSE_ITERATIONS {
+        for iteration in 1..=INVERSE_ITERATIONS {
             states = states.map(|state| {
                 let solved = factors.solve(state * C64::from(shift));
                 let trace = self.generator.trace(&solved, 0);
@@ -106,11 +111,13 @@ impl Solved {
             });
             // What is left of their difference is the shift over the slowest rate.
             let gap = states[0].metric_distance(&states[1]);
-            if let (Some(first), true) = (first_gap, gap < DISTINCT.0) {
+            let uncertainty = *first_gap.get_or_insert(gap) * f64::EPSILON / SHIFT;
+            // The rounding of each solution may keep them as far apart as they are uncertain.
+            let floor = if iteration == INVERSE_ITERATIONS { uncertainty } else { 0.0 };
+            if iteration > 1 && gap < DISTINCT.0.max(floor) {
                 let [state, _] = states;
-                return Ok((state, first * f64::EPSILON / SHIFT));
+                return Ok((state, uncertainty));
             }
-            first_gap = first_gap.or(Some(gap));
         }
         Err(not_unique())
     }

@@ -1,15 +1,18 @@
 //! Solving in enough levels and harmonics.
 
 use super::generator::Generator;
-use super::inverse::{Solved, work};
+use super::inverse::{Solved, choice};
 use super::photons::{brightest, ceiling, levels_for};
-use super::tones::{Rotating, terms};
+use super::tones::{Rotating, terms, turn};
+use crate::algebra::Monomial;
 use crate::error::Result;
-use crate::model::{Layout, ModeInfo};
+use crate::model::{Layout, ModeInfo, Model, strength};
 use crate::solve::leak;
 use crate::solve::problem::LindbladProblem;
-use crate::solve::tuning::checks::SIGNIFICANT;
-use crate::solve::tuning::steady::{AFFORDABLE, FAIR_PRICE, GROWTH, NEVER_FELT};
+use crate::solve::tuning::checks::{LEAST_SHARE, SIGNIFICANT};
+use crate::solve::tuning::steady::{
+    AFFORDABLE, BEARABLE, FAIR_PRICE, FLAT, GROWTH, NEVER_FELT, SIDEBANDS,
+};
 use crate::solve::warning::Warning;
 
 /// One model's equation.
@@ -18,88 +21,126 @@ pub(super) struct Truncated<'a> {
     pub equation: Rotating,
 }
 
-/// A mode whose top is empty, but which more levels may change.
+/// A solution whose levels have been judged.
+pub(super) struct Judged {
+    pub solved: Solved,
+    /// Its levels, or more if a bright state of no weight lies beyond them, since that may decay most slowly.
+    pub widest: Vec<usize>,
+    pub warnings: Vec<Warning>,
+}
+
+/// Why a mode whose top is empty may need more levels.
 struct Suspect {
-    mode: usize,
     /// Those to try.
     levels: usize,
     warning: Warning,
-    /// Whether the warning stands if those levels cannot be tried.
+    /// Whether the warning stands if they cannot be tried.
     is_likely: bool,
 }
 
-impl Truncated<'_> {
+impl<'a> Truncated<'a> {
+    pub fn new(problem: LindbladProblem<'a>) -> Result<Self> {
+        Ok(Self {
+            equation: Rotating::new(problem.model, problem.pulses, problem.allowance())?,
+            problem,
+        })
+    }
+
     /// Those declared and `spare` more; but for an oscillator no more than can fill.
     pub fn first_levels(&self, spare: usize) -> Vec<usize> {
         let model = self.problem.model;
         let most = ceiling(model, &self.equation).map_or(usize::MAX, levels_for);
         let first = |(mode, info): (usize, &ModeInfo)| {
             let declared = (info.declared_levels + spare).min(info.levels);
-            if model.is_symbolic(mode) { declared.min(most) } else { declared }
+            if self.equation.is_ladder(model, mode) { declared.min(most) } else { declared }
         };
         model.modes.iter().enumerate().map(first).collect()
     }
 
-    /// Solves in `levels`, which grow up to the model's while they are too few, and warns where those are.
-    pub fn in_enough_levels(&self, levels: &[usize]) -> Result<(Solved, Vec<Warning>)> {
-        let (model, allowed) = (self.problem.model, self.problem.allowance());
-        let mut solved = self.in_enough_harmonics(levels)?;
-        'solved: loop {
-            let levels = solved.generator.layout.levels().to_vec();
-            let grown = |(mode, &count): (usize, &usize)| match self.is_full(&solved, mode) {
-                true => more_than(count).min(model.modes[mode].levels),
-                false => count,
-            };
-            let grown: Vec<usize> = levels.iter().enumerate().map(grown).collect();
+    /// Solves in `levels`, which grow up to the model's while they are too few.
+    pub fn in_enough_levels(&self, levels: &[usize]) -> Result<Judged> {
+        let (model, mut levels) = (self.problem.model, levels.to_vec());
+        'solving: loop {
+            let solved = self.in_enough_harmonics(&levels)?;
+            let grown = self.grown(&solved);
             if grown != levels {
-                solved = self.in_enough_harmonics(&grown)?;
+                levels = grown;
                 continue;
             }
-            let mut warnings = Vec::new();
-            for mode in 0..levels.len() {
+            let (mut warnings, mut widest) = (Vec::new(), levels.clone());
+            for (mode, info) in model.modes.iter().enumerate() {
                 let top = self.top_population(&solved, mode);
-                if top > allowed {
+                if top > self.problem.allowance() {
                     warnings.push(leak::warning(model, mode, top));
-                } else if let Some(suspect) = self.suspect(&solved, mode, top)? {
-                    match self.with_more_levels(&solved, &suspect) {
-                        Some(other) if !self.differ(&solved, &other) => {}
-                        Some(other) if suspect.levels <= model.modes[mode].levels => {
-                            solved = other;
-                            continue 'solved;
-                        }
-                        Some(_) if levels[mode] < model.modes[mode].levels => {
-                            solved = self.in_enough_harmonics(&replaced(
-                                &levels,
-                                mode,
-                                model.modes[mode].levels,
-                            ))?;
-                            continue 'solved;
-                        }
-                        other => warnings.extend(
-                            (other.is_some() || suspect.is_likely).then_some(suspect.warning),
-                        ),
-                    }
+                    continue;
+                }
+                let Some(suspect) = self.suspect(&solved, mode, top)? else { continue };
+                let differs = self.differs_in(&solved, replaced(&levels, mode, suspect.levels));
+                if differs == Some(true) && levels[mode] < info.levels {
+                    levels[mode] = suspect.levels.min(info.levels);
+                    continue 'solving;
+                } else if differs.unwrap_or(suspect.is_likely) {
+                    warnings.push(suspect.warning);
+                } else if let (Some(_), Warning::BrightState { .. }) = (differs, suspect.warning) {
+                    widest[mode] = suspect.levels;
                 }
             }
-            return Ok((solved, warnings));
+            return Ok(Judged { solved, widest, warnings });
         }
+    }
+
+    /// The levels of `solved`, with more for each mode that is full and has room.
+    fn grown(&self, solved: &Solved) -> Vec<usize> {
+        let (model, held) = (self.problem.model, solved.generator.layout.levels());
+        let fullness = |mode: usize| self.top_population(solved, mode) * held[mode] as f64;
+        let grown = |mode: usize| match fullness(mode) > self.problem.allowance() {
+            true => more_than(held[mode]).min(model.modes[mode].levels),
+            false => held[mode],
+        };
+        let grown: Vec<usize> = (0..held.len()).map(grown).collect();
+        // An unstable device fills any levels evenly.
+        let is_endless = (0..held.len()).any(|mode| fullness(mode) > FLAT)
+            && ceiling(model, &self.equation).is_none()
+            && self.work(&grown) > BEARABLE;
+        if is_endless { held.into() } else { grown }
+    }
+
+    fn work(&self, levels: &[usize]) -> f64 {
+        let generator =
+            Layout::declared(levels.into()).and_then(|own| Generator::new(&self.equation, own, 1));
+        generator.map_or(f64::INFINITY, |own| choice(&own).1)
+    }
+
+    /// `solved` with more harmonics.
+    pub fn deepened(&self, solved: &Solved) -> Result<Solved> {
+        let Generator { layout, depth, .. } = &solved.generator;
+        Solved::new(Generator::new(&self.equation, layout.clone(), depth + depth.div_ceil(2))?)
     }
 
     /// Solves with more and more harmonics, until they no longer change the mean.
     pub fn in_enough_harmonics(&self, levels: &[usize]) -> Result<Solved> {
-        let layout = Layout::declared(levels.into())?;
-        let solve =
-            |depth: usize| Solved::new(Generator::new(&self.equation, layout.clone(), depth)?);
-        let (mut depth, mut solved, allowed) = (1usize, solve(1)?, self.problem.allowance());
+        let mut solved =
+            Solved::new(Generator::new(&self.equation, Layout::declared(levels.into())?, 1)?)?;
+        let highest = |own: &Solved| own.generator.frequencies.iter().copied().fold(0.0, f64::max);
+        let detuning = |(frequency, term): (f64, &Monomial)| {
+            (self.problem.model.transition_frequency(term)
+                - turn(&self.equation.frames, term)
+                - frequency)
+                .abs()
+        };
+        let detunings = terms(&self.equation.hamiltonian).map(detuning);
+        let needed =
+            detunings.filter(|own| *own < SIDEBANDS * highest(&solved)).fold(0.0, f64::max);
         while !solved.generator.is_constant() {
-            depth += depth.div_ceil(2);
-            let fewer = std::mem::replace(&mut solved, solve(depth)?);
-            let (count, first) =
-                (layout.size().pow(2), solved.generator.span(solved.generator.outermost).start);
-            let change = solved.state.rows(0, count).metric_distance(&fewer.state.rows(0, count));
+            let more = self.deepened(&solved)?;
+            let [mean, outermost] = [0, more.generator.outermost].map(|k| more.generator.span(k));
+            let change =
+                more.state.rows_range(mean.clone()).metric_distance(&solved.state.rows_range(mean));
             // What a harmonic does to the mean goes as its square.
-            if change.max(solved.state.rows_range(first..).norm_squared())
-                <= allowed.max(solved.uncertainty)
+            let doubt = change.max(more.state.rows_range(outermost.start..).norm_squared());
+            solved = more;
+            if doubt <= self.problem.allowance().max(solved.uncertainty)
+                && highest(&solved) > needed
             {
                 break;
             }
@@ -120,17 +161,60 @@ impl Truncated<'_> {
         {
             return 0.0;
         }
-        let edge = self.problem.edge(mode, false).min(layout.levels()[mode]);
-        layout.top_population(mode, edge, &solved.populations())
+        // Where every level is an edge, only what leads out of them tells.
+        let edge = self.problem.edge(mode, false);
+        if edge < layout.levels()[mode] {
+            layout.top_population(mode, edge, &solved.populations())
+        } else {
+            0.0
+        }
     }
 
-    /// Whether the levels above its top could change the mean level of `mode` by the tolerance.
-    pub fn is_full(&self, solved: &Solved, mode: usize) -> bool {
-        self.top_population(solved, mode) * solved.generator.layout.levels()[mode] as f64
-            > self.problem.allowance()
+    /// About the population that terms would take from `solved` to beyond the levels of `mode`, and
+    /// the levels that would hold what matters of it.
+    fn leap(&self, solved: &Solved, mode: usize) -> (f64, usize) {
+        let (Self { problem, equation }, layout) = (self, &solved.generator.layout);
+        let (held, populations) = (layout.levels()[mode], solved.populations());
+        let (mut total, mut levels) = (0.0, held);
+        // A dressed level may lie as far from the bare one as a coupling is strong.
+        let couplings = problem.model.hamiltonian.terms().filter(|term| term.0.moves().len() > 1);
+        let blur = couplings.map(strength).fold(0.0, f64::max);
+        for (frequency, operator) in &equation.whole {
+            for (monomial, weight) in
+                operator.terms().filter(|term| term.0.factor(mode).offset() > 0)
+            {
+                let (rise, element) =
+                    (monomial.factor(mode).offset() as usize, |k: usize, level| {
+                        monomial.factor(k).element(level)
+                    });
+                let gain = |k: usize, level: usize| {
+                    equation.energy(k, level.saturating_add_signed(monomial.factor(k).offset()))
+                        - equation.energy(k, level)
+                };
+                let rows = layout.fold(
+                    (weight, -frequency),
+                    |k, level| (element(k, level), gain(k, level)),
+                    |a, b| (a.0 * b.0, a.1 + b.1),
+                );
+                let leaving = rows
+                    .iter()
+                    .zip(&populations)
+                    .enumerate()
+                    .filter(|(row, _)| layout.level(*row, mode) + rise >= held);
+                for (row, ((element, detuning), population)) in leaving {
+                    let share = element.norm() / (detuning.abs() - blur).max(problem.end.recip());
+                    let moved = population * share.min(1.0).powi(2);
+                    total += moved;
+                    if moved > LEAST_SHARE * problem.allowance() {
+                        levels = levels.max(layout.level(row, mode) + rise + 1);
+                    }
+                }
+            }
+        }
+        (total, levels)
     }
 
-    /// Why an oscillator `mode` with this population at its `top` may still need more levels.
+    /// Why `mode` may need more levels, with this population at its `top`.
     fn suspect(&self, solved: &Solved, mode: usize, top: f64) -> Result<Option<Suspect>> {
         let (model, held) = (self.problem.model, solved.generator.layout.levels()[mode]);
         if let Some(photons) =
@@ -141,44 +225,49 @@ impl Truncated<'_> {
                 levels: held,
                 photons,
             };
-            // One that trades photons with another mode is damped by more than its own jumps.
-            let is_alone = terms(&self.equation.hamiltonian)
-                .all(|(_, own)| own.factor(mode).offset() == 0 || own.moves().len() == 1);
-            return Ok(Some(Suspect {
-                mode,
-                levels: levels_for(photons),
-                warning,
-                is_likely: is_alone,
-            }));
+            // Another mode may damp it, or shift it out of resonance.
+            let is_alone = terms(&self.equation.hamiltonian).all(|(_, own)| {
+                own.factors().len() == 1 || own.factors().iter().all(|factor| factor.0 != mode)
+            });
+            return Ok(Some(Suspect { levels: levels_for(photons), warning, is_likely: is_alone }));
         }
-        if !model.is_symbolic(mode) || top < NEVER_FELT * self.problem.allowance() {
-            return Ok(None);
-        }
-        // A metastable state is left through rare excursions, and a cut changes those that reach it.
-        let felt = top * model.decay_rate(mode, held - 1) * solved.relaxation_time()?;
-        let (levels, is_likely) = (more_than(held), felt > SIGNIFICANT * self.problem.noticeable());
-        let suspect =
-            Suspect { mode, levels, warning: leak::warning(model, mode, felt), is_likely };
-        Ok((felt > self.problem.allowance()).then_some(suspect))
+        let (felt, levels) =
+            if self.equation.is_ladder(model, mode) && held > self.problem.edge(mode, false) {
+                // A metastable state is left through rare excursions, and a cut changes those that reach it.
+                let time = if top < NEVER_FELT * self.problem.allowance() {
+                    0.0
+                } else {
+                    solved.relaxation_time()?
+                };
+                (top * self.equation.decay_rate(mode, held - 1) * time, more_than(held))
+            } else {
+                self.leap(solved, mode)
+            };
+        let (warning, is_likely) =
+            (leak::warning(model, mode, felt), felt > SIGNIFICANT * self.problem.noticeable());
+        Ok((felt > self.problem.allowance() && levels > held).then_some(Suspect {
+            levels,
+            warning,
+            is_likely,
+        }))
     }
 
-    /// The solution with the levels of `suspect`, if it can be had at a fair price.
-    fn with_more_levels(&self, solved: &Solved, suspect: &Suspect) -> Option<Solved> {
-        let levels = replaced(solved.generator.layout.levels(), suspect.mode, suspect.levels);
-        let generator =
-            Generator::new(&self.equation, Layout::declared(levels.clone()).ok()?, 1).ok()?;
-        let cost =
-            |generator: &Generator| work(generator).into_iter().fold(f64::INFINITY, f64::min);
-        let is_affordable = cost(&generator) < AFFORDABLE.max(FAIR_PRICE * cost(&solved.generator));
-        is_affordable.then(|| self.in_enough_harmonics(&levels).ok()).flatten()
-    }
-
-    /// Whether a mean level of `other` shows that `solved` is wrong.
-    fn differ(&self, solved: &Solved, other: &Solved) -> bool {
+    /// Whether a mean level shows in more `levels` that `solved` is wrong; `None` if those cost too much.
+    fn differs_in(&self, solved: &Solved, levels: Vec<usize>) -> Option<bool> {
+        let mut model: Model = self.problem.model.clone();
+        model
+            .modes
+            .iter_mut()
+            .zip(&levels)
+            .for_each(|(info, own)| info.levels = info.levels.max(*own));
+        let larger = Truncated::new(LindbladProblem { model: &model, ..self.problem }).ok()?;
+        let price = AFFORDABLE.max(FAIR_PRICE * self.work(solved.generator.layout.levels()));
+        let other =
+            (larger.work(&levels) < price).then(|| larger.in_enough_harmonics(&levels).ok())??;
         let allowed =
             SIGNIFICANT * self.problem.allowance() + solved.uncertainty + other.uncertainty;
-        (0..self.problem.model.modes.len()).any(|mode| {
-            let [own, other] = [solved, other].map(|each| {
+        Some((0..levels.len()).any(|mode| {
+            let [own, other] = [solved, &other].map(|each| {
                 let populations = each.generator.layout.marginal(mode, &each.populations());
                 populations
                     .iter()
@@ -187,7 +276,7 @@ impl Truncated<'_> {
                     .sum::<f64>()
             });
             (own - other).abs() > allowed * own.max(1.0)
-        })
+        }))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Steady states, their decay rates and their spectra.
 
 mod average;
+mod coherence;
 mod direct;
 mod generator;
 mod inverse;

@@ -27,19 +27,10 @@ fn highest(can_hold: impl Fn(f64) -> bool) -> Option<f64> {
 /// The number of excitations above which the oscillators lose more than any term can bring, whatever
 /// the detunings. No steady state lies beyond it.
 pub(super) fn ceiling(model: &Model, equation: &Rotating) -> Option<f64> {
-    let is_ladder = |mode: usize| model.is_symbolic(mode);
+    let is_ladder = |mode: usize| equation.is_ladder(model, mode);
     let net =
         |monomial: &Monomial| monomial.factors().iter().map(|own| own.1.offset()).sum::<isize>();
-    let size = |(monomial, weight): (&Monomial, C64), photons: f64| {
-        let local = |(mode, factor): &(usize, Factor)| match is_ladder(*mode) {
-            true => factor.element((photons as usize).max(factor.columns().start)).norm(),
-            false => factor
-                .columns_within(model.modes[*mode].levels)
-                .map(|k| factor.element(k).norm())
-                .fold(0.0, f64::max),
-        };
-        weight.norm() * monomial.factors().iter().map(local).product::<f64>()
-    };
+    let size = |term: (&Monomial, C64), photons: f64| largest(model, term, photons);
     let (mut damping, mut heating) = (vec![0.0; model.modes.len()], Vec::new());
     for tones in &equation.jumps {
         let terms: Vec<_> = tones.iter().flat_map(|tone| tone.1.terms()).collect();
@@ -72,34 +63,53 @@ pub(super) fn ceiling(model: &Model, equation: &Rotating) -> Option<f64> {
     })
 }
 
-/// The most photons at which the drives on the oscillator `mode` can make up for its own detuning and
-/// damping, as if it were alone.
+/// The largest element of `term`, with so many `photons` in each oscillator.
+fn largest(model: &Model, (monomial, weight): (&Monomial, C64), photons: f64) -> f64 {
+    let local = |(mode, factor): &(usize, Factor)| match factor {
+        Factor::Ladder { lower, .. } if model.modes[*mode].is_oscillator => {
+            factor.element((photons as usize).max(*lower)).norm()
+        }
+        _ => factor
+            .columns_within(model.modes[*mode].levels)
+            .map(|k| factor.element(k).norm())
+            .fold(0.0, f64::max),
+    };
+    weight.norm() * monomial.factors().iter().map(local).product::<f64>()
+}
+
+/// The most photons at which the drives on the oscillator `mode` can make up for its damping and its
+/// detuning, less any that a qubit could take away.
 pub(super) fn brightest(model: &Model, equation: &Rotating, mode: usize) -> Option<f64> {
-    let mut drives = Vec::new();
+    let (mut drives, mut exchanges) = (Vec::new(), Vec::new());
     for (frequency, operator) in &equation.hamiltonian {
-        for (monomial, weight) in operator.terms() {
-            if let [(owner, factor)] = monomial.factors()
-                && *owner == mode
-                && factor.offset() > 0
-            {
+        for term in operator.terms().filter(|term| term.0.factor(mode).offset() > 0) {
+            let (factor, mut modes) =
+                (term.0.factor(mode), term.0.factors().iter().map(|own| own.0));
+            if modes.len() == 1 {
                 drives.push((
                     frequency / factor.offset() as f64 + equation.frames[mode],
                     factor,
-                    weight.norm(),
+                    term.1.norm(),
                 ));
+            } else if *frequency == 0.0
+                && modes.all(|other| other == mode || !model.modes[other].is_oscillator)
+            {
+                exchanges.push(term);
             }
         }
     }
-    if drives.is_empty() || !model.is_symbolic(mode) {
+    if drives.is_empty() || !equation.is_ladder(model, mode) {
         return Some(0.0);
     }
     highest(|photons| {
         let level = photons as usize;
-        let frequency = model.bare_energy(mode, level + 1) - model.bare_energy(mode, level);
+        let frequency = equation.energy(mode, level + 1) - equation.energy(mode, level);
+        // A saturated qubit's dipole is ½ at most.
+        let pull: f64 = exchanges.iter().map(|&term| largest(model, term, photons) / 2.0).sum();
         let response = |(resonance, factor, weight): &(f64, &Factor, f64)| {
-            let width = model.decay_rate(mode, level) / 2.0;
+            let detuning = (photons * (frequency - resonance).abs() - pull).max(0.0);
             factor.offset() as f64 * weight * factor.element(level).norm()
-                / (photons * (frequency - resonance)).hypot(width)
+                / detuning.hypot(equation.decay_rate(mode, level) / 2.0)
         };
         drives.iter().map(response).sum::<f64>() >= 1.0
     })

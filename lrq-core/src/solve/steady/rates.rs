@@ -8,6 +8,8 @@ use num_complex::Complex64 as C64;
 use serde::Serialize;
 
 use super::inverse::{Solved, generic_vector};
+use super::levels::Judged;
+use super::search::Found;
 use crate::error::{Error, Result};
 use crate::linalg::{Arnoldi, Ritz, eigenpairs};
 use crate::solve::tuning::steady::{
@@ -16,6 +18,8 @@ use crate::solve::tuning::steady::{
 
 /// Two eigenvalues are one within this share of their rate, which is far above their errors.
 const SAME: f64 = 1e-5;
+/// More harmonics no longer matter once they change no rate by this share.
+const SETTLED: f64 = 1e-4;
 
 /// An eigenvalue −`rate` ± i · `frequency` of a Liouvillian.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -28,17 +32,51 @@ pub struct Relaxation {
     pub frequency: f64,
 }
 
-impl Solved {
+/// Eigenvalues in the order of their rates.
+struct Eigenvalues {
+    found: Vec<Relaxation>,
+    /// The slowest rate of one that reaches the outermost harmonics, and so is not among them.
+    cut: f64,
+}
+
+impl Found {
     /// The `count` slowest distinct ones, or all if there are fewer.
     pub fn slowest(&self, count: usize) -> Result<Vec<Relaxation>> {
-        let mut found = Vec::new();
+        let Judged { solved, widest, .. } = &self.judged;
+        let is_wider = widest != solved.generator.layout.levels();
+        let wider =
+            is_wider.then(|| self.setting.truncated()?.in_enough_harmonics(widest)).transpose()?;
+        let has_settled = |before: &Eigenvalues, now: &Eigenvalues| {
+            let is_near = |a: f64, b: f64| (a - b).abs() <= SETTLED * b + solved.least_shift();
+            before.found.len() == now.found.len()
+                && before.found.iter().zip(&now.found).all(|(a, b)| is_near(a.rate, b.rate))
+                && now.found.last().is_some_and(|last| {
+                    last.rate < now.cut || now.found.iter().any(|own| is_near(now.cut, own.rate))
+                })
+        };
+        let found = self
+            .settled(wider.as_ref().unwrap_or(solved), |own| own.slowest(count), has_settled)?
+            .found;
+        if found.is_empty() {
+            return Err(Error::Numerical(
+                "the Liouvillian has no decay rate that converges".into(),
+            ));
+        }
+        Ok(found)
+    }
+}
+
+impl Solved {
+    fn slowest(&self, count: usize) -> Result<Eigenvalues> {
+        let mut all = Eigenvalues { found: Vec::new(), cut: f64::INFINITY };
         if self.generator.is_constant() && self.generator.unknowns() <= DENSE_UNKNOWNS {
-            self.all_eigenvalues()?.into_iter().for_each(|value| self.note(value, &mut found));
+            self.all_eigenvalues()?.into_iter().for_each(|value| self.note(value, &mut all.found));
         } else {
             // Each frequency that was searched, and how far around it.
             let mut searched = Vec::<(f64, f64)>::new();
             for guess in [C64::ZERO].into_iter().chain(self.guesses()?) {
-                let slow = found
+                let slow = all
+                    .found
                     .get(count.saturating_sub(1))
                     .map_or(f64::INFINITY, |own: &Relaxation| own.rate);
                 if searched.len() == MOST_SHIFTS || -guess.re > HOPELESS * slow {
@@ -47,15 +85,12 @@ impl Solved {
                 let rate = slow.min(-guess.re);
                 if searched.iter().all(|(centre, radius)| (guess.im - centre).hypot(rate) > *radius)
                 {
-                    searched.push((guess.im, self.search_around(guess.im, count, &mut found)?));
+                    searched.push((guess.im, self.search_around(guess.im, count, &mut all)?));
                 }
             }
         }
-        found.truncate(count);
-        if found.is_empty() && count > 0 {
-            return Err(Error::Numerical("no eigenvalue of the Liouvillian converged".into()));
-        }
-        Ok(found)
+        all.found.truncate(count);
+        Ok(all)
     }
 
     /// Adds `value` to those `found`, in their order, unless it is there.
@@ -105,14 +140,9 @@ impl Solved {
         Ok(guesses)
     }
 
-    /// Adds the eigenvalues nearest to i · `frequency` to those `found`. Returns the distance within
+    /// Adds the eigenvalues nearest to i · `frequency` to `all`. Returns the distance within
     /// which it has them all.
-    fn search_around(
-        &self,
-        frequency: f64,
-        count: usize,
-        found: &mut Vec<Relaxation>,
-    ) -> Result<f64> {
+    fn search_around(&self, frequency: f64, count: usize, all: &mut Eigenvalues) -> Result<f64> {
         let (resolvent, wanted) = (self.resolvent(frequency)?, count + RITZ_PAIRS.0);
         let mut start = generic_vector(self.state.len());
         start.rows_range_mut(self.generator.span(0).end..).fill(C64::ZERO);
@@ -136,7 +166,9 @@ impl Solved {
             if self.generator.is_constant()
                 || space.combined(coefficients).rows_range(outermost..).norm_squared() < EDGE_WEIGHT
             {
-                self.note(resolvent.shift() - value.inv(), found);
+                self.note(resolvent.shift() - value.inv(), &mut all.found);
+            } else {
+                all.cut = all.cut.min((value.inv() - resolvent.shift()).re);
             }
         }
         Ok(converged.last().map_or(0.0, |own| own.value.norm().recip()))

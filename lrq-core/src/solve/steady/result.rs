@@ -1,23 +1,19 @@
 //! A steady state, as users read it.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
-use super::average::lead;
 use super::search::Found;
 use super::{EmissionSpectrum, Relaxation, SteadyMethod};
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::model::{Device, ModeName, Observable};
-use crate::solve::correlation::{Correlation, Origin, Quantity};
-use crate::solve::stationary::common_period;
+use crate::solve::correlation::{Correlation, Quantity};
 use crate::solve::{Backend, Simulation, Warning};
 use crate::state::{Snapshot, View};
 
-/// The most eigenvalues that are sought, and the most times within a period that a correlation starts from.
+/// The most eigenvalues that are sought.
 const MOST_RATES: usize = 100;
-const MOST_ORIGINS: f64 = 256.0;
 
 impl<D: Device> Simulation<D> {
     /// The state that the device settles in under its pulses, which must be [constant](crate::pulse::Constant).
@@ -45,11 +41,14 @@ impl<D: Device> Simulation<D> {
     /// # Errors
     ///
     /// If the device is invalid or too large, a pulse is not constant, or the backend is the mean field.
-    /// [`Error::NoSteadyState`] if the state is not unique, or cannot be found.
+    /// [`NoSteadyState`](crate::Error::NoSteadyState) if the state is not unique, or cannot be found.
     pub fn steady(&self, backend: impl Into<Backend>) -> Result<SteadyState<D>> {
         let found = Found::new(self.settings(backend.into()))?;
-        let view =
-            View { model: found.model.clone(), time: 0.0, state: found.averaged.state.clone() };
+        let view = View {
+            model: found.setting.model.clone(),
+            time: 0.0,
+            state: found.averaged.state.clone(),
+        };
         Ok(SteadyState { found: Arc::new(found), state: Snapshot::new(view, false, None) })
     }
 }
@@ -84,7 +83,7 @@ impl<D> SteadyState<D> {
 
     /// Every observable, with its name.
     pub fn observables(&self) -> impl Iterator<Item = (&str, C64)> {
-        self.found.model.observables().zip(self.found.averaged.observables.iter().copied())
+        self.found.setting.model.observables().zip(self.found.averaged.observables.iter().copied())
     }
 
     /// ⟨m†m⟩ of `mode`.
@@ -99,6 +98,7 @@ impl<D> SteadyState<D> {
     /// Every mode's [`mean_level`](Self::mean_level), with its name.
     pub fn mean_levels(&self) -> impl Iterator<Item = (&str, f64)> {
         self.found
+            .setting
             .model
             .modes()
             .map(|mode| mode.0)
@@ -112,28 +112,28 @@ impl<D> SteadyState<D> {
 
     /// Reasons to doubt the result.
     pub fn warnings(&self) -> &[Warning] {
-        &self.found.warnings
+        &self.found.judged.warnings
     }
 
     /// Each mode's name and the levels that it was solved in. An oscillator is spared those that cannot fill.
     pub fn levels(&self) -> impl Iterator<Item = (&str, usize)> {
-        let levels = self.found.solved.generator.layout.levels().iter().copied();
-        self.found.model.modes().map(|mode| mode.0).zip(levels)
+        let levels = self.found.judged.solved.generator.layout.levels().iter().copied();
+        self.found.setting.model.modes().map(|mode| mode.0).zip(levels)
     }
 
     /// How it was found.
     pub fn method(&self) -> SteadyMethod {
-        self.found.solved.method()
+        self.found.judged.solved.method()
     }
 
     /// How many frequencies ρ(t) was given: 1 if the Liouvillian is constant in some frame.
     pub fn harmonics(&self) -> usize {
-        self.found.solved.generator.frequencies.len()
+        self.found.judged.solved.generator.frequencies.len()
     }
 
     /// The Frobenius norm of 𝓛ρ − dρ/dt, in 1/ns. The error of ρ is about that over the [gap](Self::gap).
     pub fn residual(&self) -> f64 {
-        self.found.solved.generator.apply(&self.found.solved.state).norm()
+        self.found.judged.solved.generator.apply(&self.found.judged.solved.state).norm()
     }
 
     /// The slowest rate, in 1/ns, at which a deviation from this state decays.
@@ -160,7 +160,7 @@ impl<D> SteadyState<D> {
             count,
             format_args!("at most {MOST_RATES}"),
         )?;
-        self.found.solved.slowest(count)
+        if count == 0 { Ok(Vec::new()) } else { self.found.slowest(count) }
     }
 
     /// What `field`, a lowering operator, emits at these `frequencies` (rad/ns) from the frame's.
@@ -190,7 +190,7 @@ impl<D> SteadyState<D> {
     }
 
     pub(crate) fn spectrum_of(&self, field: &str, frequencies: &[f64]) -> Result<EmissionSpectrum> {
-        let model = &self.found.model;
+        let model = &self.found.setting.model;
         self.found.spectrum(&model.observables[model.observable_index(field)?].1, frequencies)
     }
 
@@ -230,46 +230,6 @@ impl<D> SteadyState<D> {
     }
 
     pub(crate) fn correlate(&self, quantity: Quantity, delays: &[f64]) -> Result<Correlation> {
-        let Found { settings, model, frames, solved, .. } = &*self.found;
-        let origin = |time| Origin::new(settings, model, &solved.at(time, model, frames), time);
-        let origins =
-            self.origins(&quantity)?.into_iter().map(origin).collect::<Result<Vec<_>>>()?;
-        Correlation::averaged(&origins, &quantity, delays)
-    }
-
-    /// Times within a period, so many that a mean over them leaves nothing of `quantity` that oscillates.
-    fn origins(&self, quantity: &Quantity) -> Result<Vec<f64>> {
-        let Found { settings, model, frames, solved, .. } = &*self.found;
-        let generator = &solved.generator;
-        let matters = |&k: &usize| {
-            solved.state.as_slice()[generator.span(k)]
-                .iter()
-                .any(|z| z.norm() > settings.backend.tolerance)
-        };
-        let mut frequencies: Vec<f64> = (1..generator.frequencies.len())
-            .filter(matters)
-            .map(|k| generator.frequencies[k])
-            .collect();
-        let lead = lead(model, frames);
-        frequencies.extend(quantity.terms(model)?.iter().map(|moves| {
-            moves.iter().map(|&(mode, offset)| offset as f64 * lead[mode]).sum::<f64>()
-        }));
-        frequencies = frequencies
-            .into_iter()
-            .map(f64::abs)
-            .filter(|own| generator.harmonic(*own) != Some(0))
-            .collect();
-        let Some(highest) = frequencies.iter().copied().reduce(f64::max) else {
-            return Ok(vec![0.0]);
-        };
-        let period =
-            common_period(&frequencies, generator.resolution * generator.frequencies.len() as f64);
-        // The state's harmonics and the operators' may add.
-        let counted = period.map(|period| (period, (2.0 * highest * period / TAU).round() + 1.0));
-        let (period, count) = counted.filter(|own| own.1 <= MOST_ORIGINS).ok_or_else(|| {
-            let what = "the period of the steady state in the declared frame";
-            Error::invalid(what, "too long", "short for a correlation; let the frames turn with the drives, or take the spectrum")
-        })?;
-        Ok((0..count as usize).map(|k| period * k as f64 / count).collect())
+        self.found.correlate(&quantity, delays)
     }
 }

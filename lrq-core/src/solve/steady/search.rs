@@ -3,13 +3,15 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use num_complex::Complex64 as C64;
+
 use super::average::Averaged;
 use super::inverse::Solved;
-use super::levels::Truncated;
-use super::tones::Rotating;
+use super::levels::{Judged, Truncated};
+use crate::algebra::Polynomial;
 use crate::error::{Error, Result, require};
-use crate::model::{Layout, ModeInfo, Model, Occupancy, strength};
-use crate::pulse::Pulse;
+use crate::model::{Layout, Model, Occupancy, strength};
+use crate::pulse::{Constant, Pulse, probe_times};
 use crate::solve::outcome::Reached;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::settings::Settings;
@@ -20,12 +22,19 @@ use crate::state::Columns;
 
 /// A steady state of no device in particular.
 pub(super) struct Found {
+    pub setting: Setting,
+    pub frames: Vec<f64>,
+    pub judged: Judged,
+    pub averaged: Averaged,
+}
+
+/// A model with its pulses.
+pub(super) struct Setting {
     pub settings: Settings,
     pub model: Arc<Model>,
-    pub frames: Vec<f64>,
-    pub solved: Solved,
-    pub averaged: Averaged,
-    pub warnings: Vec<Warning>,
+    pulses: Vec<Pulse>,
+    /// Stands for the initial state, which nothing here depends on.
+    ground: Columns,
 }
 
 impl Found {
@@ -43,96 +52,133 @@ impl Found {
         }
         let blueprint = settings.blueprint()?;
         settings.times = [PERIODS * TAU / blueprint.slowest_signal().unwrap_or(TAU)].into();
-        let (mut enlargements, mut levels) = (0, Vec::new());
+        let (mut enlargements, mut levels) = (0, None);
         loop {
             let laboratory = settings.laboratory(&blueprint, enlargements)?;
-            let (model, pulses) =
-                (settings.approximated(&laboratory)?, settings.pulses_of(&laboratory)?);
-            laboratory.check_signals(&pulses, settings.times[0])?;
-            let ground = Columns::zeros(Layout::declared(vec![1; model.modes.len()])?, 1)?;
-            let search = Truncated::new(&model, &pulses, &ground, &settings)?;
-            if levels.is_empty() {
-                levels = search.first_levels(settings.spare_levels);
-            }
-            let (solved, mut warnings) = search.in_enough_levels(&levels)?;
-            levels = solved.generator.layout.levels().into();
-            let averaged = Averaged::of(&solved, &model, &search.equation.frames);
-            let is_short = |(k, info): (usize, &ModeInfo)| {
-                levels[k] == info.levels && search.is_full(&solved, k)
-            };
+            let setting = Setting::new(&settings, &laboratory)?;
+            let (own, model) = (setting.truncated()?, &setting.model);
+            let mut judged = own.in_enough_levels(
+                &levels.unwrap_or_else(|| own.first_levels(settings.spare_levels)),
+            )?;
+            let held = judged.solved.generator.layout.levels();
+            let is_at_its_limit = |mode: &usize| held[*mode] == model.modes[*mode].levels;
             if settings.auto_levels
-                && model.modes.iter().enumerate().any(is_short)
-                && blueprint
-                    .enlarged(&laboratory, |_| true)
-                    .is_ok_and(|own| own.levels() != laboratory.levels())
+                && !judged.warnings.is_empty()
+                && (0..held.len()).any(|mode| is_at_its_limit(&mode))
             {
-                enlargements += 1;
-                continue;
+                let larger = blueprint
+                    .enlarged(&laboratory, |_| true)
+                    .map_or(model.levels(), |own| own.levels());
+                if (0..held.len()).filter(is_at_its_limit).any(|mode| larger[mode] > held[mode]) {
+                    (enlargements, levels) = (enlargements + 1, Some(held.to_vec()));
+                    continue;
+                }
             }
-            warnings.extend(search.doubts(&solved));
-            warnings.extend(averaged.warnings(&solved, &model, &search.equation.frames));
+            let (frames, solved) = (own.equation.frames.clone(), &judged.solved);
+            let averaged = Averaged::of(solved, model, &frames);
+            let uncertainty =
+                Some(solved.uncertainty).filter(|doubt| *doubt > own.problem.noticeable());
+            let mut warnings = averaged.warnings(solved, model, &frames);
+            warnings.extend(uncertainty.map(|uncertainty| Warning::SlowRelaxation { uncertainty }));
+            warnings.extend(leak::cut_operators(model, own.problem.allowance()));
             if settings.backend.rwa {
-                warnings.extend(search.judge_rwa((&solved, &averaged), &laboratory, &settings)?);
+                warnings.extend(setting.judge_rwa((solved, &averaged), &laboratory)?);
             }
-            let (frames, warnings) = (search.equation.frames, Warning::worst_of_each(&warnings));
-            return Ok(Self { settings, model, frames, solved, averaged, warnings });
+            judged.warnings = Warning::worst_of_each(judged.warnings.iter().chain(&warnings));
+            return Ok(Self { setting, frames, judged, averaged });
+        }
+    }
+
+    /// What `read` makes of `solved`, with more and more harmonics until that `has_settled` from one
+    /// solution to the next. A coherence may need far more of them than the state itself.
+    pub fn settled<T>(
+        &self,
+        solved: &Solved,
+        read: impl Fn(&Solved) -> Result<T>,
+        has_settled: impl Fn(&T, &T) -> bool,
+    ) -> Result<T> {
+        let mut value = read(solved)?;
+        if solved.generator.is_constant() {
+            return Ok(value);
+        }
+        let own = self.setting.truncated()?;
+        let mut deeper = own.deepened(solved)?;
+        loop {
+            let before = std::mem::replace(&mut value, read(&deeper)?);
+            if has_settled(&before, &value) {
+                return Ok(value);
+            }
+            deeper = own.deepened(&deeper)?;
         }
     }
 }
 
-impl<'a> Truncated<'a> {
-    fn new(
-        model: &'a Model,
-        pulses: &'a [Pulse],
-        ground: &'a Columns,
-        settings: &Settings,
-    ) -> Result<Self> {
-        // The time over which a small shift can build up is that of the slowest jumps.
-        let rates = model
-            .jumps
-            .iter()
-            .map(|jump| jump.outline().terms().map(strength).fold(0.0, f64::max).powi(2));
-        let end = rates.filter(|rate| rate.is_normal()).reduce(f64::min).map_or(1.0, f64::recip);
-        let problem =
-            LindbladProblem::plain(model, pulses, ground, end, settings.backend.tolerance);
-        let problem = LindbladProblem { is_checked: settings.is_checked, ..problem };
-        Ok(Self { equation: Rotating::new(model, pulses, problem.allowance())?, problem })
+impl Setting {
+    fn new(settings: &Settings, laboratory: &Arc<Model>) -> Result<Self> {
+        let (model, pulses) = (settings.approximated(laboratory)?, settings.pulses_of(laboratory)?);
+        laboratory.check_signals(&pulses, settings.times[0])?;
+        let ground = Columns::zeros(Layout::declared(vec![1; model.modes.len()])?, 1)?;
+        Ok(Self { settings: settings.clone(), model, pulses, ground })
     }
 
-    /// Those about anything but its levels.
-    fn doubts(&self, solved: &Solved) -> impl Iterator<Item = Warning> {
-        let uncertainty = Some(solved.uncertainty).filter(|own| *own > self.problem.noticeable());
-        let slow = uncertainty.map(|uncertainty| Warning::SlowRelaxation { uncertainty });
-        leak::cut_operators(self.problem.model, self.problem.allowance()).chain(slow)
+    /// Its `end` is the time over which a small shift can build up, which is that of the slowest jumps.
+    pub fn problem(&self) -> LindbladProblem<'_> {
+        let Self { settings, model, pulses, ground } = self;
+        let plain = LindbladProblem::plain(
+            model,
+            pulses,
+            ground,
+            settings.times[0],
+            settings.backend.tolerance,
+        );
+        let rate = |jump: &Polynomial| jump.terms().map(strength).fold(0.0, f64::max).powi(2);
+        let rates = plain
+            .strongest_jumps()
+            .iter()
+            .map(rate)
+            .filter(|rate| rate.is_normal())
+            .reduce(f64::min);
+        LindbladProblem {
+            end: rates.map_or(1.0, f64::recip),
+            is_checked: settings.is_checked,
+            ..plain
+        }
+    }
+
+    pub fn truncated(&self) -> Result<Truncated<'_>> {
+        Truncated::new(self.problem())
     }
 
     fn judge_rwa(
         &self,
         (solved, averaged): (&Solved, &Averaged),
         laboratory: &Model,
-        settings: &Settings,
     ) -> Result<Vec<Warning>> {
-        let (model, layout) = (self.problem.model, solved.generator.layout.clone());
-        let (count, levels) = (model.modes.len(), layout.levels().to_vec());
-        let occupancy = Occupancy { layout, peaks: solved.populations() };
+        let (problem, layout) = (self.problem(), &solved.generator.layout);
+        let (count, occupancy) = (
+            self.model.modes.len(),
+            Occupancy { layout: layout.clone(), peaks: solved.populations() },
+        );
         let reached =
             [Reached { displaced: vec![false; count], occupancy, peak_fields: vec![0.0; count] }];
-        let cutoff = laboratory.cutoff(settings.backend.rwa_cutoff)?;
-        Ok(rwa::judge_by(&self.problem, &reached, laboratory, cutoff, |terms, allowed| {
-            let Some((model, pulses)) =
-                rwa::second_order(&self.problem, model, terms, cutoff, allowed)?
+        let cutoff = laboratory.cutoff(self.settings.backend.rwa_cutoff)?;
+        Ok(rwa::judge_by(&problem, &reached, laboratory, cutoff, |terms, allowed| {
+            let Some((model, mut pulses)) =
+                rwa::second_order(&problem, &self.model, terms, cutoff, allowed)?
             else {
                 return Ok(0.0);
             };
-            let is_constant = self.problem.pulses.iter().flatten().all(|pulse| pulse.is_constant());
-            require(is_constant, "a signal", "periodic", "constant for the RWA to be tested")?;
-            let search = Truncated::new(&model, &pulses, self.problem.initial, settings)?;
-            let other = Averaged::of(
-                &search.in_enough_harmonics(&levels)?,
-                &model,
-                &search.equation.frames,
-            );
-            Ok(averaged.difference(&other))
+            // A shift that follows a periodic signal acts by its mean.
+            let times = probe_times(Vec::new(), self.settings.times[0]);
+            for pulse in pulses[self.pulses.len()..].iter_mut().flatten() {
+                let mean =
+                    times.iter().map(|&time| pulse.value(time)).sum::<C64>() / times.len() as f64;
+                *pulse = Arc::new(Constant::new(mean));
+            }
+            let shifted =
+                Truncated::new(LindbladProblem { model: &model, pulses: &pulses, ..problem })?;
+            let other = shifted.in_enough_harmonics(layout.levels())?;
+            Ok(averaged.difference(&Averaged::of(&other, &model, &shifted.equation.frames)))
         }))
     }
 }

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::average::Turning;
+use super::inverse::Solved;
 use super::search::Found;
 use crate::algebra::Polynomial;
 use crate::error::{Result, finite};
@@ -30,9 +31,34 @@ impl Found {
         frequencies
             .iter()
             .try_for_each(|own| finite("a frequency of the spectrum", *own).map(drop))?;
-        let (solved, generator) = (&self.solved, &self.solved.generator);
+        let has_settled = |before: &EmissionSpectrum, now: &EmissionSpectrum| {
+            let allowed = self.setting.settings.backend.tolerance.max(FINEST_TRUNCATION);
+            let peak = now.density.iter().copied().fold(0.0, f64::max);
+            // A coherent field has no fluctuations, and its errors count against its intensity.
+            let coherent =
+                now.coherent.iter().map(|line| line.1).sum::<f64>() * self.setting.problem().end;
+            before
+                .density
+                .iter()
+                .zip(&now.density)
+                .all(|(a, b)| (a - b).abs() <= allowed * peak.max(coherent) + f64::EPSILON)
+        };
+        self.settled(
+            &self.judged.solved,
+            |solved| self.spectrum_in(solved, field, frequencies),
+            has_settled,
+        )
+    }
+
+    fn spectrum_in(
+        &self,
+        solved: &Solved,
+        field: &Polynomial,
+        frequencies: &[f64],
+    ) -> Result<EmissionSpectrum> {
+        let generator = &solved.generator;
         let (mut density, mut coherent) = (vec![0.0; frequencies.len()], Vec::new());
-        for part in Turning::parts(field, generator, &self.model, &self.frames) {
+        for part in Turning::parts(field, generator, &self.setting.model, &self.frames) {
             let lines = part
                 .lines(solved)
                 .into_iter()

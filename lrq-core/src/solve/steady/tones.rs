@@ -5,17 +5,21 @@ use std::f64::consts::TAU;
 
 use nalgebra::DVector;
 use num_complex::Complex64 as C64;
+use rustfft::FftPlanner;
 
-use crate::algebra::{Monomial, Polynomial};
+use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::pulse::Pulse;
 use crate::solve::stationary::{Condition, common_period, nearest_frames};
 use crate::solve::tuning::exponentials::SAME_FREQUENCY;
-use crate::solve::tuning::steady::{FAINT_HARMONIC, PERIOD_SAMPLES};
+use crate::solve::tuning::steady::{FAINT_HARMONIC, MOST_HARMONICS, PERIOD_SAMPLES};
 
 /// A frequency in the frames is a sum of up to some such number of rounded ones.
 const ROUNDINGS: f64 = 16.0;
+
+/// A modulation is not resolved if it has a line beyond this share of those that are looked at.
+const LAST_HARMONICS: f64 = 0.95;
 
 /// Σ O e^{−ift} over each (f, O).
 pub(super) type Tones = Vec<(f64, Polynomial)>;
@@ -26,6 +30,8 @@ pub(super) struct Rotating {
     /// With the generator of the frames still in it.
     pub hamiltonian: Tones,
     pub jumps: Vec<Tones>,
+    /// The Hamiltonian in the laboratory, with what leads beyond the model's levels.
+    pub whole: Tones,
     /// Frequencies closer than this differ by rounding.
     pub resolution: f64,
 }
@@ -37,15 +43,16 @@ impl Rotating {
         let lines = lines.collect::<Result<Vec<_>>>()?;
         let levels = model.levels();
         let held = |operator: &Polynomial| operator.filtered(|monomial, _| monomial.fits(&levels));
-        let mut hamiltonian = vec![(0.0, held(&model.hamiltonian))];
+        let mut hamiltonian = vec![(0.0, model.hamiltonian.clone())];
         for (drive, lines) in model.drives.iter().zip(&lines) {
             for (frequency, amplitude) in lines {
-                let half = held(&drive.operator).scaled(amplitude * C64::cis(-drive.phase) / 2.0);
+                let half = drive.operator.scaled(amplitude * C64::cis(-drive.phase) / 2.0);
                 let frequency = frequency + drive.carrier;
                 hamiltonian.extend([(-frequency, half.dagger()), (frequency, half)]);
             }
         }
-        let mut jumps = Vec::new();
+        let (whole, mut jumps) = (hamiltonian, Vec::new());
+        let hamiltonian: Tones = whole.iter().map(|(f, own)| (*f, held(own))).collect();
         for jump in &model.jumps {
             let mut tones = vec![(0.0, held(&jump.idle))];
             for (drive, operator) in &jump.varying {
@@ -57,8 +64,13 @@ impl Rotating {
         let highest = frequencies
             .chain(model.modes.iter().map(|mode| mode.frame))
             .fold(0.0, |most: f64, f| most.max(f.abs()));
-        let mut own =
-            Self { frames: Vec::new(), hamiltonian, jumps, resolution: SAME_FREQUENCY * highest };
+        let mut own = Self {
+            frames: Vec::new(),
+            hamiltonian,
+            jumps,
+            whole,
+            resolution: SAME_FREQUENCY * highest,
+        };
         own.frames = own.best_frames(model);
         // Each turn of a mode adds its rounding.
         own.resolution = own
@@ -74,14 +86,31 @@ impl Rotating {
         Ok(own)
     }
 
+    /// The energy of `level` of `mode` alone, with what constant signals add.
+    pub fn energy(&self, mode: usize, level: usize) -> f64 {
+        let constant = self.whole.iter().filter(|tone| tone.0 == 0.0);
+        constant.map(|tone| tone.1.local_energy(mode, level)).sum()
+    }
+
+    /// The rate at which the jumps on `mode` alone take it out of `level`.
+    pub fn decay_rate(&self, mode: usize, level: usize) -> f64 {
+        self.jumps.iter().flatten().map(|tone| tone.1.decay_rate(mode, level)).sum()
+    }
+
+    /// Whether it has `mode` only as a and a†, and so holds in any number of its levels.
+    pub fn is_ladder(&self, model: &Model, mode: usize) -> bool {
+        let mut all = terms(&self.whole).chain(self.jumps.iter().flat_map(terms));
+        model.modes[mode].is_oscillator
+            && all.all(|(_, own)| matches!(own.factor(mode), Factor::Ladder { .. }))
+    }
+
     /// Those nearest to the declared ones in which as many terms as possible stand still.
     fn best_frames(&self, model: &Model) -> Vec<f64> {
         let count = model.modes.len();
         let moves = |monomial: &Monomial| {
             DVector::from_fn(count, |k, _| monomial.factor(k).offset() as f64)
         };
-        let bare =
-            DVector::from_fn(count, |k, _| model.bare_energy(k, 1) - model.bare_energy(k, 0));
+        let bare = DVector::from_fn(count, |k, _| self.energy(k, 1) - self.energy(k, 0));
         let mut conditions: Vec<_> = terms(&self.hamiltonian)
             .map(|(frequency, own)| Condition { moves: moves(own), frequency })
             .collect();
@@ -166,25 +195,28 @@ fn lines(model: &Model, drive: usize, pulse: &Pulse, tolerance: f64) -> Result<V
         .collect();
     let highest = carriers.iter().copied().fold(0.0, f64::max);
     let name = &model.drives[drive].name;
-    let period = common_period(&carriers, SAME_FREQUENCY * highest).ok_or_else(|| {
-        Error::NoSteadyState(format!(
-            "the signals in `{name}` have carriers with no short common period"
-        ))
-    })?;
-    let share = |k: usize| k as f64 / PERIOD_SAMPLES as f64;
-    let values: Vec<C64> = (0..PERIOD_SAMPLES).map(|k| pulse.value(period * share(k))).collect();
+    let period = common_period(&carriers, SAME_FREQUENCY * highest);
+    let period =
+        period.filter(|own| own * highest < TAU * MOST_HARMONICS as f64).ok_or_else(|| {
+            Error::NoSteadyState(format!(
+                "the signals in `{name}` have carriers with no short common period"
+            ))
+        })?;
+    let count = PERIOD_SAMPLES * (period * highest / TAU).round() as usize;
+    let mut values: Vec<C64> =
+        (0..count).map(|k| pulse.value(period * k as f64 / count as f64)).collect();
+    FftPlanner::new().plan_fft_inverse(count).process(&mut values);
     let line = |harmonic: i32| {
-        let parts = values
-            .iter()
-            .enumerate()
-            .map(|(k, z)| z * C64::cis(TAU * f64::from(harmonic) * share(k)));
-        (TAU * f64::from(harmonic) / period, parts.sum::<C64>() / PERIOD_SAMPLES as f64)
+        (
+            TAU * f64::from(harmonic) / period,
+            values[harmonic.rem_euclid(count as i32) as usize] / count as f64,
+        )
     };
-    let most = PERIOD_SAMPLES as i32 / 4;
+    let most = count as i32 / 4;
     let mut lines: Vec<_> = (-most..=most).map(line).collect();
     let strongest = lines.iter().fold(0.0, |most: f64, line| most.max(line.1.norm()));
     lines.retain(|line| line.1.norm() > FAINT_HARMONIC * tolerance * strongest);
-    if lines.iter().any(|line| line.0.abs() * period > TAU * (f64::from(most) - 2.5)) {
+    if lines.iter().any(|line| line.0.abs() * period > TAU * LAST_HARMONICS * f64::from(most)) {
         return Err(Error::NoSteadyState(format!(
             "`{name}` has over {most} harmonics above the tolerance, as a kink or a root at zero gives; \
              smooth it, or loosen the tolerance"

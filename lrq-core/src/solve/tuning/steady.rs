@@ -3,11 +3,16 @@
 /// A factorisation is preferred while it takes less than this many times the work of iterating, since
 /// it also resolves rates far below the others.
 pub const DIRECT_PREFERENCE: f64 = 8.0;
+/// Nor is it tried first if it would take more memory than this.
+pub const DIRECT_BYTES: f64 = 1.5e9;
 /// The multiply-adds of iterating over N³ for each harmonic: two solutions, in some fifty steps of
 /// five products each.
 pub const ITERATIVE_WORK: f64 = 500.0;
-/// The most multiply-adds of a solution that only tests a doubt or stands in for one that failed: some seconds.
+/// The most multiply-adds of a solution that only tests a doubt: some seconds.
 pub const AFFORDABLE: f64 = 3e10;
+/// Those of one that stands in for a failed iteration, or of the last in which levels grow with no
+/// end in sight: about a minute.
+pub const BEARABLE: f64 = 1e12;
 /// A test is also made if it costs at most this many times the solution itself.
 pub const FAIR_PRICE: f64 = 4.0;
 /// The factorised matrix is shifted by this share of its norm, which is just clear of its rounding.
@@ -30,6 +35,8 @@ pub const STALLED: f64 = 0.9;
 /// A mode starts with this many standard deviations of a coherent state above its highest mean, and
 /// then this many levels.
 pub const SPREAD: (f64, f64) = (6.0, 5.0);
+/// A mode is flat if its top has this much of an even share of the population.
+pub const FLAT: f64 = 0.1;
 /// A mode that is too full grows by this share.
 pub const GROWTH: f64 = 0.4;
 /// A top that holds less than this share of the tolerance is not felt at any rate that rounding resolves.
@@ -41,6 +48,9 @@ pub const PHOTONS: (f64, f64) = (1e5, 0.02);
 pub const PERIOD_SAMPLES: usize = 256;
 /// A harmonic of a modulation below this share of the tolerance and of the strongest is left out.
 pub const FAINT_HARMONIC: f64 = 0.1;
+/// Harmonics reach every detuning up to this many times the fastest term, since a weak sideband may be
+/// resonant there. The next is below 1e-12 at any modulation that the first few do not show.
+pub const SIDEBANDS: f64 = 12.0;
 /// The most harmonics of a periodic state.
 pub const MOST_HARMONICS: usize = 1000;
 /// Signals are checked, and their sidebands sought, over this many of their periods.
