@@ -284,6 +284,7 @@ device! {
     Dephasing {
         modes { q: Qubit(frequency = 0); }
         dissipators { 1 => q.sz(); }
+        observables { x = q.sx(); }
     }
 }
 
@@ -292,15 +293,18 @@ fn long_steps_that_miss_the_tolerance_say_so() {
     // At the tightest tolerance, the least error that a long step is allowed adds up.
     let simulation =
         Dephasing::default().simulation().initial(State::amplitudes(Dephasing::Q, [1.0, 1.0]));
-    let warnings = |tolerance| {
-        simulation
-            .clone()
-            .times([2.5])
-            .run(never_full().tolerance(tolerance))
-            .unwrap()
-            .warnings()
-            .to_vec()
+    let simulation = simulation.times([2.5]);
+    let run = |own: &Simulation<Dephasing>, tolerance| {
+        own.run(never_full().tolerance(tolerance)).unwrap()
     };
-    assert!(matches!(warnings(1e-10)[..], [Warning::Splitting { error }] if error > 5e-10));
-    assert_eq!(warnings(1e-6), []);
+    // A step that is to be followed has two jumps at most.
+    let kept = simulation.clone().keep_plan();
+    assert!(
+        matches!(run(&kept, 1e-10).warnings(), [Warning::Splitting { error }] if *error > 5e-10)
+    );
+    assert_eq!(run(&kept, 1e-6).warnings(), []);
+    // With more, the tolerance is met.
+    let plain = run(&simulation, 1e-10);
+    assert_eq!(plain.warnings(), []);
+    assert_near(plain.expect(Dephasing::X)[0], (-5f64).exp(), 1e-10, "the coherence");
 }
