@@ -7,12 +7,14 @@ use rayon::prelude::*;
 
 fn main() -> lrq_core::Result<()> {
     let folder = OutputDir::prepare("results/transmission", true)?;
-    let (detunings, decibels) = (linspace(-20.0, 40.0, 31), linspace(-15.0, 20.0, 8));
+    let (detunings, decibels) = (linspace(-10.0, 26.0, 25), linspace(-15.0, 15.0, 7));
+    // A critical photon number of 1.6, so that thirty photons are far beyond it.
+    let device =
+        LoadedResonator { g: mhz(50.0), qubit: mhz(-125.0), kappa: mhz(8.0), ..Default::default() };
     let point = |k: usize| {
         let (detuning, decibel) = (detunings[k % detunings.len()], decibels[k / detunings.len()]);
         let (detuning, power) = (mhz(detuning), 10f64.powf(decibel / 10.0));
-        let (s21, warnings) =
-            LoadedResonator { detuning, power, ..Default::default() }.transmission()?;
+        let (s21, warnings) = LoadedResonator { detuning, power, ..device }.transmission()?;
         warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
         Ok(s21.norm())
     };
@@ -24,7 +26,7 @@ fn main() -> lrq_core::Result<()> {
     println!("power (dB)   peak (MHz)   |S21|");
     for (decibel, row) in decibels.iter().zip(moduli.chunks(detunings.len())) {
         if let Some((at, peak)) = detunings.iter().zip(row).max_by(|a, b| a.1.total_cmp(b.1)) {
-            println!("{decibel:10.0} {at:12.0} {peak:7.3}");
+            println!("{decibel:10.0} {at:12.1} {peak:7.3}");
         }
         cuts = cuts.series(Series::line(format!("{decibel} dB"), detunings.clone(), row.to_vec()));
     }

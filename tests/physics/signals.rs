@@ -369,3 +369,18 @@ fn the_rwa_keeps_the_sidebands_of_higher_levels_short_bursts_and_idle_controls()
     );
     Ok(())
 }
+
+#[test]
+fn a_signal_moves_the_levels_that_a_truncation_keeps() -> Result<()> {
+    device! {
+        Shifted {
+            signals { shift = 0.0; }
+            modes { q: Levels(energies = [0, shift, 7 + 3 * shift]); }
+            couplings { 0.5 * (q.ket_bra(0, 1) + q.ket_bra(1, 0)); }
+        }
+    }
+    let cut = Shifted::default().simulation().levels(Shifted::Q, 2);
+    let run = cut.pulse(Shifted::SHIFT, Constant::new(1.0)).times([2.0]).run(Full::default())?;
+    assert_near(run.mean_level(Shifted::Q)?[0], 2f64.sqrt().sin().powi(2) / 2.0, 1e-6, "Rabi");
+    Ok(())
+}

@@ -183,6 +183,31 @@ fn a_large_linear_chain_is_iterated_to_its_classical_field() -> Result<()> {
 }
 
 #[test]
+fn a_warm_chain_under_two_tones_is_iterated_to_its_photon_number() -> Result<()> {
+    device! {
+        Warm {
+            modes { a[k in 0..3]: Oscillator(frequency = 9, levels = 4); }
+            couplings { for k in 0..2 { 0.4 * a[k].dag() * a[k + 1] + h.c.; } }
+            drives { low: a[0] + a[0].dag(), carrier = 9; high: a[0] + a[0].dag(), carrier = 9.7; }
+            dissipators { for k in 0..3 { thermal(1, occupation = 0.002) => a[k]; } }
+            frame { _: 9; }
+            observables { first = a[0].num(); }
+        }
+    }
+    let tones = [Warm::LOW, Warm::HIGH].into_iter();
+    let driven =
+        tones.fold(Warm::default().simulation(), |own, tone| own.pulse(tone, Constant::new(0.05)));
+    let steady = driven.steady(Rwa(Full::default().tolerance(1e-5)))?;
+    let photons = |detuning: f64| {
+        let z = C64::new(0.5, -detuning);
+        (0.025 / (z + 0.16 / (z + 0.16 / z))).norm_sqr()
+    };
+    assert!(steady.method() == SteadyMethod::Iterative && steady.harmonics() > 1, "{steady:?}");
+    assert_near(steady.expect(Warm::FIRST), 0.002 + photons(0.0) + photons(0.7), 1e-7, &steady);
+    Ok(())
+}
+
+#[test]
 fn a_state_that_is_not_unique_or_has_no_constant_pulses_is_refused() {
     device! {
         Measured {

@@ -1,7 +1,7 @@
 //! The command `steady`.
 
 use num_complex::Complex64 as C64;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::correlation::{CorrelationArgs, Curves};
 use super::record::{object, parameters, wigner_map};
@@ -13,7 +13,8 @@ use crate::report::{Page, Plot, Series, json_document};
 use crate::solve::{Backend, LowRank, Relaxation, Simulate, Simulation, SteadyState, Warning};
 use crate::units::to_mhz;
 
-/// The tolerance unless another is given. Unlike a run's, it costs next to nothing.
+/// The tolerance unless another is given. It is tighter than a run's, since it sets only the levels
+/// and harmonics, and no steps.
 const TOLERANCE: f64 = 1e-6;
 
 #[derive(clap::Args)]
@@ -53,7 +54,7 @@ impl Steady {
             let curves = wanted.map(|own| own.in_steady_state(&steady)).transpose()?;
             Ok((steady, slowest, curves.unwrap_or_default()))
         })?;
-        let warnings = steady.warnings().iter().chain(&curves.warnings);
+        let warnings = Warning::worst_of_each(steady.warnings().iter().chain(&curves.warnings));
         let complex = |z: C64| json!({ "re": z.re, "im": z.im });
         let mut body = json!({
             "device": D::NAME,
@@ -66,7 +67,7 @@ impl Steady {
             "method": steady.method(),
             "harmonics": steady.harmonics(),
             "residual": steady.residual(),
-            "warnings": Warning::worst_of_each(warnings),
+            "warnings": warnings,
         });
         if let Some(Relaxation { rate, .. }) = slowest.first() {
             (body["gap"], body["relaxations"]) = (json!(rate), json!(slowest));
@@ -80,7 +81,7 @@ impl Steady {
         output.finish_with(summary, &document, |folder| {
             folder.write("steady.json", format!("{document:#}\n"))?;
             curves.save(folder)?;
-            let page = report(&steady, &document, &rows, &curves)?;
+            let page = report(&steady, &warnings, &rows, &curves)?;
             folder.write(
                 "report.html",
                 page.pairs("Parameters", parameters(simulation.device())).to_html(),
@@ -120,11 +121,10 @@ fn rows<D: Device>(steady: &SteadyState<D>, slowest: &[Relaxation]) -> Vec<(Stri
 
 fn report<D: Device>(
     steady: &SteadyState<D>,
-    document: &Value,
+    warnings: &[Warning],
     rows: &[(String, String)],
     curves: &Curves,
 ) -> Result<Page> {
-    let warnings = document["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str);
     let page =
         Page::new(D::NAME).subtitle(D::DOC.trim()).warnings(warnings).section("Steady state");
     let mut page = curves.section(page.pairs("Figures", rows.iter().cloned())).section("Modes");

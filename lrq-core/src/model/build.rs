@@ -23,7 +23,13 @@ impl Declaration {
         for (index, (mode, room)) in declared.iter().zip(&rooms).enumerate() {
             symbols.push(mode.symbol(index, room, &mut hamiltonian)?);
         }
-        let mut expander = Expander { symbols, rooms, ladders_only: false, budget: Budget::new() };
+        let mut expander = Expander {
+            symbols,
+            rooms,
+            ladders_only: false,
+            cuts_projectors: false,
+            budget: Budget::new(),
+        };
         let residues = self.rewrite_in_normal_modes(&mut expander)?;
         hamiltonian.add(&self.static_terms(&mut expander)?);
         let hamiltonian = hamiltonian.filtered(|monomial, weight| {
@@ -145,16 +151,20 @@ impl Declaration {
         expander: &mut Expander,
         is_pulsed: &dyn Fn(usize) -> bool,
     ) -> Result<()> {
-        let statics =
-            self.couplings.iter().chain(&self.varying_modes).map(|(text, term)| (None, text, term));
-        let drives =
-            self.drives.iter().enumerate().map(|(k, own)| (Some(k), &own.name, &own.operator));
-        for (part_of, text, term) in statics.chain(drives) {
+        let mut add = |expander: &mut Expander, part_of, text: &str, term: &Expr| {
             for (formula, operator) in term.varying_parts(is_pulsed)? {
                 let operator =
                     expander.polynomial(text, &operator)?.filtered(|own, _| !own.is_identity());
                 model.modulation(text, formula, part_of).1.operator.add(&operator);
             }
+            Result::<()>::Ok(())
+        };
+        self.couplings.iter().try_for_each(|(text, term)| add(expander, None, text, term))?;
+        expander.cuts_projectors = true;
+        self.varying_modes.iter().try_for_each(|(text, term)| add(expander, None, text, term))?;
+        expander.cuts_projectors = false;
+        for (place, drive) in self.drives.iter().enumerate() {
+            add(expander, Some(place), &drive.name, &drive.operator)?;
         }
         Ok(())
     }

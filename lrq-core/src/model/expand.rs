@@ -52,6 +52,8 @@ pub(super) struct Expander {
     pub rooms: Vec<Room>,
     /// Set while only the quadratic part matters, in which no matrix or projector has a share.
     pub ladders_only: bool,
+    /// Set for a mode's own Hamiltonian, of which the levels beyond its truncation are simply left out.
+    pub cuts_projectors: bool,
     pub budget: Budget,
 }
 
@@ -171,6 +173,9 @@ impl Expander {
             Error::InvalidDevice(format!("`{mode}` {reason}"))
         })?;
         let levels = self.rooms[index].space.levels;
+        if self.cuts_projectors && j.max(k) >= levels {
+            return Ok(Polynomial::default());
+        }
         let what = format_args!("a level in `{mode}.ket_bra({j}, {k})`");
         require(
             j.max(k) < levels,

@@ -140,6 +140,16 @@ impl Origin {
         self.evolve(self.image(earlier), later, delays)
     }
 
+    /// `operator` in frames that have turned since the run began.
+    fn turned(&self, operator: &Polynomial) -> Polynomial {
+        let turned = |(monomial, own): (&Monomial, C64)| {
+            let moves = monomial.moves();
+            let angles = moves.iter().map(|&(mode, offset)| offset as f64 * self.angles[mode]);
+            (monomial.clone(), own * C64::cis(-angles.sum::<f64>()))
+        };
+        operator.terms().map(turned).collect()
+    }
+
     /// tr(A m m†) at each delay, from the `factor` m of any norm.
     fn evolve(
         &self,
@@ -173,19 +183,14 @@ impl Origin {
         settings.backend = settings
             .backend
             .tolerance((tolerance * size.min(1.0)).max(tolerance.min(TIGHTEST_TOLERANCE)));
+        // The model changes only when automatic levels make the run start over.
+        let mut operator = Polynomial::default();
         let solved =
             Launch::new(settings)?.run(&[start], &Planning::Off, &mut |output, state| {
-                let operator = measured(&state.view.model)?;
-                let turned = |(monomial, own): (&Monomial, C64)| {
-                    let angle: f64 = monomial
-                        .moves()
-                        .iter()
-                        .map(|&(mode, offset)| offset as f64 * self.angles[mode])
-                        .sum();
-                    (monomial.clone(), own * C64::cis(-angle))
-                };
-                values[output] =
-                    weight * state.view.state.expect(&operator.terms().map(turned).collect());
+                if output == 0 {
+                    operator = self.turned(&measured(&state.view.model)?);
+                }
+                values[output] = weight * state.view.state.expect(&operator);
                 Ok(())
             })?;
         // A pulse that is over by the earlier time is no oversight.

@@ -87,7 +87,9 @@ impl Correlation {
         delays: &[f64],
     ) -> Result<Self> {
         let (count, model) = (origins.len() as f64, &origins[0].model);
-        let (earlier, _) = (quantity.earlier(model)?, quantity.later(model)?);
+        let earlier = quantity.earlier(model)?;
+        // A wrong name is refused even where no run would come to measure it.
+        quantity.later(model)?;
         let intensity = origins.iter().map(|origin| origin.intensity(earlier)).sum::<f64>() / count;
         let norm = match quantity {
             Quantity::Product(_) => 1.0,

@@ -297,6 +297,37 @@ impl Generator {
         x.as_slice()[self.span(harmonic)].iter().step_by(self.size() + 1).sum()
     }
 
+    /// x†(t), in which each harmonic is the adjoint of its opposite.
+    pub fn adjoint(&self, x: &Vector) -> Vector {
+        let (size, mut output) = (self.size(), Vector::zeros(x.len()));
+        for (from, frequency) in self.frequencies.iter().enumerate() {
+            let Some(to) = self.harmonic(-frequency) else { continue };
+            let x = &x.as_slice()[self.span(from)];
+            for (k, own) in output.as_mut_slice()[self.span(to)].iter_mut().enumerate() {
+                *own = x[k % size * size + k / size].conj();
+            }
+        }
+        output
+    }
+
+    /// `x`, which is a vector of the `smaller` generator, with zeros for the levels that it lacks.
+    pub fn padded(&self, smaller: &Self, x: &Vector) -> Vector {
+        let place = |row: usize| {
+            let levels = self.layout.levels().iter().enumerate();
+            levels.fold(0, |place, (mode, count)| place * count + smaller.layout.level(row, mode))
+        };
+        let places: Vec<usize> = (0..smaller.size()).map(place).collect();
+        let mut output = Vector::zeros(self.unknowns());
+        for (from, frequency) in smaller.frequencies.iter().enumerate() {
+            let Some(to) = self.harmonic(*frequency) else { continue };
+            for (k, z) in x.as_slice()[smaller.span(from)].iter().enumerate() {
+                let [row, column] = [k % places.len(), k / places.len()].map(|k| places[k]);
+                output[self.span(to).start + column * self.size() + row] = *z;
+            }
+        }
+        output
+    }
+
     /// Takes tr x(t) · ρ(t) from `x`, for the `steady` ρ. What is left decays.
     pub fn remove_trace(&self, x: &mut Vector, steady: &Vector) {
         for (harmonic, frequency) in self.frequencies.iter().enumerate() {

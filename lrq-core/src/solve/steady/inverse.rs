@@ -13,7 +13,8 @@ use crate::limits::check_memory;
 use crate::linalg::{Schur, Vector};
 use crate::pulse::GOLDEN;
 use crate::solve::tuning::steady::{
-    BEARABLE, DIRECT_BYTES, DIRECT_PREFERENCE, DISTINCT, INVERSE_ITERATIONS, ITERATIVE_WORK, SHIFT,
+    BEARABLE, DIRECT_BYTES, DIRECT_PREFERENCE, DISTINCT, INVERSE_ITERATIONS, ITERATIVE_WORK,
+    RESIDUAL, SECTOR_MARGIN, SHIFT,
 };
 
 /// How a [steady state](super::SteadyState) was found.
@@ -57,7 +58,9 @@ pub(super) fn choice(generator: &Generator) -> (SteadyMethod, f64) {
 }
 
 impl Solved {
-    pub fn new(generator: Generator) -> Result<Self> {
+    /// Solves `generator`. If an `earlier` one, in no more levels or harmonics, is known to be much
+    /// the same, an iteration starts from its state and takes its word that there is only one.
+    pub fn new(generator: Generator, earlier: Option<&Self>) -> Result<Self> {
         let (state, (pattern, schur, relaxation_time)) = (Vector::zeros(0), Default::default());
         let mut own = Self { generator, state, uncertainty: 0.0, pattern, schur, relaxation_time };
         if own.generator.jumps.is_empty() && own.generator.size() > 1 {
@@ -67,7 +70,7 @@ impl Solved {
         }
         if choice(&own.generator).0 == SteadyMethod::Iterative {
             let [work, bytes] = cost(&own.generator);
-            match own.iterate() {
+            match earlier.map_or_else(|| own.iterate(), |earlier| own.refine(earlier)) {
                 Err(_) if work < BEARABLE && check_memory("", bytes, "").is_ok() => {}
                 found => return found.map(|state| Self { state, ..own }),
             }
@@ -122,13 +125,37 @@ impl Solved {
         Err(not_unique())
     }
 
+    /// The state, and with it the relaxation time, which is finite only if the state is unique.
+    ///
+    /// 𝓕 keeps Hermitian matrices Hermitian. So one iteration finds two of those, as X + iY.
     fn iterate(&self) -> Result<Vector> {
-        let [first, second] = self.starts().map(|source| {
-            let own = self.deflated(C64::ZERO, &source)?;
-            own.solve(&(&source * C64::from(own.rate)))
-        });
-        let (first, second) = (first?, second?);
-        if first.metric_distance(&second) < DISTINCT.1 { Ok(first) } else { Err(not_unique()) }
+        let [ground, generic] = self.starts();
+        let own = self.deflated(C64::ZERO, &ground)?;
+        let weight = (own.floor() / self.resolved_share()).min(1.0);
+        let right = (&ground + (&ground - generic) * C64::new(0.0, weight)) * C64::from(own.rate);
+        let both = own.solve(&right, None, RESIDUAL.0)?;
+        let state = (self.generator.adjoint(&both) + &both) * C64::from(0.5);
+        let slowness = both.metric_distance(&state) / weight;
+        // The slowest relaxation magnifies what the iteration has left.
+        let left = self.generator.apply(&state).norm() / own.rate;
+        if left.max(f64::EPSILON) * slowness > DISTINCT.1 {
+            return Err(not_unique());
+        }
+        self.relaxation_time.get_or_init(|| Ok(slowness / own.rate));
+        Ok(state)
+    }
+
+    fn refine(&self, earlier: &Self) -> Result<Vector> {
+        let [ground, _] = self.starts();
+        let own = self.deflated(C64::ZERO, &ground)?;
+        let start = self.generator.padded(&earlier.generator, &earlier.state);
+        own.solve(&(&ground * C64::from(own.rate)), Some(start), RESIDUAL.0)
+    }
+
+    /// The share of the generic start that may be left unsolved, with no slow part of it missed. It has
+    /// 1/N in any state, and a conserved projector has a norm of at most √N.
+    fn resolved_share(&self) -> f64 {
+        (self.generator.size() as f64).powf(-1.5) / SECTOR_MARGIN
     }
 
     fn deflated<'a>(&'a self, shift: C64, source: &'a Vector) -> Result<Deflated<'a>> {
@@ -141,7 +168,8 @@ impl Solved {
     pub fn relaxation_time(&self) -> Result<f64> {
         let of = || {
             let [ground, generic] = self.starts();
-            Ok(self.resolvent(0.0)?.apply(&(ground - generic))?.norm())
+            let own = self.deflated(C64::ZERO, &self.state)?;
+            Ok(own.solve(&(ground - generic), None, self.resolved_share())?.norm())
         };
         match self.pattern {
             Some(_) => Ok(self.uncertainty / (f64::EPSILON * self.generator.norm())),
@@ -171,7 +199,7 @@ impl Resolvent<'_> {
         let Solved { generator, state, .. } = self.solved;
         let mut solution = match &self.factors {
             Some(factors) => factors.solve(right.clone()),
-            None => self.solved.deflated(self.shift, state)?.solve(right)?,
+            None => self.solved.deflated(self.shift, state)?.solve(right, None, RESIDUAL.0)?,
         };
         generator.remove_trace(&mut solution, state);
         Ok(solution)

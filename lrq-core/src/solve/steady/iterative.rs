@@ -46,8 +46,13 @@ impl Deflated<'_> {
         output.into()
     }
 
-    /// The x that it takes to `right`.
-    pub fn solve(&self, right: &Vector) -> Result<Vector> {
+    /// The residual that is left of a solution of norm 1, over γ.
+    pub fn floor(&self) -> f64 {
+        RESIDUAL.0 + RESIDUAL.1 * self.generator.norm() / self.rate
+    }
+
+    /// The x that it takes to `right`, but for this `share` of it, sought from any `start`.
+    pub fn solve(&self, right: &Vector, start: Option<Vector>, share: f64) -> Result<Vector> {
         let bytes = 16.0 * right.len() as f64;
         let most = ((KRYLOV_BYTES / bytes) as usize).clamp(KRYLOV_VECTORS.0, KRYLOV_VECTORS.1);
         check_memory(
@@ -55,8 +60,9 @@ impl Deflated<'_> {
             most as f64 * bytes,
             "Use fewer levels",
         )?;
-        let (mut x, mut residual) = (Vector::zeros(right.len()), right.clone());
-        let (wanted, rounding) = (RESIDUAL.0 * right.norm(), RESIDUAL.1 * self.generator.norm());
+        let mut residual = start.as_ref().map_or_else(|| right.clone(), |x| right - self.apply(x));
+        let mut x = start.unwrap_or_else(|| Vector::zeros(right.len()));
+        let (wanted, rounding) = (share * right.norm(), RESIDUAL.1 * self.generator.norm());
         let mut before = f64::INFINITY;
         while residual.norm() > wanted + rounding * x.norm() {
             if residual.norm() > STALLED * before {

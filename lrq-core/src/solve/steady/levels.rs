@@ -61,27 +61,31 @@ impl<'a> Truncated<'a> {
     pub fn in_enough_levels(&self, levels: &[usize]) -> Result<Judged> {
         let (model, mut levels) = (self.problem.model, levels.to_vec());
         'solving: loop {
-            let solved = self.in_enough_harmonics(&levels)?;
+            let solved = self.in_enough_harmonics(&levels, None)?;
             let grown = self.grown(&solved);
             if grown != levels {
                 levels = grown;
                 continue;
             }
-            let (mut warnings, mut widest) = (Vec::new(), levels.clone());
-            for (mode, info) in model.modes.iter().enumerate() {
-                let top = self.top_population(&solved, mode);
-                if top > self.problem.allowance() {
-                    warnings.push(leak::warning(model, mode, top));
-                    continue;
-                }
+            let tops = (0..levels.len()).map(|mode| (mode, self.top_population(&solved, mode)));
+            let (full, empty): (Vec<_>, Vec<_>) =
+                tops.partition(|(_, top)| *top > self.problem.allowance());
+            let mut warnings: Vec<_> =
+                full.iter().map(|&(mode, top)| leak::warning(model, mode, top)).collect();
+            // A result that is known to be cut short is not worth a long test.
+            let fair = if full.is_empty() { FAIR_PRICE * choice(&solved.generator).1 } else { 0.0 };
+            let mut widest = levels.clone();
+            for (mode, top) in empty {
                 let Some(suspect) = self.suspect(&solved, mode, top)? else { continue };
-                let differs = self.differs_in(&solved, replaced(&levels, mode, suspect.levels));
+                let (info, wider) = (&model.modes[mode], replaced(&levels, mode, suspect.levels));
+                let is_bright = matches!(suspect.warning, Warning::BrightState { .. });
+                let differs = self.differs_in(&solved, wider, is_bright, AFFORDABLE.max(fair));
                 if differs == Some(true) && levels[mode] < info.levels {
                     levels[mode] = suspect.levels.min(info.levels);
                     continue 'solving;
                 } else if differs.unwrap_or(suspect.is_likely) {
                     warnings.push(suspect.warning);
-                } else if let (Some(_), Warning::BrightState { .. }) = (differs, suspect.warning) {
+                } else if differs.is_some() && is_bright {
                     widest[mode] = suspect.levels;
                 }
             }
@@ -114,13 +118,19 @@ impl<'a> Truncated<'a> {
     /// `solved` with more harmonics.
     pub fn deepened(&self, solved: &Solved) -> Result<Solved> {
         let Generator { layout, depth, .. } = &solved.generator;
-        Solved::new(Generator::new(&self.equation, layout.clone(), depth + depth.div_ceil(2))?)
+        let deeper = Generator::new(&self.equation, layout.clone(), depth + depth.div_ceil(2))?;
+        Solved::new(deeper, Some(solved))
     }
 
-    /// Solves with more and more harmonics, until they no longer change the mean.
-    pub fn in_enough_harmonics(&self, levels: &[usize]) -> Result<Solved> {
-        let mut solved =
-            Solved::new(Generator::new(&self.equation, Layout::declared(levels.into())?, 1)?)?;
+    /// Solves with more and more harmonics, until they no longer change the mean. Any `earlier`
+    /// solution is as for [`Solved::new`].
+    pub fn in_enough_harmonics(
+        &self,
+        levels: &[usize],
+        earlier: Option<&Solved>,
+    ) -> Result<Solved> {
+        let generator = Generator::new(&self.equation, Layout::declared(levels.into())?, 1)?;
+        let mut solved = Solved::new(generator, earlier)?;
         let highest = |own: &Solved| own.generator.frequencies.iter().copied().fold(0.0, f64::max);
         let detuning = |(frequency, term): (f64, &Monomial)| {
             (self.problem.model.transition_frequency(term)
@@ -252,8 +262,15 @@ impl<'a> Truncated<'a> {
         }))
     }
 
-    /// Whether a mean level shows in more `levels` that `solved` is wrong; `None` if those cost too much.
-    fn differs_in(&self, solved: &Solved, levels: Vec<usize>) -> Option<bool> {
+    /// Whether a mean level shows in more `levels` that `solved` is wrong; `None` if those cost more
+    /// than `price`. If they may hold a bright state, `solved` is no guide to them.
+    fn differs_in(
+        &self,
+        solved: &Solved,
+        levels: Vec<usize>,
+        is_bright: bool,
+        price: f64,
+    ) -> Option<bool> {
         let mut model: Model = self.problem.model.clone();
         model
             .modes
@@ -261,9 +278,10 @@ impl<'a> Truncated<'a> {
             .zip(&levels)
             .for_each(|(info, own)| info.levels = info.levels.max(*own));
         let larger = Truncated::new(LindbladProblem { model: &model, ..self.problem }).ok()?;
-        let price = AFFORDABLE.max(FAIR_PRICE * self.work(solved.generator.layout.levels()));
-        let other =
-            (larger.work(&levels) < price).then(|| larger.in_enough_harmonics(&levels).ok())??;
+        if larger.work(&levels) >= price {
+            return None;
+        }
+        let other = larger.in_enough_harmonics(&levels, (!is_bright).then_some(solved)).ok()?;
         let allowed =
             SIGNIFICANT * self.problem.allowance() + solved.uncertainty + other.uncertainty;
         Some((0..levels.len()).any(|mode| {

@@ -44,8 +44,9 @@ impl Found {
     pub fn slowest(&self, count: usize) -> Result<Vec<Relaxation>> {
         let Judged { solved, widest, .. } = &self.judged;
         let is_wider = widest != solved.generator.layout.levels();
-        let wider =
-            is_wider.then(|| self.setting.truncated()?.in_enough_harmonics(widest)).transpose()?;
+        let wider = is_wider
+            .then(|| self.setting.truncated()?.in_enough_harmonics(widest, None))
+            .transpose()?;
         let has_settled = |before: &Eigenvalues, now: &Eigenvalues| {
             let is_near = |a: f64, b: f64| (a - b).abs() <= SETTLED * b + solved.least_shift();
             before.found.len() == now.found.len()

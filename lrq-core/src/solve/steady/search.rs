@@ -177,7 +177,7 @@ impl Setting {
             }
             let shifted =
                 Truncated::new(LindbladProblem { model: &model, pulses: &pulses, ..problem })?;
-            let other = shifted.in_enough_harmonics(layout.levels())?;
+            let other = shifted.in_enough_harmonics(layout.levels(), None)?;
             Ok(averaged.difference(&Averaged::of(&other, &model, &shifted.equation.frames)))
         }))
     }

@@ -5,8 +5,8 @@
 pub const DIRECT_PREFERENCE: f64 = 8.0;
 /// Nor is it tried first if it would take more memory than this.
 pub const DIRECT_BYTES: f64 = 1.5e9;
-/// The multiply-adds of iterating over N³ for each harmonic: two solutions, in some fifty steps of
-/// five products each.
+/// The multiply-adds of iterating over N³ for each harmonic: some hundred steps of five
+/// products each.
 pub const ITERATIVE_WORK: f64 = 500.0;
 /// The most multiply-adds of a solution that only tests a doubt: some seconds.
 pub const AFFORDABLE: f64 = 3e10;
@@ -19,11 +19,14 @@ pub const FAIR_PRICE: f64 = 4.0;
 pub const SHIFT: f64 = 16.0 * f64::EPSILON;
 /// Each inverse iteration gains the shift over the slowest rate, so a few reach rounding or never will.
 pub const INVERSE_ITERATIONS: usize = 4;
-/// Two starts that end further apart than these lead to different states: after factorising, and after
-/// iterating, whose residual is magnified by the slowest relaxation.
+/// A state is not unique if it is less certain than these: after factorising, between two starts; and
+/// after iterating, by its residual times the relaxation time.
 pub const DISTINCT: (f64, f64) = (1e-8, 1e-5);
 /// Iterations stop at this share of the right-hand side, or at this share of ‖𝓛‖ ‖ρ‖, which is rounding.
 pub const RESIDUAL: (f64, f64) = (1e-11, 8.0 * f64::EPSILON);
+/// The relaxation of a generic state is resolved to this many times less than its share in any
+/// conserved sector, for a share that chances to be small.
+pub const SECTOR_MARGIN: f64 = 100.0;
 /// The preconditioner is damped by this share of the fastest jump rate, for the sake of dark states.
 pub const DAMPING: f64 = 1e-4;
 /// A Krylov space takes up to so many bytes, but has no fewer and no more vectors than these.
