@@ -9,7 +9,7 @@ mod size;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 use lrq_core::Result;
 use lrq_core::report::{OutputDir, Page};
 
@@ -21,6 +21,9 @@ struct Flags {
     /// Use the paper's truncation and ranks, which takes hours instead of minutes.
     #[arg(long)]
     paper_size: bool,
+    /// Draw only these sections.
+    #[arg(long, value_enum, value_delimiter = ',', value_name = "SECTION")]
+    only: Vec<Section>,
     /// The folder for report.html.
     #[arg(long, value_name = "DIR", default_value = "results/paper")]
     out: PathBuf,
@@ -29,18 +32,28 @@ struct Flags {
     overwrite: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Section {
+    Backends,
+    Padding,
+    SquareByTime,
+    OptimumByTime,
+    OptimumByRank,
+}
+
 fn redraw(flags: Flags) -> Result<()> {
     let folder = OutputDir::prepare(flags.out, flags.overwrite)?;
     let size = if flags.paper_size { Size::PAPER } else { Size::REDUCED };
     let mut page = Page::new("Low-rank optimal control, redrawn").subtitle(&size);
-    for section in [
-        comparison::square_pulse,
-        scans::padding,
-        scans::readout_time,
-        optima::against_time,
-        optima::against_rank,
-    ] {
-        page = section(page, &size)?;
+    let is_wanted = |own: &&Section| flags.only.is_empty() || flags.only.contains(own);
+    for section in Section::value_variants().iter().filter(is_wanted) {
+        page = match section {
+            Section::Backends => comparison::square_pulse(page, &size),
+            Section::Padding => scans::padding(page, &size),
+            Section::SquareByTime => scans::readout_time(page, &size),
+            Section::OptimumByTime => optima::against_time(page, &size),
+            Section::OptimumByRank => optima::against_rank(page, &size),
+        }?;
         // After each section, so that a long run that is stopped leaves what it has.
         folder.write("report.html", page.to_html())?;
     }

@@ -14,15 +14,6 @@ const DURATIONS: [f64; 4] = [40.0, 60.0, 80.0, 100.0];
 const HEADER: [&str; 4] =
     ["ε_a in the search", "ε_a validated", "ionisation validated", "loss validated"];
 
-/// The levels and backend of a run at `rank`: the paper's, or a capped rank in a converged space.
-fn at_rank(size: &Size, duration: f64, rank: usize) -> (Simulation<PurcellReadout>, LowRank) {
-    if size.as_in_paper {
-        (size.simulation(duration), Size::fixed(rank))
-    } else {
-        (converged(duration), size.search().max_rank(rank))
-    }
-}
-
 fn converged(duration: f64) -> Simulation<PurcellReadout> {
     PurcellReadout::default().simulation().auto_levels().times([duration])
 }
@@ -31,6 +22,7 @@ fn optimise(
     size: &Size,
     duration: f64,
     (simulation, backend): (Simulation<PurcellReadout>, LowRank),
+    evaluations: usize,
 ) -> Result<Optimum<PurcellReadout>> {
     let control = stepwise_control(&square_pulse(duration), 5, duration, AMPLITUDE_BOUND);
     let problem = Problem::new(simulation)
@@ -39,7 +31,7 @@ fn optimise(
         .term(1.0, Readout::default());
     let optimizer = if size.as_in_paper { Optimizer::spsa() } else { Optimizer::lbfgs() };
     let optimum = optimizer
-        .evaluations(size.evaluations)
+        .evaluations(evaluations)
         .run(&problem.validate_with(Size::adaptive().tolerance(size.validation)).logarithmic())?;
     optimum.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     Ok(optimum)
@@ -74,8 +66,9 @@ fn with_pulse(plot: Plot, name: &str, optimum: &Optimum<PurcellReadout>) -> Plot
 }
 
 pub fn against_time(page: Page, size: &Size) -> Result<Page> {
-    let optima =
-        DURATIONS.map(|duration| optimise(size, duration, (converged(duration), size.search())));
+    let optima = DURATIONS.map(|duration| {
+        optimise(size, duration, (converged(duration), size.search()), size.evaluations.0)
+    });
     let optima = optima.into_iter().collect::<Result<Vec<_>>>()?;
     let losses = Plot::new("Loss", "readout time (ns)", "log₁₀(ε_a + T)")
         .series(
@@ -123,7 +116,10 @@ pub fn against_time(page: Page, size: &Size) -> Result<Page> {
 }
 
 pub fn against_rank(page: Page, size: &Size) -> Result<Page> {
-    let optima = size.search_ranks.map(|rank| optimise(size, 40.0, at_rank(size, 40.0, rank)));
+    // An optimised pulse would overfill the reduced truncation.
+    let at_rank = |rank| (Size::PAPER.simulation(40.0), Size::fixed(rank));
+    let optima =
+        size.search_ranks.map(|rank| optimise(size, 40.0, at_rank(rank), size.evaluations.1));
     let optima = optima.into_iter().collect::<Result<Vec<_>>>()?;
     let ranked = || size.search_ranks.iter().zip(&optima);
     let pulses = Plot::new("The pulse found at each rank", "time (ns)", "Ω/2π (MHz)");
@@ -131,7 +127,7 @@ pub fn against_rank(page: Page, size: &Size) -> Result<Page> {
         .fold(pulses, |plot, (rank, optimum)| with_pulse(plot, &format!("rank {rank}"), optimum));
     let error = |&rank: &usize| {
         Ok(Readout::default()
-            .run(&optima[1].simulation, at_rank(size, 40.0, rank).1)?
+            .run(&optima[1].simulation, Size::fixed(rank))?
             .figures
             .assignment_error)
     };
@@ -139,7 +135,7 @@ pub fn against_rank(page: Page, size: &Size) -> Result<Page> {
     let by_rank =
         Series::line("", size.ranks.iter().map(|&rank| rank as f64), errors.clone()).markers();
     let page = page
-        .section("The optimum against the rank")
+        .section("The optimum against the fixed rank, at (100, 4, 5)")
         .warnings(optima.iter().flat_map(|optimum| &optimum.warnings))
         .plot(&pulses)
         .plot(&Plot::new("One pulse at each rank", "rank", "ε_a").series(by_rank));

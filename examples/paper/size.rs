@@ -16,7 +16,8 @@ pub struct Size {
     pub ranks: &'static [usize],
     /// The two ranks at which the pulse is optimised.
     pub search_ranks: [usize; 2],
-    pub evaluations: usize,
+    /// Those of a search with gradients, and of one at a fixed rank, which has none.
+    pub evaluations: (usize, usize),
     /// The tolerance at which an optimum is validated; its search has three times that.
     pub validation: f64,
     /// Whether the scans use the full and fixed-rank backends, as the paper does, or the adaptive one.
@@ -29,16 +30,16 @@ impl Size {
         rank: 20,
         ranks: &[5, 10, 20, 40, 80],
         search_ranks: [20, 80],
-        evaluations: 200,
+        evaluations: (200, 200),
         validation: 1e-3,
         as_in_paper: true,
     };
     pub const REDUCED: Self = Self {
         levels: [56, 3, 4],
         rank: 8,
-        ranks: &[1, 2, 4, 8],
+        ranks: &[1, 2, 4, 8, 20],
         search_ranks: [2, 8],
-        evaluations: 26,
+        evaluations: (26, 48),
         validation: 1e-2,
         as_in_paper: false,
     };

@@ -1,12 +1,25 @@
 //! The error type of the whole library.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a request was refused or a computation stopped.
+/// Why a request was refused or a computation stopped. Its message names the cause and, where there is
+/// one, the remedy.
+///
+/// ```
+/// use lrq_core::Error;
+/// use lrq_core::prelude::*;
+///
+/// device! { Spin { modes { q: Qubit(frequency = 5 GHz); } } }
+///
+/// let misspelt = Spin::default().simulation().levels("p", 2).times([1.0]).run(Full::default());
+/// assert!(matches!(misspelt, Err(Error::UnknownName { known, .. }) if known == ["q"]));
+/// ```
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -39,6 +52,9 @@ pub enum Error {
     /// A device that describes no valid physics.
     #[error("{0}")]
     InvalidDevice(String),
+    /// An initial or target state that is no state.
+    #[error("invalid state: {0}")]
+    InvalidState(String),
     /// A request beyond a size limit, refused before anything was allocated for it.
     #[error("{what} is too large: {estimate}. {remedy}")]
     TooLarge {
@@ -76,6 +92,24 @@ pub enum Error {
     /// An error on another process of the same job, or in a point that is known only by its message.
     #[error("{0}")]
     Elsewhere(String),
+    /// A process of an MPI job has ended while the others went on.
+    #[error(
+        "rank {rank} has left the job early, and its own message says why; a checkpoint holds the \
+         finished points"
+    )]
+    RankLeft {
+        /// Its rank.
+        rank: usize,
+    },
+    /// A sweep that was stopped.
+    #[error("the sweep is unfinished; go on with --resume for its last {left} points")]
+    Unfinished {
+        /// The number of points that have no result.
+        left: usize,
+    },
+    /// An error of the program's own, from [`Error::custom`].
+    #[error(transparent)]
+    Custom(CustomError),
     /// A file or folder that cannot be read or written.
     #[error("{}: {cause}", path.display())]
     Io {
@@ -86,7 +120,58 @@ pub enum Error {
     },
 }
 
+/// The content of an [`Error::Custom`]. Two are equal if their messages are.
+#[derive(Clone, Debug)]
+pub struct CustomError(Arc<dyn std::error::Error + Send + Sync>);
+
+impl CustomError {
+    /// The error that was wrapped, if it is an `E`.
+    pub fn downcast_ref<E: std::error::Error + 'static>(&self) -> Option<&E> {
+        self.0.downcast_ref()
+    }
+}
+
+impl Display for CustomError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(&self.0, f)
+    }
+}
+
+impl std::error::Error for CustomError {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.0.source()
+    }
+}
+
+impl PartialEq for CustomError {
+    fn eq(&self, other: &Self) -> bool {
+        self.to_string() == other.to_string()
+    }
+}
+
+// It is only ever read, and `Error` is both.
+impl UnwindSafe for CustomError {}
+impl RefUnwindSafe for CustomError {}
+
 impl Error {
+    /// An [`Error::Custom`], for an objective, a probe or a device of one's own. It takes a message
+    /// or any error, and keeps that error's type and source.
+    ///
+    /// A point of a sweep or a search keeps only the message, since it may come from another process.
+    ///
+    /// ```
+    /// use std::num::ParseFloatError;
+    ///
+    /// use lrq_core::Error;
+    ///
+    /// let gain = "high".parse::<f64>().map_err(Error::custom);
+    /// assert!(matches!(gain, Err(Error::Custom(own)) if own.downcast_ref::<ParseFloatError>().is_some()));
+    /// assert_eq!(Error::custom("no calibration").to_string(), "no calibration");
+    /// ```
+    pub fn custom(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self::Custom(CustomError(error.into().into()))
+    }
+
     /// An [`Error::InvalidValue`], read as "`what` is `value`, but must be `allowed`".
     pub fn invalid(what: impl Display, value: impl Display, allowed: impl Display) -> Self {
         Self::InvalidValue {

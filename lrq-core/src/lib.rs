@@ -29,6 +29,8 @@
 //!
 //! Frequencies are angular, in rad/ns, and times are in ns; see [`units`].
 //!
+//! The crates whose types appear in this API are re-exported, so that a program can use the same versions.
+//!
 //! | Feature | Default | Adds |
 //! |---|---|---|
 //! | `plots` | on | SVG plots and HTML reports |
@@ -50,6 +52,7 @@ pub mod model;
 pub mod modes;
 pub mod optimize;
 pub mod prelude;
+mod progress;
 pub mod pulse;
 pub mod report;
 pub mod solve;
@@ -57,10 +60,12 @@ pub mod state;
 mod sync;
 pub mod units;
 
-pub use error::{Error, Result};
+#[cfg(feature = "cli")]
+pub use clap;
+pub use error::{CustomError, Error, Result};
 pub use lrq_macros::device;
-pub use nalgebra;
 pub use num_complex::Complex64 as C64;
+pub use {nalgebra, num_complex, serde, serde_json, sprs};
 
 /// What `device!` expands to needs these; they are no part of the API.
 #[doc(hidden)]

@@ -32,6 +32,10 @@ device! {
 impl DrivenTransmon {
     /// An X gate of `duration` (ns) without the RWA, on six complex spline coefficients that start
     /// from a Gaussian of area π.
+    ///
+    /// # Errors
+    ///
+    /// If the device is invalid.
     pub fn x_gate(&self, duration: f64) -> Result<Problem<Self>> {
         let n01 =
             Transmon { ec: self.ec, ej: self.ej, ng: 0.0 }.eigenbasis(2)?.operators[0][(0, 1)].re;

@@ -51,6 +51,8 @@ fn arrays_are_read_in_every_type_order_and_shape() {
     assert_eq!(read(&generator(), bytes("waveform.npy")), waveform());
     assert_eq!(read(&generator(), bytes("waveform.npz")), waveform());
     assert_eq!(read(&generator().scale(0.125), bytes("waveform_i2.npy")), waveform());
+    let negative = npy("'>i4'", "(2L,)", &[f64::from_le_bytes([255, 255, 255, 253, 0, 0, 1, 0])]);
+    assert_eq!(read(&generator(), negative), sampled(&[0.0, 0.5], &[-3.0, 256.0]));
     let row = read(&generator(), npy("'<f8'", "(1, 2)", &[1e-300, -3.0]));
     assert_eq!(row, sampled(&[0.0, 0.5], &[1e-300, -3.0]));
 }

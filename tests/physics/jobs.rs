@@ -135,3 +135,32 @@ fn a_point_that_lacked_a_file_is_tried_again() {
     );
     assert_eq!(sweep.run(excite).unwrap().failures().count(), 0);
 }
+
+#[test]
+fn a_checkpoint_of_another_lrq_resumes_and_says_so() -> lrq_core::Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("checkpoint");
+    let sweep = chevron().execution(Execution::default().resume(&path));
+    assert_eq!(sweep.run(excite)?.warnings(), sweep.run(excite)?.warnings());
+    let text = std::fs::read_to_string(&path).unwrap();
+    std::fs::write(&path, text.replacen(env!("CARGO_PKG_VERSION"), "0.0.1", 1)).unwrap();
+    assert!(sweep.run(excite)?.warnings().concat().contains("begun by lrq 0.0.1"));
+    Ok(())
+}
+
+#[test]
+fn no_point_begins_within_another_that_waits_for_its_own_work() {
+    use lrq_core::batch::{Threads, Workers};
+    use rayon::prelude::*;
+
+    let (under_way, most) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    let nap = |k: u64| std::thread::sleep(std::time::Duration::from_micros(300 * k));
+    let work = |index: usize| {
+        most.fetch_max(under_way.fetch_add(1, Ordering::SeqCst) + 1, Ordering::SeqCst);
+        (0..4).into_par_iter().for_each(nap);
+        under_way.fetch_sub(1, Ordering::SeqCst);
+        index.to_string()
+    };
+    let results = on_threads(4, || Threads.map(200, &work, &|_, _| ()));
+    assert!(results[199] == "199" && most.into_inner() <= 4);
+}

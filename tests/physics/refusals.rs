@@ -182,3 +182,39 @@ fn too_large_for_a_matrix_is_fine_for_a_factor() {
         assert_refused(run.final_state().density_matrix(), &["density matrix", "factor"]);
     }
 }
+
+#[test]
+fn a_setting_that_does_nothing_says_so() -> lrq_core::Result<()> {
+    let named = |warnings: &[Warning]| -> Vec<&str> {
+        let name = |own: &Warning| match own {
+            Warning::UnusedSetting { setting, .. } => Some(*setting),
+            _ => None,
+        };
+        warnings.iter().filter_map(name).collect()
+    };
+    let cases: [(Backend, &[&str]); 5] = [
+        (LowRank::adaptive().padding(1e-3).seed(4).into(), &["padding", "seed"]),
+        (LowRank::fixed(2).padding(1e-3).seed(4).displacement(false).into(), &[]),
+        (LowRank::fixed(2).displacement(true).into(), &["displacement"]),
+        (Full::default().levels_on_demand(true).into(), &["levels_on_demand"]),
+        (Full::default().levels_on_demand(true).tolerance(1e-4).into(), &[]),
+    ];
+    for (backend, unused) in cases {
+        assert_eq!(named(cavity().run(backend)?.warnings()), unused, "{backend}");
+    }
+    let lossy = cavity().with_device(Cavity { kappa: 0.1, ..Default::default() });
+    assert_eq!(named(lossy.steady(LowRank::fixed(2))?.warnings()), ["rank"]);
+    Ok(())
+}
+
+#[test]
+fn errors_have_their_own_variants_and_keep_a_source() {
+    let mixed = State::thermal(Cavity::A, 1.0);
+    let two_fields = cavity().initial(State::vector([1.0]).and(mixed)).run(Full::default());
+    assert!(matches!(two_fields, Err(Error::InvalidState(_))), "{two_fields:?}");
+
+    let nul = std::ffi::CString::new([255]).unwrap().into_string().unwrap_err();
+    let probe = |_: &Snapshot<Cavity>| Err::<(), _>(Error::custom(nul.clone()));
+    let error = cavity().run_with(Full::default(), probe).unwrap_err();
+    assert!(std::error::Error::source(&error).is_some_and(|own| own.is::<std::str::Utf8Error>()));
+}

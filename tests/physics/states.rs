@@ -72,6 +72,23 @@ fn a_fock_state_has_a_negative_wigner_function() {
 }
 
 #[test]
+fn a_cat_of_five_hundred_photons_has_its_blobs_and_its_fringes() -> lrq_core::Result<()> {
+    let centre = 1000f64.sqrt();
+    let cat = State::cat(Pair::A, centre / SQRT_2, 0.0);
+    let simulation = Pair::default().simulation().levels(Pair::A, 720).initial(cat).times([0.0]);
+    let run = simulation.run(LowRank::fixed(1).tolerance(1e-12))?;
+    let (xs, ps) = ([-centre, 0.0, 0.4, centre + 0.5, 60.0, 1e300], [0.0, 0.03, -0.7]);
+    let wigner = run.final_state().wigner(Pair::A, &xs, &ps)?;
+    for (k, value) in wigner.iter().enumerate() {
+        let (x, p) = (xs[k / ps.len()], ps[k % ps.len()]);
+        let blob = |at: f64| (-(x - at).powi(2) - p * p).exp();
+        let expected = (blob(centre) + blob(-centre)) / 2.0 + blob(0.0) * (2.0 * centre * p).cos();
+        assert_near(*value, FRAC_1_PI * expected, 1e-8, (x, p));
+    }
+    Ok(())
+}
+
+#[test]
 fn thermal_states_and_their_fidelity() {
     let (n, m) = (0.5f64, 0.2f64);
     for state in held(State::thermal(Pair::A, n)) {

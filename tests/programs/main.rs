@@ -2,6 +2,7 @@
 
 mod chips;
 mod compile_errors;
+mod formats;
 mod optimize;
 mod readout;
 mod runner;

@@ -221,15 +221,21 @@ fn a_version_1_search_goes_on_and_every_form_states_the_offset_charge() {
 #[cfg(unix)]
 #[test]
 fn ctrl_c_keeps_the_best_pulse() {
+    stop_with("INT");
+}
+
+#[cfg(unix)]
+#[test]
+fn so_does_sigterm() {
+    stop_with("TERM");
+}
+
+#[cfg(unix)]
+fn stop_with(signal: &str) {
     let folder = tempfile::tempdir().unwrap();
     let child = under_way(folder.path(), &format!("{} --out run", SMALL.replace("40", "100000")));
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -INT {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
+    let kill = format!("kill -{signal} {}", child.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     let result: Value = serde_json::from_str(&stdout(child.wait_with_output().unwrap())).unwrap();
     assert_eq!(result["optimization"]["stop"], "interrupted");
     assert!(number(&result["loss"]) < number(&result["optimization"]["start"]["loss"]));

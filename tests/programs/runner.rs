@@ -28,7 +28,7 @@ pub fn run_in(folder: &Path, arguments: &str) -> Output {
     command(arguments, folder).output().unwrap()
 }
 
-fn fixtures() -> PathBuf {
+pub fn fixtures() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
 }
 

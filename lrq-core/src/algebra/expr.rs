@@ -16,6 +16,16 @@ const MAX_DEPTH: usize = 300;
 /// A scalar or an operator, with modes referred to by name.
 ///
 /// Building one never fails: a mistake is carried along and reported when the model is built.
+///
+/// ```
+/// use lrq_core::algebra::Expr;
+///
+/// let a = || Expr::lowering("a");
+/// let quadrature = (a() + a().dag()) / Expr::from(2.0).sqrt();
+/// assert!(quadrature.real("x").is_err());
+/// assert_eq!(Expr::from(3.0).pow(2).count("nine")?, 9);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Expr {
     node: Arc<Node>,
@@ -119,6 +129,10 @@ impl Expr {
     }
 
     /// The value of a real scalar; otherwise an error that names `what`.
+    ///
+    /// # Errors
+    ///
+    /// If it is an operator, complex or not finite, or was built with a mistake.
     pub fn real(&self, what: &str) -> Result<f64> {
         let z = self.scalar(what)?;
         finite(what, z.re)?;
@@ -132,6 +146,10 @@ impl Expr {
     }
 
     /// The value of a whole number; otherwise an error that names `what`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`real`](Self::real), and if it is negative or has a fraction.
     pub fn count(&self, what: &str) -> Result<usize> {
         let value = self.real(what)?;
         let whole = value >= 0.0 && (value - value.round()).abs() < 1e-9;

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
 use crate::error::{Result, require};
-use crate::linalg::{eigh, to_nalgebra, view};
+use crate::linalg::{Times, eigh, to_nalgebra, view};
 
 /// A norm beyond which rounding would swamp the elements of order 1.
 const LARGEST_NORM: f64 = 1e6;
@@ -87,7 +87,7 @@ fn is_diagonal(matrix: &DMatrix<C64>) -> bool {
 fn by_eigenvalues(hermitian: &DMatrix<C64>, function: impl Fn(f64) -> C64) -> Result<DMatrix<C64>> {
     let (values, vectors) = eigh(hermitian)?;
     let scaled = vectors.map_with_location(|_, column, z| z * function(values[column]));
-    Ok(to_nalgebra((view(&scaled) * view(&vectors).adjoint()).as_ref()))
+    Ok(to_nalgebra(view(&scaled).times(view(&vectors).adjoint()).as_ref()))
 }
 
 pub(crate) fn matrix_exponential(matrix: &DMatrix<C64>) -> Result<DMatrix<C64>> {

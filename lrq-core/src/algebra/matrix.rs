@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
 use crate::error::Result;
-use crate::linalg::{to_nalgebra, view};
+use crate::linalg::{Times, to_nalgebra, view};
 
 /// The levels in which the matrices of one mode are multiplied and exponentiated.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -66,7 +66,7 @@ impl LocalMatrix {
     }
 
     pub fn times(&self, right: &Self) -> Self {
-        let product = |a, b| to_nalgebra((view(a) * view(b)).as_ref());
+        let product = |a, b| to_nalgebra(view::<C64>(a).times(view::<C64>(b)).as_ref());
         Self {
             matrix: product(&self.matrix, &right.matrix),
             check: product(&self.check, &right.check),

@@ -5,7 +5,9 @@ use serde_json::{Value, json};
 
 use crate::digest::Fingerprint;
 use crate::error::Result;
+use crate::input::{Units, parse_quantity};
 use crate::report::json_document;
+use crate::units::Dimension;
 
 const VERSION: u64 = 2;
 /// Settings that are computed, such as a starting pulse, differ by less between machines.
@@ -79,6 +81,7 @@ fn first_difference(name: &str, stored: &Value, ours: &Value) -> Option<String> 
             known.len() == items.len()
                 && known.iter().zip(items).all(|(a, b)| first_difference(name, a, b).is_none())
         }
+        (Value::String(known), Value::String(own)) => known == own || is_one_quantity(known, own),
         _ => match (stored.as_f64(), ours.as_f64()) {
             (Some(a), Some(b)) if ours.is_f64() => (a - b).abs() <= ROUNDING * a.abs(),
             _ => stored == ours,
@@ -86,4 +89,12 @@ fn first_difference(name: &str, stored: &Value, ours: &Value) -> Option<String> 
     };
     let name = if name.is_empty() { "job" } else { name };
     (!is_same).then(|| format!("its {name} is {stored}, and ours is {ours}"))
+}
+
+/// Whether two texts are one value in different units, as `0 rad/ns` and `0 Hz` are.
+fn is_one_quantity(a: &str, b: &str) -> bool {
+    [Dimension::Frequency, Dimension::Time].into_iter().any(|dimension| {
+        let [a, b] = [a, b].map(|text| parse_quantity(text, dimension, Units::Physical).ok());
+        a.is_some() && a == b
+    })
 }

@@ -3,18 +3,33 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::header::foreign;
 use super::journal::{Contents, Journal, Line};
-use super::{Claim, Header, Interrupt, Threads, Workers};
+use super::{Claim, Done, Header, Interrupt, Threads, Work, Workers};
 use crate::error::{Error, Result};
+use crate::progress;
+use crate::report::VERSION;
 use crate::sync::lock;
 
 /// How an optimisation or a sweep is carried out. None of this changes its result.
+///
+/// ```
+/// use lrq_core::batch::Execution;
+/// use lrq_core::prelude::*;
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let execution = Execution::default().resume(folder.path().join("checkpoint.jsonl"));
+/// let sweep = Sweep::new().axis("x", [1.0, 2.0]).execution(execution);
+/// sweep.run(|point| Ok(Score::new(point.value("x")?.powi(2))))?;
+/// // The second time, every point comes from the file.
+/// assert_eq!(sweep.run(|_| Ok(Score::new(0.0)))?.column("value")?, [1.0, 4.0]);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Execution {
     workers: Arc<dyn Workers>,
@@ -63,7 +78,7 @@ impl Execution {
         Self { interrupt, ..self }
     }
 
-    /// Shows a progress bar on standard error, if that is a terminal.
+    /// Shows a progress bar on standard error after a second, if that is a terminal.
     pub fn progress(self) -> Self {
         Self { progress: true, ..self }
     }
@@ -87,10 +102,15 @@ impl Execution {
         let own = self.is_leader().then(task);
         let plain = own.as_ref().map(|outcome| outcome.as_ref().map_err(Error::to_string));
         let shared = self.workers.share(serde_json::to_string(&plain).unwrap_or_default());
-        own.unwrap_or_else(|| {
-            let outcome = serde_json::from_str::<Finished<T>>(&shared);
-            outcome.unwrap_or_else(|error| Err(error.to_string())).map_err(Error::Elsewhere)
-        })
+        let own = own.transpose()?;
+        self.workers.check()?;
+        own.map_or_else(
+            || {
+                let outcome = serde_json::from_str::<Finished<T>>(&shared);
+                outcome.unwrap_or_else(|error| Err(error.to_string())).map_err(Error::Elsewhere)
+            },
+            Ok,
+        )
     }
 
     /// Whether this process should write files and print.
@@ -133,19 +153,15 @@ impl<'a> Job<'a> {
             journal = Some(Ok(opened));
             Ok(finished)
         })?;
-        let mut bar = ProgressBar::hidden();
-        if execution.progress && execution.is_leader() {
-            let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {msg}");
-            bar = ProgressBar::new(points as u64)
-                .with_style(style.unwrap_or(ProgressStyle::default_bar()));
-        }
+        let is_shown = execution.progress && execution.is_leader();
+        let bar = if is_shown { progress::bar(points) } else { ProgressBar::hidden() };
         Ok(Self {
             execution,
             trunk: None,
             finished,
             unsaved: Mutex::default(),
             journal: Mutex::new(journal),
-            bar: bar.with_finish(ProgressFinish::AndClear),
+            bar,
         })
     }
 
@@ -206,11 +222,15 @@ impl<'a> Job<'a> {
                 parse(text).iter().flatten().for_each(&done);
             }
         };
-        self.workers().map(count, &compute, &arrive).iter().map(|text| parse(text)).collect()
+        self.on_workers(count, &compute, &arrive).iter().map(|text| parse(text)).collect()
     }
 
-    fn workers(&self) -> &dyn Workers {
-        if self.trunk.is_some() { &Threads } else { &*self.execution.workers }
+    fn on_workers(&self, count: usize, work: &Work, done: &Done) -> Vec<String> {
+        let Execution { workers, interrupt, .. } = self.execution;
+        match self.trunk {
+            Some(_) => Threads.map(count, work, done),
+            None => workers.map_until(count, work, done, interrupt),
+        }
     }
 
     fn append(&self, line: Line) {
@@ -272,7 +292,7 @@ impl<'a> Job<'a> {
         let results = if missing.is_empty() {
             Vec::new()
         } else {
-            self.workers().map(missing.len(), &compute, &keep)
+            self.on_workers(missing.len(), &compute, &keep)
         };
         for (index, text) in missing.iter().zip(results) {
             if let Some((line, _)) = parse(*index, &text) {
@@ -292,7 +312,7 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// What there is to say about the checkpoint.
+    /// What there is to say about the checkpoint and the workers.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         if self.version_1().is_some() {
@@ -302,6 +322,13 @@ impl<'a> Job<'a> {
                     .into(),
             );
         }
+        if let Some(version) = &self.finished.other_lrq {
+            warnings.push(format!(
+                "the checkpoint was begun by lrq {version}, and this is lrq {VERSION}; its points may \
+                 differ from new ones by the solvers' errors, or by a fault that has been mended since"
+            ));
+        }
+        warnings.extend(self.execution.workers.check().err().map(|error| error.to_string()));
         if let Some(Err(error)) = &*lock(&self.journal) {
             warnings.push(format!("the checkpoint stopped being written: {error}"));
         }

@@ -3,15 +3,19 @@
 use std::collections::BTreeMap;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Claim, Header};
 use crate::error::{Error, Result};
+use crate::report::VERSION;
 
 /// The key under which a version 1 file gains the fingerprints that its header lacks.
 const FINGERPRINTS: &str = "fingerprints";
+/// A sync takes milliseconds, so points that come faster than this share one.
+const SYNC_EVERY: Duration = Duration::from_secs(1);
 
 /// JSON lines: a header that says whose points they are, then one line for each.
 ///
@@ -21,6 +25,7 @@ pub(super) struct Journal {
     claim: Claim,
     /// How many bytes to keep and what to add to them, until the job [begins](Self::begin).
     opening: Option<(u64, String)>,
+    synced: Instant,
 }
 
 /// What a journal held when it was opened.
@@ -29,6 +34,8 @@ pub(super) struct Contents {
     pub lines: BTreeMap<String, Line>,
     /// The settings in its header, if that is of version 1.
     pub version_1: Option<Value>,
+    /// The version of lrq that began it, if that is not this one.
+    pub other_lrq: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -72,27 +79,43 @@ impl Journal {
             }
             (contents, addition)
         };
-        Ok((Self { path: path.into(), claim, opening: Some((whole as u64, addition)) }, contents))
+        let opening = Some((whole as u64, addition));
+        Ok((Self { path: path.into(), claim, opening, synced: Instant::now() }, contents))
     }
 
     /// Readies the file for new points, once the job is sure to go ahead.
     pub fn begin(&mut self) -> Result<()> {
         let Some((length, addition)) = self.opening.take() else { return Ok(()) };
-        let file = self.claim.file();
-        let begun = file.set_len(length).and_then(|()| self.write(&addition));
-        // Not every file system can sync, and the lines are of use without it.
-        let _ = file.sync_all();
+        let begun = self.claim.file().set_len(length).and_then(|()| self.write(&addition));
+        self.sync();
         begun.map_err(|error| Error::io(&self.path, error))
     }
 
     pub fn append(&mut self, line: &Line) -> Result<()> {
-        self.write(&line.text()).map_err(|error| Error::io(&self.path, error))
+        self.write(&line.text()).map_err(|error| Error::io(&self.path, error))?;
+        if self.synced.elapsed() >= SYNC_EVERY {
+            self.sync();
+        }
+        Ok(())
+    }
+
+    /// Puts the lines on the disk, where they outlast a crash of the node.
+    fn sync(&mut self) {
+        // Not every file system can, and the lines are of use without it.
+        let _ = self.claim.file().sync_data();
+        self.synced = Instant::now();
     }
 
     fn write(&self, text: &str) -> io::Result<()> {
         let mut file = self.claim.file();
         file.seek(SeekFrom::End(0))?;
         file.write_all(text.as_bytes())
+    }
+}
+
+impl Drop for Journal {
+    fn drop(&mut self) {
+        self.sync();
     }
 }
 
@@ -106,7 +129,8 @@ fn parse(path: &Path, text: &str, header: &Header) -> Result<Contents> {
     let stored: Value = serde_json::from_str(lines.next().unwrap_or_default()).unwrap_or_default();
     let version = header.check(&stored).map_err(|cause| refusal(1, cause))?;
     let version_1 = (version == 1).then(|| stored["job"].clone());
-    let mut contents = Contents { lines: BTreeMap::new(), version_1 };
+    let other_lrq = stored["lrq_version"].as_str().filter(|own| *own != VERSION).map(String::from);
+    let mut contents = Contents { lines: BTreeMap::new(), version_1, other_lrq };
     for (line, number) in lines.zip(2..).filter(|(line, _)| !line.trim().is_empty()) {
         let line: Line = serde_json::from_str(line).map_err(|error| {
             refusal(number, format!("damaged ({error}); delete the line to recompute its point"))

@@ -6,9 +6,13 @@ mod header;
 mod interrupt;
 mod job;
 mod journal;
+#[cfg(feature = "mpi")]
+mod link;
 mod lock;
+mod signals;
 
-use rayon::prelude::*;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 #[cfg(feature = "mpi")]
 pub use cluster::Mpi;
@@ -17,6 +21,8 @@ pub use interrupt::Interrupt;
 pub use job::Execution;
 pub(crate) use job::{Finished, Job, Unsaved};
 pub(crate) use lock::Claim;
+
+use crate::error::Result;
 
 /// Who evaluates the points of a sweep, a swarm or a finite difference.
 ///
@@ -27,11 +33,32 @@ pub trait Workers: Send + Sync {
     /// results in order. On the leader, `done(k, result)` is called as each one arrives.
     fn map(&self, count: usize, work: &Work, done: &Done) -> Vec<String>;
 
+    /// Like [`map`](Self::map), but once the leader's `interrupt` is raised, it may leave the points
+    /// that have not begun with empty results.
+    fn map_until(
+        &self,
+        count: usize,
+        work: &Work,
+        done: &Done,
+        _interrupt: &Interrupt,
+    ) -> Vec<String> {
+        self.map(count, work, done)
+    }
+
     /// Gives every process the leader's `text`.
     fn share(&self, text: String) -> String;
 
     /// Whether this is the one process that should read checkpoints, write files and print.
     fn is_leader(&self) -> bool;
+
+    /// Whether every process is still there.
+    ///
+    /// # Errors
+    ///
+    /// Once one has been missed. From then on results are empty, and nothing is shared.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// Computes the result of one point.
@@ -45,16 +72,22 @@ pub struct Threads;
 
 impl Workers for Threads {
     fn map(&self, count: usize, work: &Work, done: &Done) -> Vec<String> {
-        let finish = |index: usize| {
-            let result = work(index);
-            done(index, &result);
-            result
+        let (next, results) = (AtomicUsize::new(0), vec![OnceLock::<String>::new(); count]);
+        // A thread that waits within a point takes on other tasks, and finishes those first. So there
+        // is no task for each point, but one for each thread, which the others take at the start.
+        let take_turns = || loop {
+            let index = next.fetch_add(1, Ordering::Relaxed);
+            let Some(result) = results.get(index) else { break };
+            done(index, result.get_or_init(|| work(index)));
         };
-        // Waking another thread would take as long as a small run.
-        if count == 1 {
-            return vec![finish(0)];
+        match count.min(rayon::current_num_threads()) {
+            // Waking another thread would take as long as a small run.
+            0 | 1 => take_turns(),
+            threads => {
+                rayon::scope(|scope| (0..threads).for_each(|_| scope.spawn(|_| take_turns())))
+            }
         }
-        (0..count).into_par_iter().with_max_len(1).map(finish).collect()
+        results.into_iter().map(|result| result.into_inner().unwrap_or_default()).collect()
     }
 
     fn share(&self, text: String) -> String {

@@ -3,6 +3,7 @@
 use num_complex::Complex64 as C64;
 use serde_json::{Value, json};
 
+use super::AnyDevice;
 use super::args::refusal;
 use super::sweep::Axis;
 use crate::error::Result;
@@ -47,14 +48,14 @@ pub(super) struct Curves {
 }
 
 impl CorrelationArgs {
-    pub fn of_steady_state<D: Device>(&self, simulation: &Simulation<D>) -> Result<Option<Wanted>> {
+    pub fn of_steady_state(&self, simulation: &Simulation<AnyDevice>) -> Result<Option<Wanted>> {
         if self.field.is_some() && self.spectrum.is_none() && self.delays.is_none() {
             return Err(refusal("--field", "it has nothing to act on; add --spectrum or --delays"));
         }
         self.wanted(simulation)
     }
 
-    pub fn of_run<D: Device>(&self, simulation: &Simulation<D>) -> Result<Option<Wanted>> {
+    pub fn of_run(&self, simulation: &Simulation<AnyDevice>) -> Result<Option<Wanted>> {
         if self.delays.is_some() {
             return Err(refusal(
                 "--delays",
@@ -64,23 +65,24 @@ impl CorrelationArgs {
         self.wanted(simulation)
     }
 
-    fn wanted<D: Device>(&self, simulation: &Simulation<D>) -> Result<Option<Wanted>> {
+    fn wanted(&self, simulation: &Simulation<AnyDevice>) -> Result<Option<Wanted>> {
         let Some(field) = self.field.clone() else { return Ok(None) };
         simulation.model()?.observable_index(&field)?;
+        let info = simulation.device().device_info();
         let read = |flag, text: &Option<String>, dimension| {
-            text.as_ref().map(|text| Axis::values_of::<D>(flag, text, dimension)).transpose()
+            text.as_ref().map(|text| Axis::values_of(flag, text, dimension, info.units)).transpose()
         };
         Ok(Some(Wanted {
             field,
             frequencies: read("--spectrum", &self.spectrum, Dimension::Frequency)?,
             delays: read("--delays", &self.delays, Dimension::Time)?,
-            has_units: !D::DIMENSIONLESS,
+            has_units: !info.is_dimensionless(),
         }))
     }
 }
 
 impl Wanted {
-    pub fn in_steady_state<D>(&self, steady: &SteadyState<D>) -> Result<Curves> {
+    pub fn in_steady_state(&self, steady: &SteadyState<AnyDevice>) -> Result<Curves> {
         let mut curves = Curves::default();
         if let Some(frequencies) = &self.frequencies {
             let spectrum = steady.spectrum_of(&self.field, frequencies)?;
@@ -116,11 +118,7 @@ impl Wanted {
         Ok(curves)
     }
 
-    pub fn in_run<D: Device>(
-        &self,
-        simulation: &Simulation<D>,
-        backend: Backend,
-    ) -> Result<Curves> {
+    pub fn in_run(&self, simulation: &Simulation<AnyDevice>, backend: Backend) -> Result<Curves> {
         let (mut curves, own) = (Curves::default(), simulation.two_time_of(&self.field, backend)?);
         if let Some(frequencies) = &self.frequencies {
             let density = own.spectrum(frequencies)?;

@@ -2,10 +2,11 @@
 
 use serde_json::json;
 
-use super::DeviceArgs;
 use super::output::print;
-use super::record::{object, parameters};
+use super::record::{object, parameters, quoted_parameters};
+use super::{AnyDevice, DeviceArgs};
 use crate::error::{Result, require};
+use crate::input::DESCRIPTION_FORMAT;
 use crate::model::{Device, Model};
 use crate::report::json_document;
 use crate::solve::Simulate;
@@ -23,17 +24,25 @@ pub struct Describe {
 
 impl Describe {
     /// Prints the description of the device `D`.
+    ///
+    /// # Errors
+    ///
+    /// If a flag or the device is at fault.
     pub fn run<D: Device>(&self) -> Result<()> {
-        let simulation = self.device.apply(D::default().simulation())?;
+        self.run_on(&AnyDevice::new(D::default()))
+    }
+
+    pub(super) fn run_on(&self, device: &AnyDevice) -> Result<()> {
+        let simulation = self.device.apply(device.simulation())?;
         let allowed = "MODE=N here, since only a run can choose levels";
         require(!simulation.has_auto_levels(), "--levels", "auto", allowed)?;
         let (device, model) = (simulation.device(), simulation.model()?);
-        let description = model.describe(D::DIMENSIONLESS);
+        let description = model.describe(device.device_info().is_dimensionless());
         if !self.json {
             return print(format!("{}\n{description}", interface(device, &model)).trim_end());
         }
         let mut body = json!({
-            "device": D::NAME,
+            "device": device.device_info().name,
             "parameters": object(parameters(device)),
             "drives": model.drives().collect::<Vec<_>>(),
             "observables": model.observables().collect::<Vec<_>>(),
@@ -42,19 +51,20 @@ impl Describe {
         if model.signals().next().is_some() {
             body["signals"] = model.signals().map(|(name, _)| name).collect();
         }
-        print(json_document("lrq-description", 1, body)?)
+        print(json_document(DESCRIPTION_FORMAT.0, DESCRIPTION_FORMAT.1, body)?)
     }
 }
 
 /// The names that the flags accept.
-fn interface<D: Device>(device: &D, model: &Model) -> String {
+fn interface(device: &AnyDevice, model: &Model) -> String {
+    let info = device.device_info();
     let mut lines =
-        vec![format!("{}\n{}", D::NAME, D::DOC.trim()).trim_end().into(), String::new()];
+        vec![format!("{}\n{}", info.name, info.doc.trim()).trim_end().into(), String::new()];
     let settings: Vec<_> =
-        parameters(device).map(|(name, value)| format!("{name} = {value}")).collect();
+        quoted_parameters(device).map(|(name, value)| format!("{name} = {value}")).collect();
     let width = settings.iter().map(|setting| setting.chars().count()).max().unwrap_or(0);
     lines.extend((!settings.is_empty()).then(|| "Parameters".into()));
-    for (setting, parameter) in settings.iter().zip(D::PARAMETERS) {
+    for (setting, parameter) in settings.iter().zip(info.parameters) {
         let doc = parameter.doc.split_whitespace().collect::<Vec<_>>().join(" ");
         lines.push(format!("  {setting:<width$}  {doc}").trim_end().into());
     }

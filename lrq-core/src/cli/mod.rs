@@ -15,6 +15,7 @@
 //! A program of one's own flattens the `…Args` groups into its clap parser, gathers its runs in a
 //! [`Record`], hands that to an [`Output`], and ends with [`exit_code`].
 
+mod any_device;
 mod args;
 mod branches;
 mod correlation;
@@ -39,6 +40,7 @@ pub use record::Record;
 pub use sweep::SweepArgs;
 
 use crate::model::Device;
+use any_device::AnyDevice;
 
 #[derive(Parser)]
 #[command(version)]
@@ -57,12 +59,17 @@ enum Command {
 
 /// Runs the command that the process's arguments name, on the device `D`.
 pub fn run<D: Device>() -> ExitCode {
-    let matches = Command::command().name("lrq").about(D::DOC.trim()).get_matches();
+    run_on(&AnyDevice::new(D::default()))
+}
+
+fn run_on(device: &AnyDevice) -> ExitCode {
+    let matches =
+        Command::command().name("lrq").about(device.device_info().doc.trim()).get_matches();
     exit_code(match Command::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) {
-        Command::Describe(command) => command.run::<D>(),
-        Command::Simulate(command) => command.run::<D>(),
-        Command::Steady(command) => command.run::<D>(),
-        Command::Sweep(command) => command.run::<D>(),
-        Command::Branches(command) => command.run::<D>(None),
+        Command::Describe(command) => command.run_on(device),
+        Command::Simulate(command) => command.run(device),
+        Command::Steady(command) => command.run(device),
+        Command::Sweep(command) => command.run(device),
+        Command::Branches(command) => command.run_on(device, None),
     })
 }

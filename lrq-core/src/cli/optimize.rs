@@ -9,7 +9,7 @@ use super::{JobArgs, Output, OutputArgs, Record, SearchArgs, exit_code};
 use crate::error::Result;
 use crate::input::Units;
 use crate::model::Device;
-use crate::optimize::{Optimum, Problem, quote};
+use crate::optimize::{Optimum, Problem};
 use crate::report::{Amplitudes, Page, signal_json, signal_samples};
 use crate::units::Dimension;
 
@@ -82,12 +82,12 @@ fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
     }
     for (parameter, value) in D::PARAMETERS.iter().zip(optimum.device().values()) {
         if optimum.varied.iter().any(|name| name == parameter.name) {
-            let value = quote(value, parameter.dimension, units);
+            let value = units.quote(value, parameter.dimension);
             text += &format!("The best `{}`: {value}\n", parameter.name);
         }
     }
     if let Some(duration) = optimum.duration {
-        text += &format!("The best duration: {}\n", quote(duration, Dimension::Time, units));
+        text += &format!("The best duration: {}\n", units.quote(duration, Dimension::Time));
     }
     Ok(text)
 }
@@ -95,6 +95,10 @@ fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
 /// Writes each of the best pulses into the output's folder, if it has one: as JSON, and as I/Q
 /// samples at `rate` (GS/s) in CSV. The first is called `pulse`, and any others `pulse-DRIVE`.
 /// What must be sent into a line is called `sent-DRIVE`.
+///
+/// # Errors
+///
+/// If a file cannot be written, or `rate` does not suit the duration.
 pub fn save_pulses<D: Device>(output: &Output, optimum: &Optimum<D>, rate: f64) -> Result<()> {
     let Some(folder) = output.folder() else { return Ok(()) };
     let duration = optimum.simulation.duration();

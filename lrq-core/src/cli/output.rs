@@ -5,10 +5,12 @@ use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use indicatif::ProgressBar;
 use serde_json::Value;
 
 use crate::batch::Claim;
 use crate::error::{Error, Result};
+use crate::progress;
 use crate::report::{OutputDir, Page, Table};
 
 /// `--json`, `--out` and `--overwrite`.
@@ -28,6 +30,10 @@ pub struct OutputArgs {
 
 impl OutputArgs {
     /// Prepares the folder of `--out`, or else `default_folder`. Call this before computing.
+    ///
+    /// # Errors
+    ///
+    /// If the folder cannot be written, or holds results and `--overwrite` is not given.
     pub fn prepare(&self, default_folder: Option<&Path>) -> Result<Output> {
         self.prepare_at(self.folder().or(default_folder), false)
     }
@@ -47,17 +53,19 @@ impl OutputArgs {
         }
         let folder =
             path.map(|path| OutputDir::prepare(path, self.overwrite || is_own)).transpose()?;
-        Ok(Output { is_json: self.json, folder, claim: None })
+        Ok(Output { is_json: self.json, folder, claim: None, spinner: progress::spinner() })
     }
 }
 
-/// The destinations of a command's results, known to be usable.
+/// The destinations of a command's results, known to be usable. Until they are written, a terminal shows
+/// how long the work has taken.
 #[derive(Debug)]
 pub struct Output {
     is_json: bool,
     folder: Option<OutputDir>,
     /// A long job's checkpoint, which keeps others out of the folder until the results are written.
     pub(super) claim: Option<Claim>,
+    spinner: ProgressBar,
 }
 
 impl Output {
@@ -74,6 +82,10 @@ impl Output {
     /// output.announce("the best amplitude is 12.5 MHz")?;
     /// # Ok::<(), lrq_core::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// If standard output cannot be written. A reader that has gone is no error.
     pub fn announce(&self, text: impl Display) -> Result<()> {
         if !self.is_json {
             return print(text);
@@ -84,6 +96,10 @@ impl Output {
 
     /// Writes the folder's four files, if there is a folder; only then is `files` called. Prints
     /// `document` or `summary`, and the document's `warnings` on standard error.
+    ///
+    /// # Errors
+    ///
+    /// If a file cannot be written. The result is printed all the same.
     pub fn finish(
         &self,
         summary: impl Display,
@@ -102,6 +118,7 @@ impl Output {
     ) -> Result<()> {
         // A disk that has filled up must not cost the printed result as well.
         let saved = self.folder.as_ref().map(save).transpose();
+        self.spinner.finish_and_clear();
         let printed = if self.is_json { print(document) } else { print(summary) };
         for warning in document["warnings"].as_array().into_iter().flatten() {
             note(format_args!("warning: {}", warning.as_str().unwrap_or_default()));
@@ -124,7 +141,7 @@ fn save(folder: &OutputDir, document: &Value, (traces, page): (Table, Page)) -> 
 /// Like `println!`, which would panic once a reader such as `head` has had enough.
 pub(super) fn print(text: impl Display) -> Result<()> {
     let mut stdout = io::BufWriter::new(io::stdout().lock());
-    match writeln!(stdout, "{text}").and_then(|()| stdout.flush()) {
+    match progress::above(|| writeln!(stdout, "{text}").and_then(|()| stdout.flush())) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Error::io(Path::new("standard output"), error))
         }
@@ -134,7 +151,7 @@ pub(super) fn print(text: impl Display) -> Result<()> {
 
 /// Prints on standard error. If that fails, there is nowhere left to say so.
 pub(super) fn note(text: impl Display) {
-    let _ = writeln!(io::stderr(), "{text}");
+    let _ = progress::above(|| writeln!(io::stderr(), "{text}"));
 }
 
 /// Success, or failure once the error has been printed on standard error.

@@ -2,14 +2,14 @@
 
 use std::time::Instant;
 
-use indicatif::{ProgressBar, ProgressFinish};
-
 use super::correlation::{CorrelationArgs, Curves};
 use super::record::{object, run_for_report};
-use super::{DeviceArgs, InitialArgs, OutputArgs, PulseArgs, Record, SolverArgs, TimeArgs};
+use super::{
+    AnyDevice, DeviceArgs, InitialArgs, OutputArgs, PulseArgs, Record, SolverArgs, TimeArgs,
+};
 use crate::error::Result;
-use crate::input::{Units, format_quantity};
-use crate::model::Device;
+use crate::model::{Device, DeviceInfo};
+use crate::progress;
 use crate::report::Page;
 use crate::solve::{LowRank, Run, Simulate as _, Simulation};
 use crate::units::Dimension;
@@ -33,8 +33,8 @@ pub(super) struct Simulate {
 }
 
 impl Simulate {
-    pub fn run<D: Device>(&self) -> Result<()> {
-        let simulation = self.simulation::<D>()?;
+    pub fn run(&self, device: &AnyDevice) -> Result<()> {
+        let simulation = self.simulation(device)?;
         let backend = self.solver.backend(LowRank::adaptive())?;
         let mut record = Record::new(&simulation, backend, self.solver.seed())?
             .setting("initial", self.initial.text().unwrap_or("ground".into()));
@@ -45,9 +45,8 @@ impl Simulate {
         let output = self.output.prepare(None)?;
 
         let start = Instant::now();
-        // The bar shows only on a terminal.
         let times = simulation.output_times();
-        let bar = ProgressBar::new(times.len() as u64).with_finish(ProgressFinish::AndClear);
+        let bar = progress::bar(times.len());
         let progress =
             move |now: f64| bar.set_position(times.partition_point(|&time| time <= now) as u64);
         let wanted = (backend, output.folder().is_some());
@@ -65,27 +64,32 @@ impl Simulate {
         let record = record.run("", &run).histories(&histories).warnings(further);
         // The run time stays out of the JSON, which is then the same for the same command.
         let document = record.json(object(curves.members.iter().cloned()))?;
-        let files = || (record.traces(), record.report(curves.section(headline(&run, seconds))));
+        let files = || {
+            (
+                record.traces(),
+                record.report(curves.section(headline(device.device_info(), &run, seconds))),
+            )
+        };
         outcome = outcome.and(output.folder().map_or(Ok(()), |folder| curves.save(folder)));
         output.finish(record.summary() + &curves.summary, &document, files).and(outcome)
     }
 
-    fn simulation<D: Device>(&self) -> Result<Simulation<D>> {
-        let mut simulation = self.device.apply(D::default().simulation())?;
+    fn simulation(&self, device: &AnyDevice) -> Result<Simulation<AnyDevice>> {
+        let mut simulation = self.device.apply(device.simulation())?;
         if let Some(state) = self.initial.state()? {
             simulation = simulation.initial(state);
         }
-        self.pulses.apply(simulation.times(self.time.times(None, Units::of::<D>())?))
+        self.pulses.apply(simulation.times(self.time.times(None, device.device_info().units)?))
     }
 }
 
-fn headline<D: Device>(run: &Run<D>, seconds: f64) -> Page {
+fn headline(info: DeviceInfo, run: &Run<AnyDevice>, seconds: f64) -> Page {
     let diagnostics = run.diagnostics();
     let duration = run.times().last().copied().unwrap_or_default();
     let rank = diagnostics.rank.iter().flatten().max();
-    Page::new(D::NAME)
-        .subtitle(D::DOC.trim())
-        .figure("Duration", format_quantity(duration, Dimension::Time, Units::of::<D>()))
+    Page::new(info.name)
+        .subtitle(info.doc.trim())
+        .figure("Duration", info.units.quote(duration, Dimension::Time))
         .figure("Final purity", format!("{:.4}", diagnostics.purity.last().unwrap_or(&1.0)))
         .figure("Highest rank", rank.map_or("full".into(), usize::to_string))
         .figure("Run time", format!("{seconds:.2} s"))

@@ -4,10 +4,11 @@ use num_complex::Complex64 as C64;
 use serde_json::json;
 
 use super::correlation::{CorrelationArgs, Curves};
-use super::record::{object, parameters, wigner_map};
-use super::{DeviceArgs, OutputArgs, PulseArgs, SolverArgs};
+use super::record::{object, parameters, quoted_parameters, wigner_map};
+use super::{AnyDevice, DeviceArgs, OutputArgs, PulseArgs, SolverArgs};
 use crate::error::Result;
-use crate::model::Device;
+use crate::input::STEADY_FORMAT;
+use crate::model::{Device, DeviceInfo};
 use crate::optimize::Score;
 use crate::report::{Page, Plot, Series, json_document};
 use crate::solve::{Backend, LowRank, Relaxation, Simulate, Simulation, SteadyState, Warning};
@@ -42,8 +43,9 @@ pub(super) fn default_backend() -> LowRank {
 }
 
 impl Steady {
-    pub fn run<D: Device>(&self) -> Result<()> {
-        let simulation = self.pulses.apply(self.device.apply(D::default().simulation())?)?;
+    pub fn run(&self, device: &AnyDevice) -> Result<()> {
+        let info = device.device_info();
+        let simulation = self.pulses.apply(self.device.apply(device.simulation())?)?;
         let backend = self.solver.backend(default_backend())?;
         let wanted = self.correlation.of_steady_state(&simulation)?;
         let output = self.output.prepare(None)?;
@@ -57,7 +59,7 @@ impl Steady {
         let warnings = Warning::worst_of_each(steady.warnings().iter().chain(&curves.warnings));
         let complex = |z: C64| json!({ "re": z.re, "im": z.im });
         let mut body = json!({
-            "device": D::NAME,
+            "device": info.name,
             "parameters": object(parameters(simulation.device())),
             "pulses": object(self.pulses.texts()?),
             "solver": backend,
@@ -73,25 +75,30 @@ impl Steady {
             (body["gap"], body["relaxations"]) = (json!(rate), json!(slowest));
         }
         curves.members.iter().for_each(|(name, value)| body[name] = value.clone());
-        let (document, rows) = (json_document("lrq-steady", 1, body)?, rows(&steady, &slowest));
+        let (document, rows) =
+            (json_document(STEADY_FORMAT.0, STEADY_FORMAT.1, body)?, rows(info, &steady, &slowest));
         let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
         let lines: String =
             rows.iter().map(|(name, value)| format!("\n{name:<width$}  {value}")).collect();
-        let summary = format!("{}: the steady state\n{lines}{}", D::NAME, curves.summary);
+        let summary = format!("{}: the steady state\n{lines}{}", info.name, curves.summary);
         output.finish_with(summary, &document, |folder| {
             folder.write("steady.json", format!("{document:#}\n"))?;
             curves.save(folder)?;
-            let page = report(&steady, &warnings, &rows, &curves)?;
+            let page = report(info, &steady, &warnings, &rows, &curves)?;
             folder.write(
                 "report.html",
-                page.pairs("Parameters", parameters(simulation.device())).to_html(),
+                page.pairs("Parameters", quoted_parameters(simulation.device())).to_html(),
             )
         })
     }
 }
 
 /// The figures for people.
-fn rows<D: Device>(steady: &SteadyState<D>, slowest: &[Relaxation]) -> Vec<(String, String)> {
+fn rows(
+    info: DeviceInfo,
+    steady: &SteadyState<AnyDevice>,
+    slowest: &[Relaxation],
+) -> Vec<(String, String)> {
     let shown = |z: C64| {
         if z.im.abs() > 1e-9 * z.norm() { format!("{z:.6e}") } else { format!("{:.6e}", z.re) }
     };
@@ -100,10 +107,10 @@ fn rows<D: Device>(steady: &SteadyState<D>, slowest: &[Relaxation]) -> Vec<(Stri
     rows.extend(
         steady.mean_levels().map(|(mode, level)| (format!("level of {mode}"), shown(level.into()))),
     );
-    let per_time = if D::DIMENSIONLESS { "" } else { " per ns" };
+    let per_time = if info.is_dimensionless() { "" } else { " per ns" };
     for (k, Relaxation { rate, frequency }) in slowest.iter().enumerate() {
         let (unit, frequency) =
-            if D::DIMENSIONLESS { ("", *frequency) } else { (" MHz", to_mhz(*frequency)) };
+            if info.is_dimensionless() { ("", *frequency) } else { (" MHz", to_mhz(*frequency)) };
         rows.push((
             if k == 0 { "gap" } else { "next rate" }.into(),
             format!("{rate:.6e}{per_time}, at {frequency:.4}{unit}"),
@@ -119,14 +126,15 @@ fn rows<D: Device>(steady: &SteadyState<D>, slowest: &[Relaxation]) -> Vec<(Stri
     rows
 }
 
-fn report<D: Device>(
-    steady: &SteadyState<D>,
+fn report(
+    info: DeviceInfo,
+    steady: &SteadyState<AnyDevice>,
     warnings: &[Warning],
     rows: &[(String, String)],
     curves: &Curves,
 ) -> Result<Page> {
     let page =
-        Page::new(D::NAME).subtitle(D::DOC.trim()).warnings(warnings).section("Steady state");
+        Page::new(info.name).subtitle(info.doc.trim()).warnings(warnings).section("Steady state");
     let mut page = curves.section(page.pairs("Figures", rows.iter().cloned())).section("Modes");
     for (mode, levels) in steady.levels() {
         let populations = steady.state().populations(mode)?.into_iter().take(levels);
@@ -144,8 +152,8 @@ fn report<D: Device>(
 }
 
 /// A row of a sweep: each observable and mean level of the steady state, and its gap if that `is_wanted`.
-pub(super) fn score<D: Device>(
-    simulation: &Simulation<D>,
+pub(super) fn score(
+    simulation: &Simulation<AnyDevice>,
     backend: Backend,
     is_wanted: bool,
 ) -> Result<Score> {

@@ -39,6 +39,10 @@ pub(crate) type Format = (&'static str, u32);
 
 pub(crate) const PULSE_FORMAT: Format = ("lrq-pulse", 1);
 pub(crate) const RUN_FORMAT: Format = ("lrq-run", 1);
+pub(crate) const DESCRIPTION_FORMAT: Format = ("lrq-description", 1);
+pub(crate) const SWEEP_TABLE_FORMAT: Format = ("lrq-sweep-table", 1);
+pub(crate) const STEADY_FORMAT: Format = ("lrq-steady", 1);
+pub(crate) const BRANCHES_FORMAT: Format = ("lrq-branches", 1);
 
 impl Units {
     /// The units of the device `D`.

@@ -7,12 +7,18 @@ use toml::de::{DeTable, DeValue};
 use super::json::{self, Node};
 use super::text::{decode, line_at, plain, read_bytes};
 use super::unit::Unit;
-use super::{Cause, Fault, RUN_FORMAT, Units, quantity, quoted};
+use super::{
+    BRANCHES_FORMAT, Cause, DESCRIPTION_FORMAT, Fault, Format, RUN_FORMAT, STEADY_FORMAT,
+    SWEEP_TABLE_FORMAT, Units, quantity, quoted,
+};
 use crate::error::{Error, Result};
 use crate::units::Dimension;
 
 /// A file may keep all its parameters in one table with one of these names.
 const SECTIONS: [&str; 2] = ["params", "parameters"];
+/// The results that hold their device's parameters.
+const RESULTS: [Format; 5] =
+    [RUN_FORMAT, DESCRIPTION_FORMAT, SWEEP_TABLE_FORMAT, STEADY_FORMAT, BRANCHES_FORMAT];
 
 /// The values, in rad/ns and ns, that a TOML or JSON file gives to some of the `known` parameters.
 ///
@@ -20,6 +26,11 @@ const SECTIONS: [&str; 2] = ["params", "parameters"];
 /// g = "140 MHz"
 /// ej_over_ec = 51.0
 /// ```
+///
+/// # Errors
+///
+/// [`Error::Parse`](crate::Error::Parse), with the line where there is one, if the contents are
+/// malformed or ambiguous; [`Error::Io`](crate::Error::Io) if the file cannot be read.
 pub fn read_parameters(
     path: impl AsRef<Path>,
     known: &[(&str, Dimension)],
@@ -30,6 +41,11 @@ pub fn read_parameters(
 }
 
 /// [`read_parameters`] on a file's `bytes`; errors call the file `origin`.
+///
+/// # Errors
+///
+/// [`Error::Parse`](crate::Error::Parse), with the line where there is one, if the contents are
+/// malformed or ambiguous.
 pub fn parse_parameter_file(
     bytes: &[u8],
     origin: &str,
@@ -52,8 +68,11 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn json(&self, text: &str) -> Result<Vec<(String, f64)>, Fault> {
         let mut object = Node::root(text).object()?;
-        if object.get("format").is_some() && !self.known.iter().any(|known| known.0 == "format") {
-            object.check_format(RUN_FORMAT)?;
+        let has_own_format = self.known.iter().any(|known| known.0 == "format");
+        if let Some(name) = object.get("format").filter(|_| !has_own_format).map(Node::scalar) {
+            object.check_format(
+                RESULTS.into_iter().find(|own| own.0 == name).unwrap_or(RUN_FORMAT),
+            )?;
             object = object.require("parameters")?.object()?;
         } else if let [(name, section)] = object.0.as_slice()
             && SECTIONS.contains(&name.as_str())

@@ -17,23 +17,41 @@ use crate::pulse::PulseShape;
 /// 0,0,0
 /// 2.5,150,-10
 /// ```
+///
+/// # Errors
+///
+/// [`Error::Parse`](crate::Error::Parse), with the line where there is one, if the contents are
+/// malformed or ambiguous; [`Error::Io`](crate::Error::Io) if the file cannot be read.
 pub fn read_pulse(path: impl AsRef<Path>, units: Units) -> Result<PulseShape> {
     PulseOptions::new().read(path, units)
 }
 
 /// [`read_pulse`] on a file's `bytes`; errors call the file `origin`.
+///
+/// # Errors
+///
+/// [`Error::Parse`](crate::Error::Parse), with the line where there is one, if the contents are
+/// malformed or ambiguous.
 pub fn parse_pulse_file(bytes: &[u8], origin: &str, units: Units) -> Result<PulseShape> {
     PulseOptions::new().parse(bytes, origin, units)
 }
 
 impl PulseOptions {
     /// [`read_pulse`] with these options, for a device in `units`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`read_pulse`], and if an option is invalid or contradicts the file.
     pub fn read(&self, path: impl AsRef<Path>, units: Units) -> Result<PulseShape> {
         let path = path.as_ref();
         self.parse(&read_bytes(path)?, &path.display().to_string(), units)
     }
 
     /// [`read`](Self::read) on a file's `bytes`; errors call the file `origin`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`parse_pulse_file`], and if an option is invalid or contradicts the file.
     pub fn parse(&self, bytes: &[u8], origin: &str, units: Units) -> Result<PulseShape> {
         let shape = self.shape(bytes, units).map_err(|fault| fault.of(origin))?;
         shape.envelope().validate().map_err(|error| Fault::anywhere(error).of(origin))?;

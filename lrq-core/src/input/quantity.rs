@@ -7,16 +7,22 @@ use super::unit::{Unit, describe, power_of_time};
 use super::{Cause, Fault, Units, quoted};
 use crate::error::Result;
 use crate::units::Dimension;
+use crate::units::system::number;
 
 /// Reads a quantity such as `150MHz`, `1.5e8 Hz`, `40 ns`, `0.1/us` or `1/20us`, in rad/ns and ns.
 ///
 /// Hertz are ordinary frequencies and gain a factor 2π; `1/us` and `rad/ns` gain none.
+///
+/// # Errors
+///
+/// If the number is not finite, or the unit is missing, unknown or of another `dimension`.
 pub fn parse_quantity(text: &str, dimension: Dimension, units: Units) -> Result<f64> {
     real(&plain(text), &Unit::default(), dimension, units)
         .map_err(|cause| Fault::anywhere(cause).of(&quoted(text)))
 }
 
 /// Short text that [`parse_quantity`] reads back as exactly `value` (rad/ns and ns).
+/// For people, [`Units::quote`] is shorter.
 pub fn format_quantity(value: f64, dimension: Dimension, units: Units) -> String {
     let (exact, customary): (String, &[&str]) = match dimension {
         _ if units == Units::Dimensionless => return number(value),
@@ -25,18 +31,18 @@ pub fn format_quantity(value: f64, dimension: Dimension, units: Units) -> String
         Dimension::Time => ("ns".into(), &["s", "ms", "us", "ns"]),
         Dimension::Other(power) => (format!("ns^{power}"), &[]),
     };
-    let in_unit = |symbol: &&str| {
+    let in_unit = |symbol: &&'static str| {
         let unit = Unit::parse(symbol).ok()?;
         let rounded: f64 = format!("{:.11e}", value / unit.convert(1.0)).parse().ok()?;
-        let fits = rounded.abs() >= 1.0 && unit.convert(rounded) == value;
-        fits.then(|| format!("{} {symbol}", number(rounded)))
+        (unit.convert(rounded) == value).then_some((rounded, *symbol))
     };
-    customary.iter().find_map(in_unit).unwrap_or_else(|| format!("{} {exact}", number(value)))
-}
-
-fn number(value: f64) -> String {
-    let is_moderate = value == 0.0 || (1e-4..1e15).contains(&value.abs());
-    if is_moderate { format!("{value}") } else { format!("{value:e}") }
+    // `0.36 MHz` is not `360 kHz` to the last bit, and reads better than `360000 Hz`.
+    let fitting: Vec<_> = customary.iter().filter_map(in_unit).collect();
+    let within = |least: f64| fitting.iter().find(|own| (least..1e4).contains(&own.0.abs()));
+    match within(1.0).or(within(1e-3)).or(fitting.last()) {
+        Some((rounded, symbol)) => format!("{} {symbol}", number(*rounded)),
+        None => format!("{} {exact}", number(value)),
+    }
 }
 
 /// A real quantity, in the unit `implied` unless it names its own.

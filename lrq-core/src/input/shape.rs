@@ -18,6 +18,10 @@ const SHAPES: [(&str, &str); 4] = [
 ];
 
 /// The envelope that `text` names: a shape for [`parse_shape`] or a file for [`read_pulse`].
+///
+/// # Errors
+///
+/// Those of these two.
 pub fn parse_pulse(text: &str, units: Units) -> Result<Arc<dyn Envelope>> {
     let shape = if names_a_file(text) { read_pulse(text, units) } else { parse_shape(text, units) };
     Ok(shape?.envelope())
@@ -33,11 +37,19 @@ pub(crate) fn names_a_file(text: &str) -> bool {
 
 /// Reads `constant(A)`, `square(A,START,END[,RAMP])`, `gaussian(A,CENTRE,SIGMA)` or
 /// `drag(A,CENTRE,SIGMA,BETA)`. A is a frequency, which may be complex; the rest are times.
+///
+/// # Errors
+///
+/// If the shape is unknown, or an argument is missing, out of range or in the wrong unit.
 pub fn parse_shape(text: &str, units: Units) -> Result<PulseShape> {
     parse_signal_shape(text, Dimension::Frequency, units)
 }
 
 /// [`parse_shape`] for a signal, whose A has the signal's `dimension`.
+///
+/// # Errors
+///
+/// As for [`parse_shape`].
 pub fn parse_signal_shape(text: &str, dimension: Dimension, units: Units) -> Result<PulseShape> {
     let shape = call(plain(text).trim(), dimension, units)
         .map_err(|cause| Fault::anywhere(cause).of(&quoted(text)))?;

@@ -22,6 +22,7 @@ mod sum;
 mod tests;
 mod transpose;
 mod vectors;
+mod wigner;
 
 pub(crate) use bands::{Bands, Finish, MOST_ADDENDS, panels};
 pub(crate) use block::Block;
@@ -40,3 +41,4 @@ pub(crate) use sparse_rows::SparseRows;
 pub(crate) use square::Square;
 pub(crate) use sum::Sum;
 pub(crate) use vectors::{RealColumns, dot, shared_dot};
+pub(crate) use wigner::wigner;

@@ -4,6 +4,7 @@ use faer::{Mat, MatRef};
 use nalgebra::DVector;
 use num_complex::Complex64 as C64;
 
+use super::dense::eigen;
 use crate::error::{Error, Result};
 
 /// A new vector that keeps less than this share of its norm is orthogonalised again, after Daniel,
@@ -136,7 +137,8 @@ impl Arnoldi {
 pub(crate) fn eigenpairs(matrix: MatRef<'_, C64>) -> Result<(Vec<C64>, Mat<C64>)> {
     // The solver's convergence tests are absolute.
     let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
-    let eigen = matrix.is_all_finite().then(|| (matrix * scale.recip()).eigen().ok()).flatten();
-    let eigen = eigen.ok_or_else(|| Error::Numerical("an eigenproblem did not converge".into()))?;
-    Ok((eigen.S().column_vector().iter().map(|z| z * scale).collect(), eigen.U().to_owned()))
+    let found = matrix.is_all_finite().then(|| eigen((matrix * scale.recip()).as_ref())).flatten();
+    let (values, vectors) =
+        found.ok_or_else(|| Error::Numerical("an eigenproblem did not converge".into()))?;
+    Ok((values.iter().map(|z| z * scale).collect(), vectors))
 }

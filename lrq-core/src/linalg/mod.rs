@@ -1,13 +1,17 @@
-//! Dense eigenproblems, and Krylov spaces.
+//! Dense products and eigenproblems, Krylov spaces and Fourier transforms.
 
 mod arnoldi;
+mod dense;
 mod schur;
 
-use faer::{MatRef, Side};
+use faer::MatRef;
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
+use rustfft::algorithm::Radix4;
+use rustfft::{Fft, FftDirection};
 
 pub(crate) use arnoldi::{Arnoldi, Ritz, Vector, eigenpairs};
+pub(crate) use dense::{Cholesky, Times, hermitian_eigen, orthonormalised};
 pub(crate) use schur::Schur;
 
 use crate::error::{Error, Result};
@@ -19,6 +23,12 @@ pub(crate) fn view<T>(matrix: &DMatrix<T>) -> MatRef<'_, T> {
 
 pub(crate) fn to_nalgebra(matrix: MatRef<'_, C64>) -> DMatrix<C64> {
     DMatrix::from_fn(matrix.nrows(), matrix.ncols(), |r, c| matrix[(r, c)])
+}
+
+/// Replaces `values`, whose number is a power of two, by their unnormalised Fourier transform.
+pub(crate) fn fourier(values: &mut [C64], direction: FftDirection) {
+    // A planner would compile an algorithm for every other length as well.
+    Radix4::new(values.len(), direction).process(values);
 }
 
 /// Eigenvalues in ascending order, and their eigenvectors as columns.
@@ -46,12 +56,11 @@ fn decompose(matrix: &DMatrix<C64>) -> Option<(Vec<f64>, DMatrix<C64>)> {
     let size = matrix.nrows();
     let (values, vectors): (Vec<f64>, _) = if matrix.iter().all(|z| z.im == 0.0) {
         let real = matrix.map(|z| z.re);
-        let eigen = view(&real).self_adjoint_eigen(Side::Lower).ok()?;
-        let vectors = DMatrix::from_fn(size, size, |r, c| eigen.U()[(r, c)].into());
-        ((0..size).map(|k| eigen.S()[k]).collect(), vectors)
+        let (values, vectors) = hermitian_eigen(view(&real))?;
+        (values, DMatrix::from_fn(size, size, |r, c| vectors[(r, c)].into()))
     } else {
-        let eigen = view(matrix).self_adjoint_eigen(Side::Lower).ok()?;
-        ((0..size).map(|k| eigen.S()[k].re).collect(), to_nalgebra(eigen.U()))
+        let (values, vectors) = hermitian_eigen(view(matrix))?;
+        (values, to_nalgebra(vectors.as_ref()))
     };
     let is_finite = values.iter().all(|x| x.is_finite()) && vectors.iter().all(|z| z.is_finite());
     is_finite.then_some((values, vectors))

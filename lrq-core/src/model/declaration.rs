@@ -19,6 +19,37 @@ use crate::units::system::Units;
 ///
 /// `device!` fills one in; do so by hand for a device whose structure is known only at run time.
 /// Nothing is checked until a model is built from it.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// use lrq_core::algebra::Expr;
+/// use lrq_core::model::{Declaration, Parameter};
+/// use lrq_core::modes::Qubit;
+///
+/// #[derive(Clone, Debug, Default)]
+/// struct Register(usize);
+///
+/// impl Device for Register {
+///     const NAME: &str = "Register";
+///     const DOC: &str = "Any number of lossy qubits.";
+///     const DIMENSIONLESS: bool = true;
+///     const PARAMETERS: &[Parameter] = &[];
+///
+///     fn values(&self) -> Vec<f64> { Vec::new() }
+///     fn from_values(_: &[f64]) -> Self { Self::default() }
+///
+///     fn declare(&self) -> lrq_core::Result<Declaration> {
+///         let mut declaration = Declaration::new();
+///         for name in (0..self.0).map(|k| format!("q{k}")) {
+///             declaration.mode(&name, Qubit { frequency: 1.0 }, None);
+///             declaration.dissipator(&name, 0.1, Expr::lowering(&name));
+///         }
+///         Ok(declaration)
+///     }
+/// }
+/// assert_eq!(Register(3).model()?.dimension(), 8.0);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Default)]
 pub struct Declaration {
     pub(super) modes: Vec<DeclaredMode>,

@@ -6,8 +6,24 @@ use std::marker::PhantomData;
 use super::{Blueprint, Declaration, Model, modulation, position};
 use crate::error::{Result, finite, require};
 use crate::units::Dimension;
+use crate::units::system::Units;
 
 /// A device: named parameters, and the physics that follows from them. `device!` implements this.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// device! {
+///     Resonator {
+///         params { w = 7 GHz; kappa = 2 MHz; }
+///         modes { a: Oscillator(frequency = w, levels = 10); }
+///         dissipators { kappa => a; }
+///     }
+/// }
+/// let lossy = Resonator { kappa: mhz(20.0), ..Default::default() };
+/// assert_eq!(lossy, Resonator::default().with_parameter("kappa", mhz(20.0))?);
+/// assert_eq!(lossy.model()?.dimension(), 10.0);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub trait Device: Clone + fmt::Debug + Default + Send + Sync + 'static {
     /// The name of the type.
     const NAME: &'static str;
@@ -25,19 +41,31 @@ pub trait Device: Clone + fmt::Debug + Default + Send + Sync + 'static {
     fn from_values(values: &[f64]) -> Self;
 
     /// The modes, couplings, drives and dissipators at the present parameters.
+    ///
+    /// # Errors
+    ///
+    /// If the parameters give an expression an invalid value, such as an index beyond its array.
     fn declare(&self) -> Result<Declaration>;
 
     /// The value of the parameter `name`, in rad/ns and ns.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such parameter.
     fn parameter(&self, name: &str) -> Result<f64> {
-        Ok(self.values()[parameter_index::<Self>(name)?])
+        Ok(self.values()[self.device_info().index(name)?])
     }
 
     /// A copy with the parameter `name` set to `value`, in rad/ns and ns.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such parameter, if `value` is not finite, or if a count is not whole.
     fn with_parameter(&self, name: &str, value: f64) -> Result<Self> {
-        let index = parameter_index::<Self>(name)?;
+        let index = self.device_info().index(name)?;
         let what = format!("the parameter `{name}`");
         finite(&what, value)?;
-        if Self::PARAMETERS[index].dimension == Dimension::Count {
+        if self.device_info().parameters[index].dimension == Dimension::Count {
             require(
                 value >= 0.0 && value.fract() == 0.0,
                 what,
@@ -51,14 +79,48 @@ pub trait Device: Clone + fmt::Debug + Default + Send + Sync + 'static {
     }
 
     /// The model at the declared truncations.
+    ///
+    /// # Errors
+    ///
+    /// If the device describes no valid physics, as with a term that is not Hermitian or a negative
+    /// rate, or exceeds a [limit](crate::limits).
     fn model(&self) -> Result<Model> {
         blueprint(self, &[])?.model()
+    }
+
+    /// The four constants. Code that the runner reaches reads them here, since it has erased the type.
+    #[doc(hidden)]
+    fn device_info(&self) -> DeviceInfo {
+        let units = if Self::DIMENSIONLESS { Units::Dimensionless } else { Units::Physical };
+        DeviceInfo { name: Self::NAME, doc: Self::DOC, units, parameters: Self::PARAMETERS }
+    }
+}
+
+/// The constants of a [`Device`].
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub struct DeviceInfo {
+    pub(crate) name: &'static str,
+    pub(crate) doc: &'static str,
+    pub(crate) units: Units,
+    pub(crate) parameters: &'static [Parameter],
+}
+
+impl DeviceInfo {
+    /// The place of the parameter `name`.
+    pub(crate) fn index(self, name: &str) -> Result<usize> {
+        position("parameter", name, self.parameters.iter().map(|parameter| parameter.name))
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_dimensionless(self) -> bool {
+        self.units == Units::Dimensionless
     }
 }
 
 /// That of `device`, with some modes' `levels` replaced.
 pub(crate) fn blueprint<D: Device>(device: &D, levels: &[(String, usize)]) -> Result<Blueprint> {
-    for (parameter, value) in D::PARAMETERS.iter().zip(device.values()) {
+    for (parameter, value) in device.device_info().parameters.iter().zip(device.values()) {
         finite(format_args!("the parameter `{}`", parameter.name), value)?;
     }
     Blueprint::new(device.declare()?, levels)
@@ -68,10 +130,6 @@ pub(crate) fn blueprint<D: Device>(device: &D, levels: &[(String, usize)]) -> Re
 pub(crate) fn signal_of<D: Device>(device: &D, name: &str) -> Option<modulation::Signal> {
     let signals = device.declare().ok()?.signals;
     signals.into_iter().find(|(own, _)| own == name).map(|(_, signal)| signal)
-}
-
-fn parameter_index<D: Device>(name: &str) -> Result<usize> {
-    position("parameter", name, D::PARAMETERS.iter().map(|parameter| parameter.name))
 }
 
 /// One entry of a device's `params`.

@@ -111,6 +111,10 @@ impl Spectrum {
 
 impl Model {
     /// Dressed frequencies, anharmonicities and pairwise shifts.
+    ///
+    /// # Errors
+    ///
+    /// As for [`dressed_states`](Self::dressed_states).
     pub fn spectrum(&self) -> Result<Spectrum> {
         let modes: Vec<usize> =
             (0..self.modes.len()).filter(|&mode| self.modes[mode].levels > 1).collect();
@@ -161,6 +165,10 @@ impl Model {
     ///
     /// A large space is never built: the basis grows from the labels along the couplings until
     /// what lies outside it is negligible.
+    ///
+    /// # Errors
+    ///
+    /// If a label does not fit the modes and their levels, or the diagonalisation fails.
     pub fn dressed_states(&self, labels: &[Vec<usize>]) -> Result<Vec<DressedState>> {
         check_label_count(labels.len())?;
         for label in labels {

@@ -50,6 +50,10 @@ pub struct FieldDressing {
 impl FieldDressing {
     /// Follows the lowest `count` levels of `basis`, driven through its operator number `operator`
     /// at `frequency`, in amplitude steps of `step` (both rad/ns).
+    ///
+    /// # Errors
+    ///
+    /// If an argument does not fit `basis` or is out of range, or a diagonalisation fails.
     pub fn new(
         basis: &Eigenbasis,
         operator: usize,
@@ -145,6 +149,10 @@ impl FieldDressing {
     }
 
     /// The dressed levels in the laboratory, as orthonormal columns, at an instant when F(t) = `field`.
+    ///
+    /// # Errors
+    ///
+    /// If the Floquet states at that field cannot be found.
     pub fn levels(&mut self, field: C64) -> Result<DMatrix<C64>> {
         let position = field.norm() / self.step;
         let allowed = format_args!("below {MAX_NODES} amplitude steps");

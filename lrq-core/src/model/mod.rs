@@ -37,6 +37,8 @@ pub(crate) use chain::Chain;
 pub use declaration::{Declaration, member, range};
 pub use describe::Description;
 pub(crate) use describe::STATE_COPIES;
+#[cfg(feature = "cli")]
+pub(crate) use device::DeviceInfo;
 pub use device::{
     Device, Drive, DriveArray, DriveName, Mode, ModeArray, ModeName, Observable, ObservableArray,
     Parameter, Signal,
@@ -65,6 +67,20 @@ use crate::units::Dimension;
 /// Every term is held as in the laboratory, as a product of one-mode factors that each move their
 /// mode by a definite number of levels. Its frequency in any rotating frame follows from those
 /// numbers, so the frame is exact and the RWA is a filter.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// device! {
+///     Pair {
+///         modes { q: Qubit(frequency = 5 GHz); r: Oscillator(frequency = 6 GHz, levels = 4); }
+///         couplings { 10 MHz * r.dag() * q + h.c.; }
+///     }
+/// }
+/// // The dispersive shift is 2g²/Δ.
+/// let shift = Pair::default().model()?.spectrum()?.shift(Pair::Q, Pair::R);
+/// assert!(shift.is_some_and(|shift| (to_mhz(shift) + 0.2).abs() < 1e-3));
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) modes: Vec<ModeInfo>,

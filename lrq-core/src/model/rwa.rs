@@ -70,6 +70,10 @@ impl Model {
     /// The model without what oscillates faster than `cutoff` (rad/ns) in the frame; by default,
     /// half the lowest non-zero frame frequency. The parts of a jump operator whose frequencies
     /// differ by more than the cutoff become separate jump operators.
+    ///
+    /// # Errors
+    ///
+    /// If `cutoff` is not above zero, or there is none and no frame rotates.
     pub fn rwa(&self, cutoff: Option<f64>) -> Result<Self> {
         let cutoff = self.cutoff(cutoff)?;
         let slow = |operator: &Polynomial, drive| {

@@ -44,6 +44,10 @@ pub struct SparseOperators {
 
 impl Model {
     /// The operators as sparse matrices, for inspection or for another solver. Signals are idle.
+    ///
+    /// # Errors
+    ///
+    /// If they would not fit in memory.
     pub fn sparse_operators(&self) -> Result<SparseOperators> {
         let layout = Layout::declared(self.levels())?;
         let observed = self.observables.iter().map(|(_, operator)| operator);

@@ -8,7 +8,7 @@ use num_complex::Complex64 as C64;
 
 use super::{Eigenbasis, ModeKind};
 use crate::error::{Error, Result, finite, require};
-use crate::linalg::{eigh, to_nalgebra, view};
+use crate::linalg::{Times, eigh, to_nalgebra, view};
 use crate::units::Dimension;
 use crate::units::system::Units;
 
@@ -38,6 +38,15 @@ fn only_public(mut basis: Eigenbasis) -> Eigenbasis {
 /// also gives it `sin_phase`.
 ///
 /// The levels' phases make ⟨k|n|k+1⟩ real and positive.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// let (ec, ej) = (mhz(200.0), ghz(20.0));
+/// let energies = lrq_core::modes::Transmon { ec, ej, ng: 0.0 }.eigenbasis(2)?.energies;
+/// let estimate = (8.0 * ej * ec).sqrt() - ec;
+/// assert!(((energies[1] - energies[0]) / estimate - 1.0).abs() < 2e-3);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Transmon {
     /// The charging energy E_C, in rad/ns.
@@ -144,6 +153,14 @@ fn island(ec: f64, ej: C64, ng: f64, levels: usize) -> Result<Eigenbasis> {
 /// A device also gives it `cos_phase` and `sin_phase`.
 ///
 /// The levels' phases make ⟨k|n|k+1⟩ real and positive.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// let (ec, el) = (ghz(1.0), ghz(0.5));
+/// let linear = lrq_core::modes::Fluxonium { ec, el, ej: 0.0, flux: 0.5 }.eigenbasis(2)?;
+/// assert!((linear.energies[1] - linear.energies[0] - (8.0 * ec * el).sqrt()).abs() < 1e-9);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Fluxonium {
     /// The charging energy E_C, in rad/ns.
@@ -223,7 +240,7 @@ fn diagonalise<const OPERATORS: usize>(
             continue;
         }
         let project = |operator: &DMatrix<C64>| {
-            to_nalgebra((view(&kept).adjoint() * view(operator) * view(&kept)).as_ref())
+            to_nalgebra(view(&kept).adjoint().times(view(operator)).times(view(&kept)).as_ref())
         };
         let projected = operators.each_ref().map(project);
         let mut phases = vec![C64::ONE; levels];

@@ -18,6 +18,27 @@ use crate::error::Result;
 ///
 /// In `device!`, `m: Kind(x = 1.0, levels = 3)` builds the struct `Kind { x: 1.0 }`, and each name
 /// in [`OPERATORS`](Self::OPERATORS) becomes a method of `m`.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// /// A particle in a box, with no operator but the ladder that every mode has.
+/// struct Well {
+///     ground: f64,
+/// }
+///
+/// impl ModeKind for Well {
+///     const OPERATORS: &[&str] = &[];
+///
+///     fn eigenbasis(&self, levels: usize) -> lrq_core::Result<Eigenbasis> {
+///         let energies = (1..=levels).map(|n| self.ground * (n * n) as f64).collect();
+///         Ok(Eigenbasis { energies, operators: Vec::new() })
+///     }
+/// }
+///
+/// device! { Dot { modes { d: Well(ground = 1.0, levels = 3); } } }
+/// assert!((Dot::default().model()?.spectrum()?.modes[0].frequency - 3.0).abs() < 1e-12);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub trait ModeKind: Send + Sync + 'static {
     /// The operators that this kind has besides those of every mode.
     const OPERATORS: &'static [&'static str] = &[];
@@ -31,6 +52,10 @@ pub trait ModeKind: Send + Sync + 'static {
     ///
     /// It is asked for more levels than are declared, to see what the truncation leaves out. A kind
     /// that cannot give them should return an error, and is then judged by its top level alone.
+    ///
+    /// # Errors
+    ///
+    /// If a field is out of range, or the kind cannot give that many levels.
     fn eigenbasis(&self, levels: usize) -> Result<Eigenbasis>;
 }
 

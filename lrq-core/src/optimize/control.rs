@@ -5,7 +5,6 @@ use std::ops::RangeInclusive;
 use num_complex::Complex64 as C64;
 
 use super::interval::{Interval, MARGIN, SIZES_PER_UNIT};
-use super::quote::quote;
 use crate::error::{Result, require};
 use crate::input::Units;
 use crate::pulse::{Envelope, Line, PulseShape};
@@ -21,6 +20,13 @@ const SHARE_OF_BOUND: f64 = 0.1;
 /// An amplitude is bound · sin|x| · x/|x| of a free complex x, so any optimiser respects the bound
 /// and can reach it. On a signal, amplitudes and bounds are offsets in the signal's own unit, and the
 /// amplitudes are real unless it has a carrier.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// let start = Gaussian::new(mhz(30.0), ns(20.0), ns(6.0));
+/// // Ten coefficients of at most 80 MHz, with no quadrature, behind a filter of 100 MHz.
+/// let control = Control::spline(&start, 10, 0.0..ns(40.0), mhz(80.0)).real().bandwidth(mhz(100.0));
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Control {
     start: PulseShape,
@@ -144,7 +150,7 @@ impl Control {
 
     /// Checks that its start is a valid pulse within its bounds.
     pub(super) fn check(&self, drive: &str, units: Units) -> Result<()> {
-        let (bound, quoted) = (self.bound, |value| quote(value, self.dimension, units));
+        let (bound, quoted) = (self.bound, |value| units.quote(value, self.dimension));
         let refuse = |what: &str, value: f64, allowed: String| {
             require(false, format_args!("{what} of `{drive}`"), quoted(value), allowed).map(drop)
         };

@@ -4,7 +4,6 @@ use std::collections::HashSet;
 
 use super::Evaluation;
 use super::parameter::dimension_of;
-use super::quote::quote;
 use crate::error::{Error, Result, require};
 use crate::input::Units;
 use crate::model::Device;
@@ -107,7 +106,7 @@ fn grid<D: Device>(device: &D, axes: &Axes) -> Result<Vec<Member>> {
         values.iter().try_for_each(|&value| device.with_parameter(name, value).map(drop))?;
         let with = |member: &Member, value: f64| {
             let comma = if member.values.is_empty() { "" } else { ", " };
-            let quoted = quote(value, dimension, Units::of::<D>());
+            let quoted = Units::of::<D>().quote(value, dimension);
             Member {
                 values: [&member.values[..], &[(name.clone(), value)]].concat(),
                 label: format!("{}{comma}`{name}` = {quoted}", member.label),

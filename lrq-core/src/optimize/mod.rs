@@ -23,7 +23,6 @@ mod parameter;
 mod problem;
 mod progress;
 mod quasi_newton;
-mod quote;
 mod record;
 mod replay;
 mod resume;
@@ -50,8 +49,6 @@ pub use optimizer::Optimizer;
 pub(crate) use optimum::format_figure;
 pub use optimum::{Optimum, Stop};
 pub use problem::Problem;
-#[cfg(feature = "cli")]
-pub(crate) use quote::quote;
 pub use slopes::Slopes;
 pub use spsa::Spsa;
 #[cfg(feature = "cli")]

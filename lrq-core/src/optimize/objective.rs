@@ -9,8 +9,32 @@ use crate::error::Result;
 ///
 /// Any closure `Fn(&Trial<D>) -> Result<f64>` is one. It needs no derivatives: for a gradient, lrq
 /// calls it again on the same runs with the numbers that it reads slightly changed.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// struct HalfWay;
+///
+/// impl Objective<Spin> for HalfWay {
+///     fn score(&self, trial: &Trial<Spin>) -> lrq_core::Result<Score> {
+///         let up = trial.run()?.expect(Spin::UP)[0].re;
+///         Ok(Score::new((up - 0.5).powi(2)).figure("up", up))
+///     }
+/// }
+/// let idle = Trial::new(Spin::default().simulation().times([1.0]), Full::default());
+/// assert_eq!(HalfWay.score(&idle)?.value(), 0.25);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub trait Objective<D>: Send + Sync + 'static {
     /// Scores the trial's pulses and parameters, through runs that it asks `trial` for.
+    ///
+    /// # Errors
+    ///
+    /// Those of its runs, or [one of its own](crate::Error::custom). At the start, that ends the
+    /// search; elsewhere, the point counts as a failure.
     fn score(&self, trial: &Trial<D>) -> Result<Score>;
 
     /// Text that changes whenever the objective's settings do, so that the checkpoint of another

@@ -24,6 +24,23 @@ const MOST_POINTS: usize = 4000;
 const BYTES_PER_NUMBER: f64 = 100.0;
 
 /// A method of search with its settings. The result depends on the seed, never on the thread count.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let flip = StateTransfer::new(State::ground(), State::bare([(Spin::Q, 1)]));
+/// let problem = Problem::new(Spin { w: 0.5 }.simulation().times([4.0]))
+///     .control(Spin::X, Control::spline(&Constant::new(0.3), 4, 0.0..4.0, 2.0))
+///     .term(1.0, flip);
+/// let optimum = Optimizer::lbfgs().evaluations(100).run(&problem)?;
+/// assert!(optimum.start.loss > 0.1 && optimum.pulse(Spin::X).is_some());
+/// // This is the figure to quote.
+/// assert!(optimum.validated.is_some_and(|checked| checked.loss < 1e-4));
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone)]
 #[must_use = "an optimizer does nothing until it is run"]
 pub struct Optimizer {
@@ -129,7 +146,9 @@ impl Optimizer {
 
     /// Searches, then scores the best point again at a tighter tolerance in a larger space.
     ///
-    /// It fails only if the problem, its start or the checkpoint is invalid. Evaluations that fail
+    /// # Errors
+    ///
+    /// Only if the problem, its start or the checkpoint is invalid. Evaluations that fail
     /// later are counted and passed over.
     pub fn run<D: Device>(&self, problem: &Problem<D>) -> Result<Optimum<D>> {
         self.run_with(problem, |_| ())
@@ -148,6 +167,10 @@ impl Optimizer {
     /// assert!(optimum.validated.is_some());
     /// # Ok::<(), lrq_core::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`run`](Self::run).
     pub fn run_with<D: Device>(
         &self,
         problem: &Problem<D>,

@@ -4,7 +4,6 @@ use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
 use super::interval::Interval;
-use super::quote::quote;
 use crate::error::{Result, positive, require};
 use crate::input::Units;
 use crate::model::{Device, position};
@@ -58,7 +57,7 @@ impl Varied {
 
     fn checked(self, dimension: Dimension, units: Units) -> Result<Self> {
         let (name, Interval { low, high }) = (&self.name, self.bounds);
-        let quoted = |value| quote(value, dimension, units);
+        let quoted = |value| units.quote(value, dimension);
         let range = format!("{} to {}", quoted(low), quoted(high));
         require(
             (high - low).is_finite() && low < high,

@@ -18,6 +18,24 @@ use crate::model::{Declaration, Device, DriveName, signal_of};
 use crate::solve::{Backend, Simulation};
 
 /// Pulses and parameters to vary, and the weighted objectives whose sum is to be least.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let flip = StateTransfer::new(State::ground(), State::bare([(Spin::Q, 1)]));
+/// let problem = Problem::new(Spin::default().simulation().times([1.0]))
+///     .backend(Full::default())
+///     .control(Spin::X, Control::stepwise(&Constant::new(1.0), 1, 0.0..1.0, 0.0, 3.0).real())
+///     .term(1.0, flip);
+/// // The loss is cos²Ω.
+/// assert!((problem.evaluate_start()?.loss - 1f64.cos().powi(2)).abs() < 1e-6);
+/// let slope = problem.gradient()?.pulse(Spin::X).map(|slopes| slopes[0].re);
+/// assert!(slope.is_some_and(|slope| (slope + 2f64.sin()).abs() < 1e-5));
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone)]
 #[must_use = "a problem does nothing until an optimizer runs it"]
 pub struct Problem<D> {
@@ -132,6 +150,10 @@ impl<D: Device> Problem<D> {
     }
 
     /// Scores the starting pulses and parameters.
+    ///
+    /// # Errors
+    ///
+    /// If the problem is invalid, as with a start beyond its bound, or an objective fails.
     pub fn evaluate_start(&self) -> Result<Evaluation> {
         let loss = self.loss()?;
         Ok(loss.check(&loss.variables.start())?.evaluation)
@@ -153,12 +175,20 @@ impl<D: Device> Problem<D> {
     /// assert!((gradient.pulse(Spin::X).unwrap()[0].re - 0.6f64.sin()).abs() < 1e-6);
     /// # Ok::<(), lrq_core::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`evaluate_start`](Self::evaluate_start).
     pub fn gradient(&self) -> Result<Gradient<D>> {
         Gradient::at_start(&self.loss()?)
     }
 
     /// Compares that [gradient](Self::gradient) with central differences of runs that adapt by
     /// themselves, at a thousandth of the tolerance. It takes four for each drive and parameter.
+    ///
+    /// # Errors
+    ///
+    /// As for [`evaluate_start`](Self::evaluate_start).
     pub fn check_gradient(&self) -> Result<GradientCheck> {
         GradientCheck::at_start(self.loss()?)
     }

@@ -28,6 +28,10 @@ impl<'a, D: Device> Slopes<'a, D> {
     }
 
     /// The `slopes` in [`Run::expect`], one for each output time.
+    ///
+    /// # Errors
+    ///
+    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
     pub fn expect(
         &mut self,
         run: &Run<D>,
@@ -40,6 +44,10 @@ impl<'a, D: Device> Slopes<'a, D> {
     }
 
     /// The `slopes` in [`Run::mean_level`], one for each output time.
+    ///
+    /// # Errors
+    ///
+    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
     pub fn mean_level(
         &mut self,
         run: &Run<D>,
@@ -52,6 +60,10 @@ impl<'a, D: Device> Slopes<'a, D> {
 
     /// The `slopes` in the [`amplitude`](crate::state::Snapshot::amplitude) of `mode`, one for each
     /// output time.
+    ///
+    /// # Errors
+    ///
+    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
     pub fn amplitude(
         &mut self,
         run: &Run<D>,
@@ -64,6 +76,10 @@ impl<'a, D: Device> Slopes<'a, D> {
 
     /// The `slopes` in the [`populations`](crate::state::Snapshot::populations) of `mode` at the
     /// `output` of that number.
+    ///
+    /// # Errors
+    ///
+    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
     pub fn populations(
         &mut self,
         (run, output): (&Run<D>, usize),
@@ -77,6 +93,10 @@ impl<'a, D: Device> Slopes<'a, D> {
 
     /// The `slopes` in the [`reduced`](crate::state::Snapshot::reduced) state of `modes` at the
     /// `output` of that number. Those of tr(Pρ), for a Hermitian P, are P.
+    ///
+    /// # Errors
+    ///
+    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
     pub fn reduced(
         &mut self,
         (run, output): (&Run<D>, usize),
@@ -89,6 +109,10 @@ impl<'a, D: Device> Slopes<'a, D> {
 
     /// The `slopes` in the [`elements`](crate::state::Snapshot::elements) among `states` at the
     /// `output` of that number.
+    ///
+    /// # Errors
+    ///
+    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
     pub fn elements(
         &mut self,
         (run, output): (&Run<D>, usize),

@@ -15,6 +15,19 @@ use crate::sync::lock;
 /// Runs made through a trial use the problem's backend, are tightened for the final validation,
 /// and are gone through backwards for a gradient. Other runs of an objective do none of that, but
 /// pass their warnings on all the same.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let trial = Trial::new(Spin::default().simulation().times([1.0]), Full::default());
+/// let runs = trial.run_from(&[0, 1].map(|level| State::bare([(Spin::Q, level)])))?;
+/// let contrast = (runs[1].expect(Spin::UP)[0] - runs[0].expect(Spin::UP)[0]).re;
+/// assert!((contrast - 1.0).abs() < 1e-9);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub struct Trial<'a, D> {
     simulation: Simulation<D>,
     backend: Backend,
@@ -62,16 +75,28 @@ impl<'a, D: Device> Trial<'a, D> {
     }
 
     /// Runs from the simulation's own initial state.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Simulation::run`](crate::solve::Simulation::run).
     pub fn run(&self) -> Result<Run<D>> {
         Ok(self.run_order(self.order(self.simulation.start(), None))?.swap_remove(0))
     }
 
     /// Runs from each of `states`, in parallel.
+    ///
+    /// # Errors
+    ///
+    /// That of the first run that fails.
     pub fn run_from(&self, states: &[State<D>]) -> Result<Vec<Run<D>>> {
         self.run_order(self.order(specs(states), None))
     }
 
     /// Runs from each of `states`, in parallel, with a probe as in [`Simulation::run_with`].
+    ///
+    /// # Errors
+    ///
+    /// That of the first run or probe that fails.
     pub fn probe_from<T: Send>(
         &self,
         states: &[State<D>],
@@ -82,6 +107,10 @@ impl<'a, D: Device> Trial<'a, D> {
 
     /// Runs any variants of [`simulation`](Self::simulation), in parallel: with other times, say,
     /// or with a drive turned off.
+    ///
+    /// # Errors
+    ///
+    /// That of the first run or probe that fails.
     pub fn run_all<T: Send>(
         &self,
         simulations: Vec<Simulation<D>>,
@@ -123,6 +152,10 @@ impl<'a, D: Device> Trial<'a, D> {
     /// assert!(problem.check_gradient()?.error < 1e-3);
     /// # Ok::<(), lrq_core::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// That of `slopes`.
     pub fn score_with_slopes(
         &self,
         value: f64,
@@ -163,6 +196,10 @@ impl<'a, D: Device> Trial<'a, D> {
     /// assert!(problem.check_gradient()?.error < 1e-6);
     /// # Ok::<(), lrq_core::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// That of `solve`.
     pub fn score_by(
         &self,
         solve: impl FnOnce(Option<&mut Slopes<D>>) -> Result<Score>,

@@ -5,12 +5,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
-use rustfft::FftPlanner;
+use rustfft::FftDirection;
 
 use super::quadrature::{nodes, smooth_pieces};
 use super::{Basis, Envelope, GOLDEN, PulseShape, Spline};
 use crate::error::{Error, Result, positive, require};
 use crate::limits::{MAX_SAMPLES, check_samples};
+use crate::linalg::fourier;
 
 /// The knots of a Gaussian line are this many radians of its bandwidth apart, at which a spline
 /// follows a wave at the bandwidth to 1e-3. A single pole passes far more above it.
@@ -70,6 +71,11 @@ impl Line {
     }
 
     /// What arrives from t = 0 to `end` (ns), when `pulse` is sent during that time.
+    ///
+    /// # Errors
+    ///
+    /// If the line or `end` is invalid, if the transfer is not finite, or if the response does not
+    /// die away within the limit on samples.
     pub fn apply(&self, pulse: &impl Envelope, end: f64) -> Result<PulseShape> {
         pulse.validate()?;
         Ok(self.over(end, end)?.pass(pulse))
@@ -103,7 +109,7 @@ impl Line {
     /// Whether the response that has this `spectrum` dies away within its period.
     fn is_resolved(&self, spacing: f64, mut spectrum: Vec<C64>) -> Result<bool> {
         let size = spectrum.len();
-        FftPlanner::new().plan_fft_forward(size).process(&mut spectrum);
+        fourier(&mut spectrum, FftDirection::Forward);
         let mut response = spectrum;
         let weight = |part: &[C64]| part.iter().map(|z| z.l1_norm()).sum::<f64>();
         let whole = weight(&response);
@@ -229,9 +235,8 @@ impl Filter {
 
     fn convolve(&self, values: &mut [C64], factor: impl Fn(C64) -> C64) {
         // The inverse transform is the one that finds the parts that go as e^{−iδt}.
-        let mut planner = FftPlanner::new();
-        planner.plan_fft_inverse(values.len()).process(values);
+        fourier(values, FftDirection::Inverse);
         values.iter_mut().zip(&self.spectrum).for_each(|(value, own)| *value *= factor(*own));
-        planner.plan_fft_forward(values.len()).process(values);
+        fourier(values, FftDirection::Forward);
     }
 }

@@ -43,6 +43,19 @@ const FLAT: f64 = 1e-9;
 /// The complex envelope Ω(t) of a drive, which adds Re[Ω(t) e^{−i(ωt+φ)}] · O to the Hamiltonian.
 ///
 /// Any closure `Fn(f64) -> C64` is one.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// // With H = Ω σx, an area of π/2 flips the qubit.
+/// let arch = |time: f64| C64::from(time.sin() * std::f64::consts::FRAC_PI_4);
+/// let flip = Spin::default().simulation().pulse(Spin::X, arch).times([std::f64::consts::PI]);
+/// assert!((flip.run(Full::default())?.expect(Spin::UP)[0].re - 1.0).abs() < 1e-6);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub trait Envelope: Send + Sync + 'static {
     /// Ω at `time` (ns), in rad/ns.
     fn value(&self, time: f64) -> C64;
@@ -90,6 +103,10 @@ pub trait Envelope: Send + Sync + 'static {
     }
 
     /// Checks the envelope's parameters before a run.
+    ///
+    /// # Errors
+    ///
+    /// If one is out of range, or not finite.
     fn validate(&self) -> Result<()> {
         Ok(())
     }

@@ -9,6 +9,12 @@ use crate::limits::check_samples;
 /// Samples joined by straight lines, and zero before the first and after the last.
 ///
 /// A time given twice is a jump from the first value to the second.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// let ramp = Sampled::new([0.0, 4.0], [0.0, 2.0]);
+/// assert_eq!([1.0, 5.0].map(|time| ramp.value(time).re), [0.5, 0.0]);
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sampled {
     times: Vec<f64>,

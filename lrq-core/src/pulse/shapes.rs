@@ -6,6 +6,11 @@ use super::{Envelope, check_amplitude, check_window, edge, edge_breakpoints};
 use crate::error::{Result, finite, non_negative, positive};
 
 /// Ω(t) = A.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// assert_eq!(Constant::new(mhz(5.0)).value(us(1.0)).re, mhz(5.0));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Constant {
     amplitude: C64,
@@ -37,6 +42,12 @@ impl Envelope for Constant {
 }
 
 /// Ω(t) = A · s(t − start) · [1 − s(t − end)], with s(x) = 1/(1 + e^{−x/σ}).
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// let pulse = Square::new(2.0, 10.0, 30.0).ramp(0.5);
+/// assert!((pulse.value(10.0).re - 1.0).abs() < 1e-9 && (pulse.value(20.0).re - 2.0).abs() < 1e-6);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Square {
     amplitude: C64,
@@ -78,6 +89,11 @@ impl Envelope for Square {
 }
 
 /// Ω(t) = A · exp(−(t − centre)²/2σ²).
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// assert!((Gaussian::new(1.0, 8.0, 2.0).value(10.0).re - (-0.5f64).exp()).abs() < 1e-12);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Gaussian {
     amplitude: C64,
@@ -112,6 +128,13 @@ impl Envelope for Gaussian {
 ///
 /// For a transition of anharmonicity α (negative in a transmon), β = −1/α removes leakage and
 /// β = −1/2α removes the phase error, each to first order.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// let anharmonicity = mhz(-200.0);
+/// let pulse = Drag::new(mhz(50.0), ns(10.0), ns(3.0), -1.0 / anharmonicity);
+/// assert!(pulse.value(7.0).im > 0.0 && pulse.value(10.0).im == 0.0);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Drag {
     gaussian: Gaussian,

@@ -8,6 +8,12 @@ use crate::error::{Result, require};
 /// Ω(t) = Σ_k c_k B_k(t), with B_k the uniform quadratic B-splines that fit between start and end.
 ///
 /// Ω and its slope are continuous and vanish at both ends, and |Ω| never exceeds the largest |c_k|.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// let plateau = Spline::new([1.0; 6], 0.0, 8.0);
+/// assert!(plateau.value(0.0).re == 0.0 && (plateau.value(4.0).re - 1.0).abs() < 1e-12);
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Spline {
     coefficients: Vec<C64>,

@@ -10,6 +10,12 @@ const EDGE_REACH: f64 = 40.0;
 
 /// Ω(t) = Σ_{k=0..n} (h_{k+1} − h_k) · s(t − t_k), with h_0 = h_{n+1} = 0,
 /// t_k = start + k (end − start)/n and s(x) = 1/(1 + e^{−x/σ}).
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// let steps = Stepwise::new([3.0, 1.0], 0.0, 10.0);
+/// assert_eq!([2.0, 7.0, 11.0].map(|time| steps.value(time).re), [3.0, 1.0, 0.0]);
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Stepwise {
     heights: Vec<C64>,

@@ -17,7 +17,7 @@ impl Amplitudes {
     #[cfg(feature = "cli")]
     pub fn of<D: Device>(device: &D, name: &str) -> Self {
         let dimension = signal_of(device, name).map_or(Dimension::Frequency, |own| own.dimension);
-        Self { dimension, units: Units::of::<D>() }
+        Self { dimension, units: device.device_info().units }
     }
 
     pub fn symbol(self) -> Option<String> {

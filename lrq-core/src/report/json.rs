@@ -9,6 +9,10 @@ use crate::error::{Error, Result};
 /// An object with `format`, `version` and `lrq_version`, followed by the fields of `body`.
 ///
 /// NaN and infinity become `null`. Print it with `{:#}` for an indented file.
+///
+/// # Errors
+///
+/// If `body` is no struct or map.
 pub fn json_document(format: &str, version: u32, body: impl Serialize) -> Result<Value> {
     let invalid =
         |found: String| Error::invalid("a JSON document's body", found, "a struct or a map");

@@ -21,4 +21,4 @@ pub use pulse::{pulse_json, pulse_samples, signal_json, signal_samples};
 pub use table::Table;
 
 /// The version of lrq, which every JSON file and report records.
-const VERSION: &str = env!("CARGO_PKG_VERSION");
+pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -16,6 +16,16 @@ const RESULT_EXTENSIONS: [&str; 5] = ["json", "csv", "npz", "html", "svg"];
 const WAY_OUT: &str = "choose another folder, or allow overwriting (--overwrite)";
 
 /// A folder that is known to be writable, and to hold no results that would be lost.
+///
+/// ```
+/// use lrq_core::report::OutputDir;
+///
+/// # let scratch = tempfile::tempdir().unwrap();
+/// # let path = scratch.path().join("results");
+/// OutputDir::prepare(&path, false)?.write("gain.csv", "gain\n0.98\n")?;
+/// assert!(OutputDir::prepare(&path, false).is_err());
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct OutputDir {
     path: PathBuf,
@@ -27,6 +37,10 @@ impl OutputDir {
     /// Creates the folder and tries writing to it. Call this before computing anything.
     ///
     /// Without `overwrite`, a folder that holds JSON, CSV, npz, HTML or SVG files is refused.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if it cannot be written, or is refused.
     pub fn prepare(path: impl Into<PathBuf>, overwrite: bool) -> Result<Self> {
         let path = path.into();
         require(!path.as_os_str().is_empty(), "the output folder's name", "empty", "a path")?;
@@ -46,6 +60,11 @@ impl OutputDir {
     }
 
     /// Writes the file `name` atomically, and returns its path. It may be written repeatedly.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`](crate::Error::Io) if the file cannot be written. What it held before is then
+    /// unchanged.
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> Result<PathBuf> {
         let is_plain = Path::new(name).file_name().is_some_and(|plain| plain == name);
         require(is_plain, "an output file's name", name, "a name with no folder in it")?;
@@ -62,6 +81,11 @@ impl OutputDir {
 }
 
 /// Replaces the file at `path`, which after a crash holds either its old or its new contents.
+///
+/// # Errors
+///
+/// [`Error::Io`](crate::Error::Io) if the file cannot be written. What it held before is then
+/// unchanged.
 pub fn write_atomic(path: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Result<()> {
     let path = path.as_ref();
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());

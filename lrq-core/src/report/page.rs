@@ -12,6 +12,15 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 ///
 /// Headline figures and warnings go to the top. Everything else appears in the order of the
 /// calls, as cards in a grid under the latest [`section`](Self::section).
+///
+/// ```
+/// use lrq_core::report::{Page, Plot, Series};
+///
+/// let decay = Series::line("T1", [0.0, 1.0, 2.0], [1.0, 0.37, 0.14]);
+/// let plot = Plot::new("Decay", "time (us)", "population").log_y().series(decay);
+/// let html = Page::new("Qubit 3").figure("T1", "1 us").section("Lifetime").plot(&plot).to_html();
+/// assert!(html.contains("<svg"));
+/// ```
 #[derive(Clone, Debug)]
 pub struct Page {
     title: String,

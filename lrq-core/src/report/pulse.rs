@@ -10,11 +10,19 @@ use crate::pulse::{Envelope, PulseShape};
 use crate::units::Dimension;
 
 /// The text of an `lrq-pulse` file, in ns and MHz, which replays `shape` to rounding.
+///
+/// # Errors
+///
+/// If `shape` is invalid.
 pub fn pulse_json(shape: &PulseShape, units: Units) -> Result<String> {
     signal_json(shape, Dimension::Frequency, units)
 }
 
 /// [`pulse_json`] for a signal of this `dimension`. A pure number has no unit.
+///
+/// # Errors
+///
+/// If `shape` is invalid.
 pub fn signal_json(shape: &PulseShape, dimension: Dimension, units: Units) -> Result<String> {
     let amplitudes = Amplitudes { dimension, units };
     shape.envelope().validate()?;
@@ -31,6 +39,10 @@ pub fn signal_json(shape: &PulseShape, dimension: Dimension, units: Units) -> Re
 ///
 /// `rate` is in samples per ns, which is GS/s. The samples are evenly spaced from 0 to the first
 /// one at or after `duration` (ns).
+///
+/// # Errors
+///
+/// If the duration or the rate is invalid, or they give too many samples.
 pub fn pulse_samples(
     pulse: &dyn Envelope,
     duration: f64,
@@ -41,6 +53,10 @@ pub fn pulse_samples(
 }
 
 /// [`pulse_samples`] for a signal of this `dimension`.
+///
+/// # Errors
+///
+/// As for [`pulse_samples`].
 pub fn signal_samples(
     pulse: &dyn Envelope,
     duration: f64,

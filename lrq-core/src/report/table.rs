@@ -1,16 +1,21 @@
 //! Columns of numbers, as CSV and as NumPy's npz.
 
 use std::collections::HashSet;
-use std::io::{self, Cursor};
+use std::io::{self, Cursor, Write};
 use std::path::Path;
 
-use npyz::WriterBuilder;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use crate::error::{Error, Result, require};
 
 /// Named columns of numbers, all of one length.
+///
+/// ```
+/// let table = lrq_core::report::Table::new().column("t", [0.0, 1.0]).column("p", [1.0, 0.5]);
+/// assert_eq!(table.to_csv()?, "t,p\n0.0,1.0\n1.0,0.5\n");
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Table {
     columns: Vec<(String, Vec<f64>)>,
@@ -33,6 +38,10 @@ impl Table {
     }
 
     /// A header and one line for each row, with numbers that read back exactly.
+    ///
+    /// # Errors
+    ///
+    /// If two columns have one name, or differ in length.
     pub fn to_csv(&self) -> Result<String> {
         let rows = self.checked_rows()?;
         let names: Vec<String> = self.columns.iter().map(|(name, _)| csv_field(name)).collect();
@@ -46,22 +55,23 @@ impl Table {
     }
 
     /// An archive for `numpy.load`, with one float64 array for each column.
+    ///
+    /// # Errors
+    ///
+    /// As for [`to_csv`](Self::to_csv).
     pub fn to_npz(&self) -> Result<Vec<u8>> {
         let rows = self.checked_rows()?;
         self.archive(rows).map_err(|cause| Error::io(Path::new("npz archive"), cause))
     }
 
     fn archive(&self, rows: usize) -> io::Result<Vec<u8>> {
-        // npyz's own archive writer would pull in C compression libraries.
         let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
         let stored =
             SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
         for (name, values) in &self.columns {
-            archive.start_file(npyz::npz::file_name_from_array_name(name), stored)?;
-            let options = npyz::WriteOptions::new().default_dtype().shape(&[rows as u64]);
-            let mut array = options.writer(&mut archive).begin_nd()?;
-            array.extend(values.iter().copied())?;
-            array.finish()?;
+            archive.start_file(format!("{name}.npy"), stored)?;
+            let numbers = values.iter().flat_map(|value| value.to_le_bytes());
+            archive.write_all(&npy_header(rows).into_iter().chain(numbers).collect::<Vec<_>>())?;
         }
         Ok(archive.finish()?.into_inner())
     }
@@ -86,6 +96,12 @@ impl Table {
         }
         Ok(rows)
     }
+}
+
+/// That of a vector of `length` doubles, in version 1: 128 bytes, as NumPy aligns its data.
+fn npy_header(length: usize) -> Vec<u8> {
+    let text = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({length},), }}");
+    [b"\x93NUMPY\x01\x00\x76\x00", format!("{text:<117}\n").as_bytes()].concat()
 }
 
 fn csv_field(text: &str) -> String {

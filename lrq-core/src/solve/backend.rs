@@ -8,11 +8,26 @@ use super::diagnostics::Method;
 use super::problem::LindbladProblem;
 use super::tuning::levels::TIGHTEST_ON_DEMAND;
 use super::tuning::long_steps::TIGHTEST_TOLERANCE;
+use super::warning::Warning;
 use crate::error::{Result, require};
 
 /// A solver with its settings: any of [`Full`], [`LowRank`], [`MeanField`] and [`Rwa`] converts into one.
 ///
 /// A tolerance is the error aimed at in the state over the whole run, not in one step.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let backends: [Backend; 2] = [Full::default().into(), LowRank::adaptive().tolerance(1e-6).into()];
+/// for backend in backends {
+///     let run = Spin::default().simulation().pulse(Spin::X, Constant::new(1.0)).times([1.0]).run(backend)?;
+///     assert!((run.expect(Spin::UP)[0].re - 1f64.sin().powi(2)).abs() < 10.0 * backend.error_target());
+/// }
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Backend {
     #[serde(flatten)]
@@ -22,6 +37,24 @@ pub struct Backend {
     pub(super) rwa_cutoff: Option<f64>,
     #[serde(skip)]
     pub(super) only: Option<Method>,
+    #[serde(skip)]
+    requested: Requested,
+}
+
+/// The settings that were asked for, of those that only some solvers have.
+#[derive(Clone, Copy, Debug, Default)]
+struct Requested {
+    padding: bool,
+    seed: bool,
+    displacement: bool,
+    levels_on_demand: bool,
+}
+
+/// Asking for what is the default, or for what does nothing, makes no other solver.
+impl PartialEq for Requested {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -110,6 +143,15 @@ pub(crate) struct FixedSettings {
 /// It holds the elements that conserved quantities let fill, and takes whichever of the
 /// [methods](Method) for a density matrix is cheapest. A closed system evolves only the vectors of
 /// its initial state, unless a propagator is cheaper.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Lossy { modes { q: Qubit(frequency = 0); } dissipators { 1 => q; } } }
+/// let excited = Lossy::default().simulation().initial(State::bare([(Lossy::Q, 1)])).times([1.0]);
+/// let run = excited.run(Full::default().tolerance(1e-10))?;
+/// assert!((run.mean_level(Lossy::Q)?[0] - (-1f64).exp()).abs() < 1e-9);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Full(Backend);
 
@@ -134,6 +176,7 @@ impl Full {
     /// let plain = Full::default().tolerance(1e-4).displacement(false).levels_on_demand(false);
     /// ```
     pub fn displacement(mut self, on: bool) -> Self {
+        self.0.requested.displacement = on;
         if let Solver::Full(settings) = &mut self.0.solver {
             settings.displacement = on;
         }
@@ -143,6 +186,7 @@ impl Full {
     /// Whether a nearly linear oscillator's empty upper levels are left out until the state reaches
     /// them, at a tolerance of 1e-6 or more. On by default.
     pub fn levels_on_demand(mut self, on: bool) -> Self {
+        self.0.requested.levels_on_demand = on;
         if let Solver::Full(settings) = &mut self.0.solver {
             settings.levels_on_demand = on;
         }
@@ -151,6 +195,17 @@ impl Full {
 }
 
 /// The solvers that hold ρ = m m†, with m of size N × M.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Lossy { modes { q: Qubit(frequency = 0); } dissipators { 1 => q; } } }
+/// let excited = Lossy::default().simulation().initial(State::bare([(Lossy::Q, 1)])).times([1.0]);
+/// assert!(excited.run(LowRank::adaptive())?.warnings().is_empty());
+/// // Half-way through a decay the state is mixed, and one column cannot hold it.
+/// let capped = excited.run(LowRank::adaptive().max_rank(1))?;
+/// assert!(capped.warnings().iter().any(|own| matches!(own, Warning::RankTooLow { .. })));
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LowRank(Backend);
 
@@ -198,6 +253,7 @@ impl LowRank {
 
     /// Adaptive only: whether driven oscillators are followed in displaced frames. On by default.
     pub fn displacement(mut self, on: bool) -> Self {
+        self.0.requested.displacement = on;
         if let Solver::AdaptiveRank(settings) = &mut self.0.solver {
             settings.displacement = on;
         }
@@ -207,6 +263,7 @@ impl LowRank {
     /// Whether a nearly linear oscillator's empty upper levels are left out until
     /// the state reaches them. On by default.
     pub fn levels_on_demand(mut self, on: bool) -> Self {
+        self.0.requested.levels_on_demand = on;
         if let Solver::AdaptiveRank(AdaptiveSettings { levels_on_demand, .. })
         | Solver::FixedRank(FixedSettings { levels_on_demand, .. }) = &mut self.0.solver
         {
@@ -218,6 +275,7 @@ impl LowRank {
     /// Fixed rank only: the norm ε of the random columns that fill up a start of lower rank,
     /// from 1e-7 to 0.1; 1e-5 by default.
     pub fn padding(mut self, norm: f64) -> Self {
+        self.0.requested.padding = true;
         if let Solver::FixedRank(FixedSettings { padding, .. }) = &mut self.0.solver {
             *padding = norm;
         }
@@ -226,6 +284,7 @@ impl LowRank {
 
     /// Fixed rank only: the seed of those columns; 0 by default. Nothing else in a run is random.
     pub fn seed(mut self, value: u64) -> Self {
+        self.0.requested.seed = value != 0;
         if let Solver::FixedRank(FixedSettings { seed, .. }) = &mut self.0.solver {
             *seed = value;
         }
@@ -275,6 +334,22 @@ impl MeanField {
 }
 
 /// The rotating-wave approximation on top of any backend; see [`Model::rwa`](crate::model::Model::rwa).
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// device! {
+///     Atom {
+///         modes { q: Qubit(frequency = 5 GHz); }
+///         drives { x: q.sx(), carrier = 5 GHz; }
+///         frame { q: 5 GHz; }
+///     }
+/// }
+/// let strong = Atom::default().simulation().pulse(Atom::X, Constant::new(ghz(1.0))).times([0.5]);
+/// let run = strong.run(Rwa(Full::default()))?;
+/// // The flip is perfect only because the counter-rotating term is gone, and the run says so.
+/// assert!(run.mean_level(Atom::Q)?[0] > 0.999_999 && matches!(run.warnings(), [Warning::Rwa { .. }]));
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rwa<B>(pub B);
 
@@ -287,7 +362,14 @@ impl<B: Into<Backend>> Rwa<B> {
 
 impl Backend {
     fn new(solver: Solver, tolerance: f64) -> Self {
-        Self { solver, tolerance, rwa: false, rwa_cutoff: None, only: None }
+        Self {
+            solver,
+            tolerance,
+            rwa: false,
+            rwa_cutoff: None,
+            only: None,
+            requested: Requested::default(),
+        }
     }
 
     /// Sets the tolerance.
@@ -344,6 +426,33 @@ impl Backend {
 
     fn tightest(&self) -> f64 {
         if matches!(self.solver, Solver::AdaptiveRank(_)) { TIGHTEST_TOLERANCE } else { 1e-13 }
+    }
+
+    /// A warning for each setting that was asked for and does nothing in a run.
+    pub(super) fn unused_settings(&self) -> impl Iterator<Item = Warning> {
+        let (Self { solver, tolerance, requested, .. }, backend) = (*self, self.to_string());
+        let is_fixed = matches!(solver, Solver::FixedRank(_));
+        let all = [
+            ("padding", requested.padding && !is_fixed),
+            ("seed", requested.seed && !is_fixed),
+            ("displacement", requested.displacement && !solver.displaces(tolerance)),
+            (
+                "levels_on_demand",
+                requested.levels_on_demand && !solver.has_levels_on_demand(tolerance),
+            ),
+        ];
+        let unused = all.into_iter().filter(|(_, is_unused)| *is_unused);
+        unused.map(move |(setting, _)| Warning::UnusedSetting { setting, backend: backend.clone() })
+    }
+
+    /// The same for a steady state, which has no rank.
+    pub(super) fn unused_when_steady(&self) -> Option<Warning> {
+        let has_rank = matches!(
+            self.solver,
+            Solver::FixedRank(_) | Solver::AdaptiveRank(AdaptiveSettings { max_rank: Some(_), .. })
+        );
+        has_rank
+            .then(|| Warning::UnusedSetting { setting: "rank", backend: "a steady state".into() })
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

@@ -34,9 +34,10 @@ impl<D: Device> Simulation<D> {
                 .sum();
             [moment.re as f32, moment.im as f32]
         };
+        let info = self.device.device_info();
         serde_json::json!({
-            "device": D::NAME,
-            "parameters": D::PARAMETERS.iter().map(|parameter| parameter.name).zip(self.device.values()).collect::<Vec<_>>(),
+            "device": info.name,
+            "parameters": info.parameters.iter().map(|parameter| parameter.name).zip(self.device.values()).collect::<Vec<_>>(),
             "initial": digest(&self.initial.spec),
             "levels": (&self.levels, self.auto_levels, self.spare_levels),
             "times": (self.times.len(), self.times.first(), self.times.last()),

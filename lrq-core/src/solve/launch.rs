@@ -28,8 +28,8 @@ pub(crate) struct Launch {
     model: Arc<Model>,
     pulses: Vec<Pulse>,
     breakpoints: Vec<f64>,
-    /// The warnings about pulses that show no feature.
-    unseen: Vec<Warning>,
+    /// The warnings about pulses that show no feature, and about settings that do nothing.
+    of_input: Vec<Warning>,
 }
 
 pub(super) struct Finished {
@@ -56,9 +56,10 @@ impl Launch {
         check_memory("the set of traces", bytes, "Use fewer output times")?;
         let pulses = settings.pulses_of(&laboratory)?;
         laboratory.check_signals(&pulses, end)?;
-        let (breakpoints, unseen) = breakpoints(&laboratory, &pulses, end)?;
+        let (breakpoints, mut of_input) = breakpoints(&laboratory, &pulses, end)?;
+        of_input.extend(settings.backend.unused_settings());
         let model = settings.approximated(&laboratory)?;
-        Ok(Self { settings, blueprint, end, laboratory, model, pulses, breakpoints, unseen })
+        Ok(Self { settings, blueprint, end, laboratory, model, pulses, breakpoints, of_input })
     }
 
     /// Whether `states` are pure ones of a closed system, which can go side by side in one block.
@@ -145,7 +146,7 @@ impl Launch {
                 defers_resonances = false;
             } else {
                 let judged = self.judge(&problem, &solution, &laboratory, &initial)?;
-                let warnings = Warning::worst_of_each(judged.iter().chain(&self.unseen));
+                let warnings = Warning::worst_of_each(judged.iter().chain(&self.of_input));
                 let plan = log.map(|events| Plan {
                     scope,
                     events: events.into(),

@@ -20,6 +20,20 @@ const COINCIDENT: f64 = 1e-12;
 /// control. Its result is then a smooth function of the pulse and the parameters, as finite
 /// differences need, and is accurate only close to the run that made the plan. It has that
 /// run's warnings.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let at = |height: f64| Spin::default().simulation().pulse(Spin::X, Constant::new(height)).times([1.0]);
+/// let centre = at(0.7).keep_plan().run(Full::default())?;
+/// let beside = at(0.7 + 1e-6).follow(centre.plan().expect("it was kept")).run(Full::default())?;
+/// let slope = (beside.expect(Spin::UP)[0] - centre.expect(Spin::UP)[0]).re / 1e-6;
+/// assert!((slope - 1.4f64.sin()).abs() < 1e-4);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Plan {
     pub(super) scope: Scope,

@@ -10,6 +10,21 @@ use crate::model::{ModeName, Model, Observable, ObservableArray};
 use crate::state::{Readings, Snapshot};
 
 /// The observables of the device `D` over time, its final state, and how they were obtained.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let rabi = Spin::default().simulation().pulse(Spin::X, Constant::new(1.0));
+/// let run = rabi.times(linspace(0.0, 3.0, 7)).run(Full::default())?;
+/// for (time, up) in run.times().iter().zip(run.expect(Spin::UP)) {
+///     assert!((up.re - time.sin().powi(2)).abs() < 1e-6);
+/// }
+/// assert!(run.warnings().is_empty());
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Run<D> {
     pub(crate) model: Arc<Model>,
@@ -52,6 +67,10 @@ impl<D> Run<D> {
     }
 
     /// ⟨m†m⟩ of `mode` at each output time: its photon number or mean level.
+    ///
+    /// # Errors
+    ///
+    /// If the device has no such mode.
     pub fn mean_level(&self, mode: impl ModeName<D>) -> Result<&[f64]> {
         Ok(&self.mean_levels[self.model.mode_index(&mode.to_string())?])
     }

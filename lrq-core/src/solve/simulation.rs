@@ -46,6 +46,25 @@ impl<D: Device> Simulate for D {}
 /// A device with its truncations, initial state, pulses and output times.
 ///
 /// The state is prepared at t = 0, whatever the first output time. Nothing is checked until it runs.
+///
+/// It solves dρ/dt = −i\[H(t), ρ\] + Σ_k (L_k ρ L_k† − ½{L_k†L_k, ρ}), with H in rad/ns and t in
+/// ns.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// device! {
+///     Atom {
+///         modes { q: Qubit(frequency = 5 GHz); }
+///         drives { x: q.sx(), carrier = 5 GHz; }
+///         frame { q: 5 GHz; }
+///         observables { up = q.num(); }
+///     }
+/// }
+/// // A Rabi frequency of 25 MHz flips it in 20 ns.
+/// let flip = Atom::default().simulation().pulse(Atom::X, Constant::new(mhz(25.0))).times([ns(20.0)]);
+/// assert!(flip.run(LowRank::adaptive())?.expect(Atom::UP)[0].re > 0.999);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone)]
 #[must_use = "a simulation does nothing until it is run"]
 pub struct Simulation<D> {
@@ -185,6 +204,11 @@ impl<D: Device> Simulation<D> {
     }
 
     /// The model, at the declared levels and those set here.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Device::model`], and if levels are set for a mode that it lacks or cannot give
+    /// them.
     pub fn model(&self) -> Result<Model> {
         blueprint(&self.device, &self.levels)?
             .isolating(&self.isolated)
@@ -232,6 +256,25 @@ impl<D: Device> Simulation<D> {
         (own.has_operators_of(&near) && own.has_operators_of(&far)).then_some(slopes)
     }
 
+    /// The same simulation of `device`, which is its own under another type.
+    #[cfg(feature = "cli")]
+    pub(crate) fn retyped<E>(self, device: E) -> Simulation<E> {
+        Simulation {
+            device,
+            levels: self.levels,
+            auto_levels: self.auto_levels,
+            spare_levels: self.spare_levels,
+            isolated: self.isolated,
+            initial: self.initial.spec.into(),
+            pulses: self.pulses,
+            times: self.times,
+            planning: self.planning,
+            log: self.log,
+            is_checked: self.is_checked,
+            alarm: self.alarm,
+        }
+    }
+
     /// Makes its runs, and those of any simulation made from it, report to `log`.
     pub(crate) fn reporting_to(self, log: &RunLog) -> Self {
         Self { log: Some(log.clone()), ..self }
@@ -258,12 +301,23 @@ impl<D: Device> Simulation<D> {
     }
 
     /// Solves the master equation with `backend`.
+    ///
+    /// # Errors
+    ///
+    /// Before any step: if the device, a pulse, the initial state, the output times or a setting of
+    /// the backend is invalid. At any time: [`TooLarge`](crate::Error::TooLarge) if the state would
+    /// not fit in memory, and [`StepCollapsed`](crate::Error::StepCollapsed) if no step is short
+    /// enough. A doubtful result is no error, and has [warnings](Run::warnings).
     pub fn run(&self, backend: impl Into<Backend>) -> Result<Run<D>> {
         Ok(self.run_with(backend, |_| Ok(()))?.0)
     }
 
     /// Runs, and also returns what `probe` makes of the state at each output time.
     /// To keep the states themselves, return `Ok(state.clone())`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`run`](Self::run), and that of `probe`, which ends the run.
     pub fn run_with<T: Send>(
         &self,
         backend: impl Into<Backend>,

@@ -5,6 +5,16 @@ use std::fmt;
 use serde::{Serialize, Serializer};
 
 /// An approximation that may have changed a result. It prints, and serialises, with its remedy.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// device! { Cavity { modes { a: Oscillator(frequency = 0, levels = 4); } couplings { a + a.dag(); } } }
+///
+/// let driven = Cavity::default().simulation().times([2.0]);
+/// assert!(matches!(driven.run(Full::default())?.warnings(), [Warning::Truncation { levels: 4, .. }]));
+/// assert!(driven.auto_levels().run(Full::default())?.warnings().is_empty());
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Warning {
@@ -106,6 +116,13 @@ pub enum Warning {
         observable: String,
         /// The amplitude of its strongest harmonic.
         amplitude: f64,
+    },
+    /// A setting was given that this backend does not have.
+    UnusedSetting {
+        /// The setting's name.
+        setting: &'static str,
+        /// The backend.
+        backend: String,
     },
     /// The run is in the [mean-field](super::MeanField) approximation.
     MeanField {
@@ -223,6 +240,11 @@ impl fmt::Display for Warning {
                 f,
                 "`{observable}` oscillates in the frame by {amplitude:.2e}, and the steady state gives \
                  only its average; for its amplitude, let the frame turn with the drive"
+            ),
+            Self::UnusedSetting { setting, backend } => write!(
+                f,
+                "the setting `{setting}` does nothing here ({backend}); leave it out, or choose a \
+                 backend that has it"
             ),
             Self::MeanField { classical, omitted_jumps } => {
                 write!(f, "the mean field is an approximation: ")?;

@@ -10,7 +10,7 @@ use super::columns::Columns;
 use super::density::{Occupied, check_square};
 use super::solver_state::{Form, SolverState};
 use crate::error::Result;
-use crate::linalg::{eigh, to_nalgebra, view};
+use crate::linalg::{Times, eigh, orthonormalised, to_nalgebra, view};
 use crate::model::Layout;
 
 /// An eigenvalue of ρ below this is rounding, or an integrator's noise if it is negative.
@@ -86,7 +86,7 @@ impl Handover {
                     (0..m.layout.size()).filter_map(|old| Some((old, place(old)?))).unzip();
                 check_square(rows.len())?;
                 let m = m.matrix.select_rows(&rows);
-                (indices, to_nalgebra((view(&m) * view(&m).adjoint()).as_ref()))
+                (indices, to_nalgebra(view(&m).times(view(&m).adjoint()).as_ref()))
             }
             Self::Density(_, Occupied { indices, matrix }) => {
                 let kept =
@@ -127,8 +127,9 @@ fn heaviest_eigenvectors(rho: &DMatrix<C64>, count: usize) -> Result<(Vec<f64>, 
     let mut basis =
         Mat::from_fn(rho.nrows(), count, |_, _| C64::from(random.random_range(-1.0..1.0)));
     for _ in 0..ITERATIONS {
-        basis = (view(rho) * basis).qr().compute_thin_Q();
+        basis = orthonormalised(view(rho).times(basis));
     }
-    let (weights, vectors) = eigh(&to_nalgebra((basis.adjoint() * (view(rho) * &basis)).as_ref()))?;
-    Ok((weights, to_nalgebra((basis * view(&vectors)).as_ref())))
+    let (weights, vectors) =
+        eigh(&to_nalgebra(basis.adjoint().times(view(rho).times(&basis)).as_ref()))?;
+    Ok((weights, to_nalgebra(basis.times(view(&vectors)).as_ref())))
 }

@@ -98,7 +98,7 @@ impl StateSpec {
         let declared =
             || Layout::declared(model.modes.iter().map(|mode| mode.declared_levels).collect());
         match self {
-            Self::Invalid(reason) => Err(Error::InvalidDevice(format!("invalid state: {reason}"))),
+            Self::Invalid(reason) => Err(Error::InvalidState(reason.to_string())),
             Self::Product(locals) => {
                 product(model, &by_mode(model, locals, Local::Level(0))?, levels)
             }

@@ -7,7 +7,7 @@ use super::view::{Query, View};
 use super::{Columns, DensityBasis};
 use crate::algebra::{Factor, Polynomial, displacement_matrix};
 use crate::error::{Result, require};
-use crate::linalg::{to_nalgebra, view};
+use crate::linalg::{Times, to_nalgebra, view};
 
 /// δf = Re Σ conj(`weights`) δR, over the elements of the reading R of `query`.
 #[derive(Clone, Debug)]
@@ -145,14 +145,14 @@ impl HeldOperator {
                 };
                 let shape = (offsets.len(), bases.len() * m.ncols());
                 let image =
-                    view(matrix) * faer::Mat::from_fn(shape.0, shape.1, |r, c| m[place(r, c)]);
+                    view(matrix).times(faer::Mat::from_fn(shape.0, shape.1, |r, c| m[place(r, c)]));
                 for (rest, column) in image.col_iter().enumerate() {
                     column.iter().enumerate().for_each(|(local, z)| sum[place(local, rest)] += z);
                 }
             }
             Self::Outer { vectors, weights } => {
-                let overlaps = view(weights) * (view(vectors).adjoint() * view(m));
-                *sum += to_nalgebra((view(vectors) * overlaps).as_ref());
+                let overlaps = view(weights).times(view(vectors).adjoint().times(view(m)));
+                *sum += to_nalgebra(view(vectors).times(overlaps).as_ref());
             }
         }
     }
@@ -180,7 +180,7 @@ impl HeldOperator {
             }
             Self::Outer { vectors, weights } => {
                 let vectors = vectors.select_rows(basis.indices());
-                let whole = view(&vectors) * view(weights) * view(&vectors).adjoint();
+                let whole = view(&vectors).times(view(weights)).times(view(&vectors).adjoint());
                 basis.add(values, |row, column| whole[(row, column)]);
             }
         }

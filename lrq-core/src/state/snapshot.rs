@@ -1,6 +1,6 @@
 //! The state of a run at one time.
 
-use std::f64::consts::{FRAC_1_PI, SQRT_2};
+use std::f64::consts::SQRT_2;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
@@ -9,14 +9,26 @@ use num_complex::Complex64 as C64;
 
 use super::view::{Query, View};
 use super::{Form, Handover, Readings, State};
-use crate::algebra::displacement_matrix;
 use crate::error::{Result, finite, require};
-use crate::limits::check_samples;
+use crate::kernels::wigner;
+use crate::limits::{check_memory, check_samples};
 use crate::model::{DressedState, ModeName, Model, Observable};
 
 /// The state ρ of the device `D` at one time, in the declared frame and the plain Fock basis.
 ///
 /// A low-rank state stays a factor, and only [`density_matrix`](Self::density_matrix) forms ρ.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// device! { Cavity { modes { a: Oscillator(frequency = 0, levels = 4); } dissipators { 1 => a; } } }
+///
+/// let photon = Cavity::default().simulation().initial(State::bare([(Cavity::A, 1)]));
+/// let at_origin = |state: &Snapshot<Cavity>| Ok(state.wigner(Cavity::A, &[0.0], &[0.0])?[0]);
+/// let (_, values) = photon.times([0.0, 2f64.ln()]).run_with(Full::default(), at_origin)?;
+/// // W(0) = ⟨parity⟩/π is negative until the photon is as likely gone as not.
+/// assert!((values[0] * std::f64::consts::PI + 1.0).abs() < 1e-9 && values[1].abs() < 1e-6);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Snapshot<D> {
     pub(crate) view: View,
@@ -65,21 +77,37 @@ impl<D> Snapshot<D> {
     }
 
     /// ⟨m†m⟩ of `mode`: its photon number or mean level.
+    ///
+    /// # Errors
+    ///
+    /// If the device has no such mode.
     pub fn mean_level(&self, mode: impl ModeName<D>) -> Result<f64> {
         Ok(self.read(Query::MeanLevel(self.index(mode)?))?[0].re)
     }
 
     /// ⟨m⟩ of `mode`, in the frame: an oscillator's mean field.
+    ///
+    /// # Errors
+    ///
+    /// If the device has no such mode.
     pub fn amplitude(&self, mode: impl ModeName<D>) -> Result<C64> {
         Ok(self.read(Query::Amplitude(self.index(mode)?))?[0])
     }
 
     /// The population of each level of `mode`.
+    ///
+    /// # Errors
+    ///
+    /// If the device has no such mode.
     pub fn populations(&self, mode: impl ModeName<D>) -> Result<Vec<f64>> {
         Ok(self.read(Query::Populations(self.index(mode)?))?.iter().map(|z| z.re).collect())
     }
 
     /// The density matrix of `modes`, with the rest traced out. The first is the slowest index.
+    ///
+    /// # Errors
+    ///
+    /// If a mode is unknown or listed twice, or the matrix would not fit in memory.
     pub fn reduced(
         &self,
         modes: impl IntoIterator<Item = impl ModeName<D>>,
@@ -88,6 +116,10 @@ impl<D> Snapshot<D> {
     }
 
     /// The fidelity (tr √(√σ ρ √σ))² with the state σ, which is ⟨ψ|ρ|ψ⟩ for a pure one.
+    ///
+    /// # Errors
+    ///
+    /// If `target` is no state of this device.
     pub fn fidelity(&self, target: &State<D>) -> Result<f64> {
         Ok(self.read(Query::Overlaps(target.spec.clone()))?[0].re)
     }
@@ -98,12 +130,20 @@ impl<D> Snapshot<D> {
     }
 
     /// The matrix ⟨ψ_j|ρ|ψ_k⟩ among pure `states`.
+    ///
+    /// # Errors
+    ///
+    /// If one of `states` is no state of this device.
     pub fn elements(&self, states: &[State<D>]) -> Result<DMatrix<C64>> {
         self.read(Query::elements(states))
     }
 
     /// The Wigner function of `mode` on a grid, with a row for each of `ps` and a column for each
     /// of `xs`. With a = (x + ip)/√2, it integrates to 1 over x and p.
+    ///
+    /// # Errors
+    ///
+    /// If the device has no such mode, or the grid is not finite or too large.
     pub fn wigner(&self, mode: impl ModeName<D>, xs: &[f64], ps: &[f64]) -> Result<DMatrix<f64>> {
         check_samples("the grid of the Wigner function", xs.len() as f64 * ps.len() as f64)?;
         xs.iter()
@@ -112,19 +152,18 @@ impl<D> Snapshot<D> {
         self.note_opaque("a Wigner function");
         let (mode, state) = (self.index(mode)?, &self.view.state);
         let (rho, centre) = (state.reduced(&[mode])?, state.displacement[mode]);
-        let levels = rho.nrows();
-        // W = tr[ρ D(2α) Π]/π, with Π the parity.
-        let signed = DMatrix::from_fn(levels, levels, |r, c| {
-            rho[(r, c)] * if c % 2 == 0 { 1.0 } else { -1.0 }
-        });
-        Ok(DMatrix::from_fn(ps.len(), xs.len(), |row, column| {
-            let alpha = C64::new(xs[column], ps[row]) / SQRT_2 - centre;
-            FRAC_1_PI * signed.dotc(&displacement_matrix(2.0 * alpha, levels, levels)).re
-        }))
+        check_memory("the Wigner function", 20.0 * rho.len() as f64, "Use fewer levels")?;
+        let column = |&x: &f64| ps.iter().map(move |&p| C64::new(x, p) / SQRT_2 - centre);
+        let points: Vec<C64> = xs.iter().flat_map(column).collect();
+        Ok(DMatrix::from_vec(ps.len(), xs.len(), wigner(&rho, &points)))
     }
 
     /// A matrix m with ρ = m m†, on a low-rank backend or of a closed system. The first mode is the
     /// slowest index.
+    ///
+    /// # Errors
+    ///
+    /// If it would not fit in memory.
     pub fn factor(&self) -> Result<Option<DMatrix<C64>>> {
         self.note_opaque("a state's factor");
         let m = match &self.view.state.form {
@@ -138,6 +177,10 @@ impl<D> Snapshot<D> {
     }
 
     /// ρ in the whole space. The first mode is the slowest index.
+    ///
+    /// # Errors
+    ///
+    /// If it would not fit in memory.
     pub fn density_matrix(&self) -> Result<DMatrix<C64>> {
         self.read(Query::Reduced(self.modes()))
     }

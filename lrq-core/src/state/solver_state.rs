@@ -8,7 +8,7 @@ use super::density::{Density, check_square};
 use crate::algebra::{Factor, Monomial, Polynomial, displacement_matrix};
 use crate::error::Result;
 use crate::limits::check_memory;
-use crate::linalg::{eigh, to_nalgebra, view};
+use crate::linalg::{Times, eigh, to_nalgebra, view};
 use crate::model::Layout;
 
 /// The state D(α) ρ D(α)† in the frame, with trace 1.
@@ -152,7 +152,7 @@ impl SolverState {
                 return Ok(DMatrix::from_fn(offsets.len(), offsets.len(), element));
             }
         };
-        let mut unfolded = faer::Mat::zeros(offsets.len(), bases.len() * matrix.ncols());
+        let mut unfolded = faer::Mat::<C64>::zeros(offsets.len(), bases.len() * matrix.ncols());
         let sources = matrix
             .as_slice()
             .chunks(layout.size())
@@ -164,7 +164,7 @@ impl SolverState {
                 .zip(&offsets)
                 .for_each(|(z, offset)| *z = source[*offset]);
         }
-        Ok(to_nalgebra((&unfolded * unfolded.adjoint()).as_ref()))
+        Ok(to_nalgebra(unfolded.times(unfolded.adjoint()).as_ref()))
     }
 
     /// The state of `mode` in its first `levels` Fock levels, with its displacement.
@@ -172,7 +172,7 @@ impl SolverState {
         let state = self.reduced(&[mode])?;
         let displacement = displacement_matrix(self.displacement[mode], levels, state.nrows());
         let displacement = view(&displacement);
-        Ok(to_nalgebra((displacement * view(&state) * displacement.adjoint()).as_ref()))
+        Ok(to_nalgebra(displacement.times(view(&state)).times(displacement.adjoint()).as_ref()))
     }
 
     /// The population of the first `levels` Fock levels of `mode`, with its displacement.
@@ -187,7 +187,7 @@ impl SolverState {
                 "Use fewer levels",
             )?;
             let displacement = displacement_matrix(alpha, rows, held);
-            let half = view(&displacement) * view(&self.reduced(&[mode])?);
+            let half = view(&displacement).times(view(&self.reduced(&[mode])?));
             let population =
                 |n: usize| (0..held).map(|k| (half[(n, k)] * displacement[(n, k)].conj()).re).sum();
             (0..rows).map(population).collect()
@@ -208,14 +208,14 @@ impl SolverState {
         let target = target.clone().seen_from(&self.displacement, self.layout())?;
         let product = match &self.form {
             Form::Factor(m) => {
-                let left = target.view().adjoint() * m.view();
-                &left * left.adjoint()
+                let left = target.view().adjoint().times(m.view());
+                left.times(left.adjoint())
             }
             Form::Density(rho) => {
                 let mut rows = rho.basis.indices().to_vec();
                 rows.retain(|&row| target.matrix.row(row).iter().any(|z| *z != C64::ZERO));
                 let target = target.matrix.select_rows(&rows);
-                view(&target).adjoint() * view(&rho.among(&rows)?) * view(&target)
+                view(&target).adjoint().times(view(&rho.among(&rows)?)).times(view(&target))
             }
         };
         Ok(to_nalgebra(product.as_ref()))

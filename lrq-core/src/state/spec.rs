@@ -14,6 +14,17 @@ use crate::model::ModeName;
 ///
 /// Overlaps and fidelities are those with the whole state, however few levels the run keeps. A
 /// run starts from the part within its levels, normalised, and warns if that is not all of it.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// device! { Pair { modes { q: Qubit(frequency = 0); a: Oscillator(frequency = 0, levels = 30); } } }
+///
+/// let start = State::amplitudes(Pair::Q, [1.0, 1.0]).and(State::coherent(Pair::A, 2.0));
+/// let run = Pair::default().simulation().initial(start).times([0.0]).run(Full::default())?;
+/// assert!((run.mean_level(Pair::Q)?[0] - 0.5).abs() < 1e-6);
+/// assert!((run.mean_level(Pair::A)?[0] - 4.0).abs() < 1e-6);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct State<D> {
     pub(crate) spec: StateSpec,

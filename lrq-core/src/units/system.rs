@@ -23,17 +23,28 @@ pub enum Units {
 }
 
 impl Units {
-    /// `value` (rad/ns and ns) as its device would write it: `-100 MHz`, `41 us`, `1/(30 us)`.
-    pub(crate) fn quote(self, value: f64, dimension: Dimension) -> String {
-        if self == Self::Dimensionless || !value.is_normal() {
-            return value.to_string();
+    /// `value` (rad/ns and ns) as people write it, to ten digits. Flags and files take that form too.
+    ///
+    /// ```
+    /// use lrq_core::input::Units;
+    /// use lrq_core::units::{Dimension::Frequency, mhz, us};
+    ///
+    /// assert_eq!(Units::Physical.quote(mhz(0.36), Frequency), "360 kHz");
+    /// assert_eq!(Units::Physical.quote(1.0 / us(30.0), Frequency), "1/(30 us)");
+    /// assert_eq!(Units::Physical.quote(0.0, Frequency), "0 Hz");
+    /// ```
+    pub fn quote(self, value: f64, dimension: Dimension) -> String {
+        let plain = || number(rounded(value, QUOTED_DIGITS));
+        if self == Self::Dimensionless || !value.is_finite() {
+            return plain();
         }
         match dimension {
-            Dimension::Number | Dimension::Count => value.to_string(),
-            Dimension::Other(power) => format!("{} ns^{power}", rounded(value, QUOTED_DIGITS)),
+            Dimension::Number | Dimension::Count => plain(),
+            Dimension::Other(power) => format!("{} ns^{power}", plain()),
+            Dimension::Time if value == 0.0 => "0 ns".into(),
             Dimension::Time => {
                 let (time, symbol) = in_largest_unit(value, &TIMES);
-                format!("{time} {symbol}")
+                format!("{} {symbol}", number(time))
             }
             Dimension::Frequency => {
                 let (frequency, symbol) = in_largest_unit(value, &FREQUENCIES);
@@ -42,7 +53,7 @@ impl Units {
                 if is_typed(lifetime) && !is_typed(frequency) {
                     format!("{}/({lifetime} {time_symbol})", value.signum())
                 } else {
-                    format!("{frequency} {symbol}")
+                    format!("{} {symbol}", number(frequency))
                 }
             }
         }
@@ -78,4 +89,10 @@ fn in_largest_unit(value: f64, units: &[(&'static str, f64)]) -> (f64, &'static 
 
 fn rounded(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
+/// Every digit of `value`, with an exponent only if it is very small or very large.
+pub(crate) fn number(value: f64) -> String {
+    let is_moderate = value == 0.0 || (1e-4..1e15).contains(&value.abs());
+    if is_moderate { format!("{value}") } else { format!("{value:e}") }
 }

@@ -7,8 +7,8 @@ use std::sync::Mutex;
 use super::{assignments, refusal, whole_number};
 use crate::cli::output::note;
 use crate::error::Result;
-use crate::input::{Units, parse_quantity, read_parameters};
-use crate::model::{Device, position};
+use crate::input::{parse_quantity, read_parameters};
+use crate::model::Device;
 use crate::solve::{Simulation, Warning};
 use crate::sync::lock;
 
@@ -21,7 +21,7 @@ pub struct DeviceArgs {
     /// Set a parameter, as in g=140MHz. Repeatable, and wins over --params.
     #[arg(long, value_name = "NAME=VALUE")]
     set: Vec<String>,
-    /// Read parameters from a TOML or JSON file, or from the run.json of an earlier run.
+    /// Read parameters from a TOML or JSON file, or from the JSON of an earlier result.
     #[arg(long, value_name = "FILE")]
     params: Option<PathBuf>,
     /// Truncate a mode, as in a=60, or let the tolerance choose with `auto`. Repeatable.
@@ -32,6 +32,10 @@ pub struct DeviceArgs {
 impl DeviceArgs {
     /// `defaults` with the parameters and levels that the flags give. A slow run of it says on
     /// standard error, before it ends, if a mode is cut short.
+    ///
+    /// # Errors
+    ///
+    /// If a flag or the parameter file cannot be read, or names a parameter that the device lacks.
     pub fn apply<D: Device>(&self, defaults: Simulation<D>) -> Result<Simulation<D>> {
         let device = self.device(defaults.device().clone())?;
         let mut simulation = defaults.with_device(device).with_alarm(alarm());
@@ -63,16 +67,16 @@ impl DeviceArgs {
     }
 
     fn device<D: Device>(&self, defaults: D) -> Result<D> {
+        let info = defaults.device_info();
         let known: Vec<_> =
-            D::PARAMETERS.iter().map(|known| (known.name, known.dimension)).collect();
+            info.parameters.iter().map(|known| (known.name, known.dimension)).collect();
         let mut values = match &self.params {
-            Some(path) => read_parameters(path, &known, Units::of::<D>())?,
+            Some(path) => read_parameters(path, &known, info.units)?,
             None => Vec::new(),
         };
         for (name, text) in assignments("--set", "g=140MHz", self.set.iter().map(String::as_str))? {
-            let (_, dimension) =
-                known[position("parameter", name, known.iter().map(|known| known.0))?];
-            let value = parse_quantity(text, dimension, Units::of::<D>())
+            let (_, dimension) = known[info.index(name)?];
+            let value = parse_quantity(text, dimension, info.units)
                 .map_err(|error| refusal(format_args!("--set {name}"), error))?;
             values.push((name.into(), value));
         }

@@ -27,6 +27,10 @@ impl InitialArgs {
     }
 
     /// The state, if the flag was given.
+    ///
+    /// # Errors
+    ///
+    /// If it is in none of the forms that `--help` lists. Its modes are checked when it is used.
     pub fn state<D>(&self) -> Result<Option<State<D>>> {
         self.text().map(|text| state(&text)).transpose()
     }

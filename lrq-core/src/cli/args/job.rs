@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::refusal;
 use crate::batch::{Claim, Execution, Interrupt, Threads, Workers};
+use crate::cli::output::note;
 use crate::cli::{Output, OutputArgs};
 use crate::error::{Error, Result};
 
@@ -23,12 +24,17 @@ pub struct JobArgs {
 }
 
 impl JobArgs {
-    /// Prepares the output folder, and an execution with a progress bar, Ctrl-C and a checkpoint
+    /// Prepares the output folder, and an execution with a progress bar, Ctrl-C, SIGTERM and a checkpoint
     /// in that folder. The output is `None` on every MPI rank but the first.
     /// The folder is refused to any other job for as long as either of the two lives.
     ///
     /// Without `--out` the folder is the first of `default_folder`, `default_folder-2` and so on
     /// that does not exist; with `--resume` or `--overwrite`, the last that does.
+    ///
+    /// # Errors
+    ///
+    /// If the folder cannot be written, is in use, or holds an earlier run that the flags neither
+    /// resume nor overwrite; or if `--mpi` cannot be had.
     pub fn prepare(
         &self,
         flags: &OutputArgs,
@@ -68,7 +74,15 @@ impl JobArgs {
             output = Some(prepared);
             Ok(())
         })?;
-        let execution = execution.interrupt(Interrupt::ctrl_c()).progress();
+        let interrupt = Interrupt::ctrl_c();
+        if execution.is_leader() {
+            let kept = if checkpoint.is_some() { "; --resume goes on from there" } else { "" };
+            // A launcher may kill the job before those points end.
+            interrupt.when_raised(move || {
+                note(format_args!("note: stopping after the points that are under way{kept}"));
+            });
+        }
+        let execution = execution.interrupt(interrupt).progress();
         Ok((checkpoint.into_iter().fold(execution, Execution::resume).claimed(claim), output))
     }
 
@@ -77,7 +91,16 @@ impl JobArgs {
             return Ok(Arc::new(Threads));
         }
         #[cfg(feature = "mpi")]
-        return Ok(Arc::new(crate::batch::Mpi::init()?));
+        {
+            let mpi = crate::batch::Mpi::init()?;
+            if mpi.ranks() == 1 {
+                note(
+                    "warning: --mpi has only one rank, so nothing is shared; start the program with \
+                     `mpirun -n N` or `srun --mpi=pmix`",
+                );
+            }
+            Ok(Arc::new(mpi))
+        }
         #[cfg(not(feature = "mpi"))]
         Err(refusal("--mpi", "this program was built without MPI; build it with `--features mpi`"))
     }

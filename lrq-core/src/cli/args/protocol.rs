@@ -27,7 +27,11 @@ pub struct TimeArgs {
 }
 
 impl TimeArgs {
-    /// The duration in ns: the flag's, or else `default`. With neither, an error.
+    /// The duration in ns: the flag's, or else `default`.
+    ///
+    /// # Errors
+    ///
+    /// If there is neither, or if the flag is no time in these `units`, or is out of range.
     pub fn duration(&self, default: Option<f64>, units: Units) -> Result<f64> {
         let Some(text) = &self.duration else {
             let example = if units == Units::Physical { "40ns" } else { "10" };
@@ -45,6 +49,10 @@ impl TimeArgs {
     }
 
     /// The output times from 0 to the [`duration`](Self::duration), in ns.
+    ///
+    /// # Errors
+    ///
+    /// As for [`duration`](Self::duration), and if `--samples` is out of range.
     pub fn times(&self, default_duration: Option<f64>, units: Units) -> Result<Vec<f64>> {
         let samples = self.samples.unwrap_or(81);
         require(samples > 0, "--samples", samples, "at least 1")?;
@@ -101,6 +109,10 @@ struct Pulse<'a> {
 impl PulseArgs {
     /// Each drive that the flags name, with its pulse as it was typed: a shape, or a file followed
     /// by the flags that apply to it.
+    ///
+    /// # Errors
+    ///
+    /// If a `--pulse` lacks its drive or comes twice, or if a flag for files has none to act on.
     pub fn texts(&self) -> Result<Vec<(&str, &str)>> {
         let pulses = self.pulses()?;
         let text = |pulse: &Pulse| {
@@ -112,6 +124,10 @@ impl PulseArgs {
     }
 
     /// Each drive that the flags name, with its pulse.
+    ///
+    /// # Errors
+    ///
+    /// As for [`texts`](Self::texts), and if a shape or a file cannot be read.
     pub fn shapes(&self, units: Units) -> Result<Vec<(&str, PulseShape)>> {
         self.shapes_in(|_| Amplitudes { dimension: Dimension::Frequency, units })
     }
@@ -208,6 +224,10 @@ impl PulseArgs {
     }
 
     /// `defaults` with these pulses, each replacing any that its drive had.
+    ///
+    /// # Errors
+    ///
+    /// As for [`shapes`](Self::shapes).
     pub fn apply<D: Device>(&self, defaults: Simulation<D>) -> Result<Simulation<D>> {
         let shapes =
             self.shapes_in(|name| Amplitudes::of(defaults.device(), name)).or_else(|error| {

@@ -68,6 +68,10 @@ impl SearchArgs {
     }
 
     /// The sample rate, once it is known to suit a pulse of `duration`. Call this before the search.
+    ///
+    /// # Errors
+    ///
+    /// If the flag is no rate, or would give too many samples.
     pub fn sample_rate(&self, duration: f64, units: Units) -> Result<f64> {
         pulse_samples(&Constant::new(0.0), duration, self.sample_rate, units)
             .map(|_| self.sample_rate)

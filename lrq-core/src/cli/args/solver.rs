@@ -50,6 +50,10 @@ pub struct SolverArgs {
 impl SolverArgs {
     /// The backend. Without `--backend full` or `--rank`, the flags adjust `default`, which is
     /// [`LowRank::adaptive`] at the caller's own tolerance.
+    ///
+    /// # Errors
+    ///
+    /// If the flags contradict each other, or the tolerance or the rank is out of range.
     pub fn backend(&self, default: LowRank) -> Result<Backend> {
         let mut backend: Backend =
             if let Some(method @ (Method::Full | Method::MeanField)) = self.backend {
@@ -68,7 +72,8 @@ impl SolverArgs {
                 }
                 backend
             } else {
-                let mut low_rank = self.rank.map_or(default, LowRank::fixed).seed(self.seed);
+                let mut low_rank =
+                    self.rank.map_or(default, |rank| LowRank::fixed(rank).seed(self.seed));
                 if let Some(cap) = self.max_rank {
                     low_rank = low_rank.max_rank(cap);
                 }
@@ -90,6 +95,10 @@ impl SolverArgs {
     }
 
     /// Does `work` on the threads that `--threads` asks for.
+    ///
+    /// # Errors
+    ///
+    /// That of `work`; or if that many threads cannot be had.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         let Some(threads) = self.threads else { return work() };
         let allowed = format_args!("from 1 to {MAX_THREADS}");

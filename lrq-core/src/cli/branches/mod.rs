@@ -4,10 +4,10 @@ mod present;
 
 use super::args::{assignments, refusal};
 use super::sweep::Axis;
-use super::{DeviceArgs, OutputArgs};
+use super::{AnyDevice, DeviceArgs, OutputArgs};
 use crate::error::{Result, require};
-use crate::input::{Units, parse_quantity};
-use crate::model::{BranchAnalysis, Device, Model, position};
+use crate::input::parse_quantity;
+use crate::model::{BranchAnalysis, Device, DeviceInfo, Model};
 use crate::solve::Simulate;
 use crate::units::Dimension;
 use present::Findings;
@@ -51,7 +51,12 @@ impl BranchesArgs {
     ///
     /// If a flag, the device or the output folder is at fault.
     pub fn run<D: Device>(&self, qubit: Option<&str>) -> Result<()> {
-        let simulation = self.device.apply(D::default().simulation())?;
+        self.run_on(&AnyDevice::new(D::default()), qubit)
+    }
+
+    pub(super) fn run_on(&self, device: &AnyDevice, qubit: Option<&str>) -> Result<()> {
+        let info = device.device_info();
+        let simulation = self.device.apply(device.simulation())?;
         let allowed = "MODE=N here, since only a run can choose levels";
         require(!simulation.has_auto_levels(), "--levels", "auto", allowed)?;
         let (device, model) = (simulation.device(), simulation.model()?);
@@ -68,7 +73,7 @@ impl BranchesArgs {
             analysis = analysis.levels(model.modes[model.mode_index(mode)?].levels);
         }
         let frequency = |flag: &str, text: &str| {
-            parse_quantity(text, Dimension::Frequency, Units::of::<D>())
+            parse_quantity(text, Dimension::Frequency, info.units)
                 .map_err(|error| refusal(flag, error))
         };
         if let Some(text) = &self.frequency {
@@ -77,7 +82,7 @@ impl BranchesArgs {
         if let Some(text) = &self.least_gap {
             analysis = analysis.least_gap(frequency("--least-gap", text)?);
         }
-        let axis = self.axis::<D>()?;
+        let axis = self.axis(info)?;
         let output = self.output.prepare(None)?;
         let own = analysis.floquet(device)?;
         let scan = match axis {
@@ -88,15 +93,15 @@ impl BranchesArgs {
             }
             None => None,
         };
-        Findings { modes, states: &self.states, units: Units::of::<D>(), own, scan }
+        Findings { modes, states: &self.states, units: info.units, own, scan }
             .finish(device, &output)
     }
 
-    fn axis<D: Device>(&self) -> Result<Option<Axis>> {
+    fn axis(&self, info: DeviceInfo) -> Result<Option<Axis>> {
         let varied = assignments("--vary", "ng=0:0.5:26", self.vary.as_deref())?;
         let Some(&(name, text)) = varied.first() else { return Ok(None) };
-        position("parameter", name, D::PARAMETERS.iter().map(|parameter| parameter.name))?;
-        Axis::parse::<D>(name, text).map(Some)
+        info.index(name)?;
+        Axis::parse(info, name, text).map(Some)
     }
 
     /// The names of the qubit and the resonator.

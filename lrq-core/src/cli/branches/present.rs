@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use crate::cli::Output;
-use crate::cli::record::{object, parameters};
+use crate::cli::record::{object, parameters, quoted_parameters};
 use crate::cli::sweep::Axis;
+use crate::cli::{AnyDevice, Output};
 use crate::error::Result;
-use crate::input::Units;
+use crate::input::{BRANCHES_FORMAT, Units};
 use crate::model::{Branches, Crossing, Device};
 use crate::report::{Page, Plot, Series, Table, json_document};
 use crate::units::to_mhz;
@@ -22,16 +22,16 @@ pub(super) struct Findings<'a> {
 }
 
 impl Findings<'_> {
-    pub fn finish<D: Device>(&self, device: &D, output: &Output) -> Result<()> {
+    pub fn finish(&self, device: &AnyDevice, output: &Output) -> Result<()> {
         let header = json!({
-            "device": D::NAME,
+            "device": device.device_info().name,
             "parameters": object(parameters(device)),
             "qubit": self.modes[0],
             "resonator": self.modes[1],
             "states": self.states,
             "critical_photons": self.critical(&self.own),
         });
-        let mut document = json_document("lrq-branches", 1, header)?;
+        let mut document = json_document(BRANCHES_FORMAT.0, BRANCHES_FORMAT.1, header)?;
         for (name, value) in json!(self.own).as_object().into_iter().flatten() {
             document[name] = value.clone();
         }
@@ -49,7 +49,9 @@ impl Findings<'_> {
             folder.write("branches.csv", self.table().to_csv()?)?;
             folder.write(
                 "report.html",
-                self.page(D::NAME).pairs("Parameters", parameters(device)).to_html(),
+                self.page(device.device_info().name)
+                    .pairs("Parameters", quoted_parameters(device))
+                    .to_html(),
             )
         })
     }

@@ -15,9 +15,13 @@ impl<D: Device> Record<'_, D> {
     ///
     /// A run with no label puts its results at the top level, and the others go under `runs`.
     /// Where the caller's `fields` have a name that is used here, they win.
+    ///
+    /// # Errors
+    ///
+    /// If `fields` is no struct or map.
     pub fn json(&self, fields: impl Serialize) -> Result<Value> {
         let mut members = vec![
-            ("device", json!(D::NAME)),
+            ("device", json!(self.info().name)),
             ("parameters", object(parameters(self.simulation.device()))),
             ("levels", self.levels.clone().map_or(json!("auto"), object)),
             ("solver", json!(self.backend)),

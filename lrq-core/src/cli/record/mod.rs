@@ -11,9 +11,9 @@ use num_complex::Complex64 as C64;
 use serde_json::Value;
 
 use crate::error::Result;
-use crate::input::{Units, format_quantity};
+use crate::input::format_quantity;
 use crate::limits::check_memory;
-use crate::model::Device;
+use crate::model::{Device, DeviceInfo};
 use crate::optimize::Optimum;
 use crate::solve::{Backend, Run, Simulation};
 pub(super) use optimum::documents;
@@ -26,6 +26,19 @@ const SHARED_SERIES: usize = 5;
 const BYTES_PER_NUMBER: f64 = 160.0;
 
 /// Any number of runs that share one simulation's device, pulses and output times.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let simulation = Spin::default().simulation().times([0.0, 1.0]);
+/// let record = lrq_core::cli::Record::new(&simulation, Full::default().into(), 0)?;
+/// let run = simulation.run(Full::default())?;
+/// assert!(record.run("", &run).traces().to_csv()?.starts_with("time,up_re,up_im,"));
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub struct Record<'a, D> {
     simulation: &'a Simulation<D>,
     backend: Backend,
@@ -41,8 +54,11 @@ pub struct Record<'a, D> {
 }
 
 impl<'a, D: Device> Record<'a, D> {
-    /// The settings alone. Call this before computing: it refuses an invalid device, an unknown
-    /// drive, and output that would not fit in memory.
+    /// The settings alone. Call this before computing.
+    ///
+    /// # Errors
+    ///
+    /// If the device is invalid, a drive is unknown, or the output would not fit in memory.
     pub fn new(simulation: &'a Simulation<D>, backend: Backend, seed: u64) -> Result<Self> {
         let model = simulation.model()?;
         simulation.pulses().try_for_each(|(drive, _)| model.drive_index(drive).map(drop))?;
@@ -90,6 +106,14 @@ impl<'a, D: Device> Record<'a, D> {
         self
     }
 
+    fn info(&self) -> DeviceInfo {
+        self.simulation.device().device_info()
+    }
+
+    fn time_label(&self) -> &'static str {
+        if self.info().is_dimensionless() { "time" } else { "time (ns)" }
+    }
+
     fn all_warnings(&self) -> Vec<String> {
         let of_run = |(label, run): &(String, &Run<D>)| -> Vec<String> {
             let prefix = if label.is_empty() { String::new() } else { format!("run {label}: ") };
@@ -104,21 +128,26 @@ impl<'a, D: Device> Record<'a, D> {
     }
 }
 
-/// Each parameter's name, and its value as `--set` takes it.
+/// Each parameter's name, and its value as `--set` reads it back to the last bit.
 pub(super) fn parameters<D: Device>(device: &D) -> impl Iterator<Item = (&'static str, String)> {
-    D::PARAMETERS.iter().zip(device.values()).map(|(parameter, value)| {
-        (parameter.name, format_quantity(value, parameter.dimension, Units::of::<D>()))
-    })
+    let info = device.device_info();
+    let each = info.parameters.iter().zip(device.values());
+    each.map(move |(own, value)| (own.name, format_quantity(value, own.dimension, info.units)))
+}
+
+/// The same as people write it.
+pub(super) fn quoted_parameters<D: Device>(
+    device: &D,
+) -> impl Iterator<Item = (&'static str, String)> {
+    let info = device.device_info();
+    let each = info.parameters.iter().zip(device.values());
+    each.map(move |(own, value)| (own.name, info.units.quote(value, own.dimension)))
 }
 
 pub(super) fn object(
     members: impl IntoIterator<Item = (impl Into<String>, impl Into<Value>)>,
 ) -> Value {
     members.into_iter().collect()
-}
-
-fn time_label<D: Device>() -> &'static str {
-    if D::DIMENSIONLESS { "time" } else { "time (ns)" }
 }
 
 /// `name`, followed by the label of its run if that has one.

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64 as C64;
 
-use super::{Record, im, is_complex, labelled, parameters, re, time_label};
+use super::{Record, im, is_complex, labelled, quoted_parameters, re};
 use crate::model::Device;
 use crate::pulse::Envelope;
 use crate::report::{Amplitudes, Page, Plot, Series};
@@ -46,7 +46,7 @@ impl<D: Device> Record<'_, D> {
         let settings =
             general.into_iter().chain([("levels".into(), levels)]).chain(self.settings.clone());
         page.section("Settings")
-            .pairs("Parameters", parameters(self.simulation.device()))
+            .pairs("Parameters", quoted_parameters(self.simulation.device()))
             .pairs("Run", settings)
     }
 
@@ -61,14 +61,14 @@ impl<D: Device> Record<'_, D> {
         let label = amplitudes.label(if amplitudes.written(1.0) == 1.0 { "Ω" } else { "Ω/2π" });
         let scale = amplitudes.written(1.0);
         let values: Vec<C64> = times.iter().map(|&time| pulse.value(time) * scale).collect();
-        Plot::new(drive, time_label::<D>(), label)
+        Plot::new(drive, self.time_label(), label)
             .series(Series::line("I", times.clone(), re(&values)))
             .series(Series::line("Q", times, im(&values)).dashed())
     }
 
     /// The observable over time and, if it is complex, its path in the plane.
     fn observable_plots(&self, name: &str) -> Vec<Plot> {
-        let mut over_time = Plot::new(name, time_label::<D>(), format!("⟨{name}⟩"));
+        let mut over_time = Plot::new(name, self.time_label(), format!("⟨{name}⟩"));
         let mut path = Plot::new(format!("{name} in phase space"), "Re", "Im").equal_aspect();
         let mut has_path = false;
         for (label, run) in &self.runs {
@@ -101,7 +101,7 @@ impl<D: Device> Record<'_, D> {
         };
         let mut curves = self.runs.iter().filter_map(curve).peekable();
         curves.peek()?;
-        Some(curves.fold(Plot::new(title, time_label::<D>(), y_label), Plot::series))
+        Some(curves.fold(Plot::new(title, self.time_label(), y_label), Plot::series))
     }
 
     fn diagnostic_plots(&self) -> impl Iterator<Item = Plot> {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::SQRT_2;
 
-use super::{Record, labelled, time_label};
+use super::{Record, labelled};
 use crate::error::Result;
 use crate::limits::MAX_DENSE_LEVELS;
 use crate::model::{Device, ModeInfo, Model};
@@ -21,8 +21,8 @@ const MOST_POPULATIONS: usize = 20_000_000;
 const LADDER: usize = 12;
 /// The points along each axis of a Wigner function, and the most of those in a report.
 const WIGNER: (usize, usize) = (41, 8);
-/// It costs the square of the levels held at each point, which beyond this many takes seconds.
-const MOST_WIGNER_LEVELS: usize = 200;
+/// It costs the square of the levels held at each point, which beyond this many takes most of a second.
+const MOST_WIGNER_LEVELS: usize = 1000;
 /// A mode with fewer photons than this shows only the vacuum.
 const EMPTY: f64 = 1e-3;
 /// Its grid reaches this many root-mean-square radii of the state from its centre, and this much more.
@@ -102,7 +102,7 @@ impl<D: Device> Record<'_, D> {
             levels
                 .iter()
                 .map(curve)
-                .fold(Plot::new(title, time_label::<D>(), "population").log_y(), Plot::series)
+                .fold(Plot::new(title, self.time_label(), "population").log_y(), Plot::series)
         })
     }
 

@@ -1,6 +1,6 @@
 //! A few numbers for the terminal.
 
-use super::{Record, im, is_complex, labelled, re, time_label};
+use super::{Record, im, is_complex, labelled, re};
 use crate::model::Device;
 use crate::solve::ModeReport;
 
@@ -19,7 +19,7 @@ impl<D: Device> Record<'_, D> {
             let cells = shown.iter().filter_map(|&k| values.get(k)).map(|&value| cell(value));
             rows.push((name, cells.collect::<String>()));
         };
-        row(time_label::<D>().into(), times);
+        row(self.time_label().into(), times);
         for (label, run) in &self.runs {
             for (name, values) in run.observables() {
                 let name = labelled(name, label);
@@ -39,7 +39,7 @@ impl<D: Device> Record<'_, D> {
         let rows: String =
             rows.iter().map(|(name, cells)| format!("\n{name:<width$}{cells}")).collect();
         let levels = self.chosen_levels().map(|levels| format!("\nlevels chosen: {levels}"));
-        format!("{}: {}{}\n{rows}", D::NAME, self.backend, levels.unwrap_or_default())
+        format!("{}: {}{}\n{rows}", self.info().name, self.backend, levels.unwrap_or_default())
     }
 
     /// If levels are automatic, the most that each mode held in any run, as in `q=12, a=31 (displaced)`.

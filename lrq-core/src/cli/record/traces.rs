@@ -15,7 +15,7 @@ impl<D: Device> Record<'_, D> {
     /// `discarded_weight` at low rank, `MODE_pK` for the level K, `DRIVE_I` and `DRIVE_Q` in MHz
     /// (as they are if dimensionless, or of a signal that is no frequency), and the caller's own.
     pub fn traces(&self) -> Table {
-        let time = if D::DIMENSIONLESS { "time" } else { "time_ns" };
+        let time = if self.info().is_dimensionless() { "time" } else { "time_ns" };
         let mut table = Table::new().column(time, self.simulation.output_times().to_vec());
         for (label, run) in &self.runs {
             let prefix = prefix(label);

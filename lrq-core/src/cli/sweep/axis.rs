@@ -4,7 +4,7 @@ use crate::cli::args::{refusal, whole_number};
 use crate::error::{Result, require};
 use crate::input::{Units, format_quantity, parse_quantity};
 use crate::limits::check_samples;
-use crate::model::Device;
+use crate::model::DeviceInfo;
 use crate::units::{Dimension, linspace, mhz};
 
 /// The axis that stands for `--duration`, unless the device has a parameter of that name.
@@ -24,10 +24,10 @@ pub(in crate::cli) struct Axis {
 
 impl Axis {
     /// Reads `START:END:COUNT` or `A,B,…`.
-    pub fn parse<D: Device>(name: &str, text: &str) -> Result<Self> {
-        let (units, flag) = (Units::of::<D>(), format!("--vary {name}"));
-        let parameter = D::PARAMETERS.iter().find(|parameter| parameter.name == name);
-        let read = |dimension| Self::values_of::<D>(&flag, text, dimension);
+    pub fn parse(info: DeviceInfo, name: &str, text: &str) -> Result<Self> {
+        let (units, flag) = (info.units, format!("--vary {name}"));
+        let parameter = info.parameters.iter().find(|parameter| parameter.name == name);
+        let read = |dimension| Self::values_of(&flag, text, dimension, units);
         // A place in a pulse takes whatever its values are.
         let fitting = || {
             [Dimension::Number, Dimension::Time]
@@ -63,13 +63,18 @@ impl Axis {
     }
 
     /// The values of this `dimension` that `text` lists as an axis does, for the `flag`.
-    pub fn values_of<D: Device>(flag: &str, text: &str, dimension: Dimension) -> Result<Vec<f64>> {
+    pub fn values_of(
+        flag: &str,
+        text: &str,
+        dimension: Dimension,
+        units: Units,
+    ) -> Result<Vec<f64>> {
         let (items, count) = match text.split(':').collect::<Vec<_>>()[..] {
             [list] => (list.split(',').collect(), None),
             [start, end, count] => (vec![start, end], Some(whole_number(flag, "COUNT", count)?)),
             _ => return Err(refusal(flag, "write START:END:COUNT, or a list such as 1ns,2ns")),
         };
-        let ends = items.iter().map(|item| parse_quantity(item, dimension, Units::of::<D>()));
+        let ends = items.iter().map(|item| parse_quantity(item, dimension, units));
         let ends = ends.collect::<Result<Vec<_>>>().map_err(|error| refusal(flag, error))?;
         let Some(count) = count else { return Ok(ends) };
         require(count >= 2, format_args!("the COUNT of {flag}"), count, "at least 2")?;

@@ -12,11 +12,11 @@ use serde_json::json;
 use super::args::assignments;
 use super::record::{object, parameters};
 use super::{
-    DeviceArgs, InitialArgs, JobArgs, OutputArgs, PulseArgs, SolverArgs, TimeArgs, steady,
+    AnyDevice, DeviceArgs, InitialArgs, JobArgs, OutputArgs, PulseArgs, SolverArgs, TimeArgs,
+    steady,
 };
 use crate::digest::{Fingerprint, digest};
 use crate::error::{Error, Result};
-use crate::input::Units;
 use crate::limits::check_samples;
 use crate::model::Device;
 use crate::optimize::{Label, Score, Sweep, SweepPoint};
@@ -55,6 +55,11 @@ impl SweepArgs {
     ///
     /// `duration` and `backend` are the defaults of their flags. `measure` gets each point's
     /// simulation, and `settings` says whatever else its results depend on.
+    ///
+    /// # Errors
+    ///
+    /// If a flag, the device or the output folder is at fault, if every point fails, or if an
+    /// interrupt leaves some undone.
     pub fn run<D: Device>(
         &self,
         duration: Option<f64>,
@@ -62,23 +67,37 @@ impl SweepArgs {
         settings: impl Serialize,
         measure: impl Fn(Simulation<D>, Backend) -> Result<Score> + Sync,
     ) -> Result<()> {
+        let typed = |simulation: Simulation<AnyDevice>, backend| {
+            let device = simulation.device().typed()?;
+            measure(simulation.retyped(device), backend)
+        };
+        self.run_on(&AnyDevice::new(D::default()), duration, backend, Label::new(settings)?, &typed)
+    }
+
+    fn run_on(
+        &self,
+        device: &AnyDevice,
+        duration: Option<f64>,
+        backend: LowRank,
+        settings: Label,
+        measure: &(dyn Fn(Simulation<AnyDevice>, Backend) -> Result<Score> + Sync),
+    ) -> Result<()> {
         let axes =
             assignments("--vary", "g=100MHz:200MHz:11", self.vary.iter().map(String::as_str))?;
         let axes = axes
             .into_iter()
-            .map(|(name, text)| Axis::parse::<D>(name, text))
+            .map(|(name, text)| Axis::parse(device.device_info(), name, text))
             .collect::<Result<Vec<_>>>()?;
         let (base, backend) =
-            (self.device.apply(D::default().simulation())?, self.solver.backend(backend)?);
+            (self.device.apply(device.simulation())?, self.solver.backend(backend)?);
         // A mistake in the flags would fail every point; the first one finds it at once.
         let corner: Vec<f64> =
             axes.iter().map(|axis| axis.shown.first().copied().unwrap_or(f64::NAN)).collect();
         let first = self.simulation_at(&base, duration, &axes, &corner)?;
         let model = base.model()?;
         first.pulses().try_for_each(|(drive, _)| model.drive_index(drive).map(drop))?;
-        let settings = Label::new(settings)?;
         let header = json!({
-            "device": D::NAME,
+            "device": device.device_info().name,
             "parameters": object(parameters(base.device())),
             "levels": if base.has_auto_levels() { json!("auto") } else { object(model.modes()) },
             "solver": backend,
@@ -110,13 +129,13 @@ impl SweepArgs {
             }
             sweep.execution(execution).run(|point| measure(simulation_of(point)?, backend))
         })?;
-        output.map_or(Ok(()), |output| present::finish(&output, header, &result))
+        output.map_or(Ok(()), |output| present::finish(&output, base.device(), header, &result))
     }
 
     /// A digest of every pulse that the grid reads from a file whose name has a `{NAME}` in it.
-    fn pulse_files<D: Device>(
+    fn pulse_files(
         &self,
-        base: &Simulation<D>,
+        base: &Simulation<AnyDevice>,
         duration: Option<f64>,
         axes: &[Axis],
         corner: Vec<f64>,
@@ -147,15 +166,16 @@ impl SweepArgs {
         Ok(digest(&points.iter().map(identity).collect::<Vec<_>>()))
     }
 
-    fn simulation_at<D: Device>(
+    fn simulation_at(
         &self,
-        base: &Simulation<D>,
+        base: &Simulation<AnyDevice>,
         duration: Option<f64>,
         axes: &[Axis],
         shown: &[f64],
-    ) -> Result<Simulation<D>> {
+    ) -> Result<Simulation<AnyDevice>> {
         let (mut device, mut time, mut pulses) =
             (base.device().clone(), self.time.clone(), self.pulses.clone());
+        let info = device.device_info();
         for (axis, &shown) in axes.iter().zip(shown) {
             let filled = pulses.filled(&axis.name, &axis.text(shown));
             if axis.is_parameter {
@@ -163,7 +183,8 @@ impl SweepArgs {
             } else if axis.name == DURATION {
                 time = time.lasting(axis.text(shown));
             } else if filled.is_none() {
-                let known = D::PARAMETERS
+                let known = info
+                    .parameters
                     .iter()
                     .map(|parameter| parameter.name)
                     .chain([DURATION, "any {NAME} in a --pulse"]);
@@ -171,15 +192,14 @@ impl SweepArgs {
             }
             pulses = filled.unwrap_or(pulses);
         }
-        pulses
-            .apply(base.clone().with_device(device).times(time.times(duration, Units::of::<D>())?))
+        pulses.apply(base.clone().with_device(device).times(time.times(duration, info.units)?))
     }
 }
 
 /// The fingerprints of the `count` rows together, since an edit may show at only some of them.
-fn fingerprints<D: Device>(
+fn fingerprints(
     count: usize,
-    simulation: impl Fn(usize) -> Result<Simulation<D>> + Sync,
+    simulation: impl Fn(usize) -> Result<Simulation<AnyDevice>> + Sync,
 ) -> BTreeMap<&'static str, Fingerprint> {
     let of_row = |row| Some(simulation(row).ok()?.fingerprints());
     // The rows of a larger grid are scattered, so that they keep time with none of its axes.
@@ -215,18 +235,25 @@ pub(super) struct FinalValues {
 }
 
 impl FinalValues {
-    pub fn run<D: Device>(&self) -> Result<()> {
+    pub fn run(&self, device: &AnyDevice) -> Result<()> {
         if self.steady {
-            let settings = json!({ "steady": true, "gap": self.gap });
+            let settings = Label::new(json!({ "steady": true, "gap": self.gap }))?;
             let measure = |simulation, backend| steady::score(&simulation, backend, self.gap);
-            return self.sweep.run::<D>(Some(0.0), steady::default_backend(), settings, measure);
+            return self.sweep.run_on(
+                device,
+                Some(0.0),
+                steady::default_backend(),
+                settings,
+                &measure,
+            );
         }
-        let state = self.initial.state::<D>()?;
-        self.sweep.run(
+        let state = self.initial.state::<AnyDevice>()?;
+        self.sweep.run_on(
+            device,
             None,
             LowRank::adaptive(),
-            json!({ "initial": self.initial.text() }),
-            |simulation, backend| {
+            Label::new(json!({ "initial": self.initial.text() }))?,
+            &|simulation, backend| {
                 let run =
                     state.iter().cloned().fold(simulation, Simulation::initial).run(backend)?;
                 let last = run.times().len() - 1;

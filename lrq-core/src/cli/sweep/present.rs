@@ -2,9 +2,10 @@
 
 use serde_json::{Value, json};
 
-use crate::cli::Output;
-use crate::cli::record::object;
+use crate::cli::record::{object, quoted_parameters};
+use crate::cli::{AnyDevice, Output};
 use crate::error::{Error, Result};
+use crate::input::SWEEP_TABLE_FORMAT;
 use crate::optimize::SweepResult;
 use crate::report::{HeatMap, Page, Plot, Series, json_document};
 
@@ -12,13 +13,18 @@ use crate::report::{HeatMap, Page, Plot, Series, json_document};
 const MOST_SHOWN: usize = 24;
 
 /// `header` holds the settings.
-pub(super) fn finish(output: &Output, header: Value, result: &SweepResult) -> Result<()> {
+pub(super) fn finish(
+    output: &Output,
+    device: &AnyDevice,
+    header: Value,
+    result: &SweepResult,
+) -> Result<()> {
     let table = result.table()?;
     let csv = table.to_csv()?;
     let names = result.axes().iter().map(|axis| axis.0.as_str()).chain(result.figures());
     let columns = names.map(|name| Ok((name, result.column(name)?))).collect::<Result<Vec<_>>>()?;
     let by_row = |(row, message): (usize, &str)| json!({ "row": row, "message": message });
-    let mut document = json_document("lrq-sweep-table", 1, &header)?;
+    let mut document = json_document(SWEEP_TABLE_FORMAT.0, SWEEP_TABLE_FORMAT.1, &header)?;
     document["columns"] = object(columns);
     document["failures"] = result.failures().map(by_row).collect();
     document["point_warnings"] = result.point_warnings().map(by_row).collect();
@@ -27,20 +33,18 @@ pub(super) fn finish(output: &Output, header: Value, result: &SweepResult) -> Re
         folder.write("sweep.json", format!("{document:#}\n"))?;
         folder.write("sweep.csv", &csv)?;
         folder.write("sweep.npz", table.to_npz()?)?;
-        folder.write("report.html", page(&header, result)?.to_html())
+        folder.write("report.html", page(device, &header, result)?.to_html())
     })?;
     match result.failures().next() {
         Some((_, message)) if result.figures().is_empty() => {
             Err(Error::Elsewhere(format!("every point failed: {message}")))
         }
-        _ if !result.is_complete() => {
-            Err(Error::Elsewhere("the sweep is unfinished; go on with --resume".into()))
-        }
+        _ if !result.is_complete() => Err(Error::Unfinished { left: result.undone() }),
         _ => Ok(()),
     }
 }
 
-fn page(header: &Value, result: &SweepResult) -> Result<Page> {
+fn page(device: &AnyDevice, header: &Value, result: &SweepResult) -> Result<Page> {
     let title = format!("Sweep of {}", header["device"].as_str().unwrap_or_default());
     let points: usize = result.axes().iter().map(|axis| axis.1.len()).product();
     let mut page =
@@ -85,8 +89,5 @@ fn page(header: &Value, result: &SweepResult) -> Result<Page> {
             .collect()
     };
     let others = pairs(header).into_iter().filter(|(name, _)| name != "parameters");
-    Ok(page
-        .section("Settings")
-        .pairs("Parameters", pairs(&header["parameters"]))
-        .pairs("Run", others))
+    Ok(page.section("Settings").pairs("Parameters", quoted_parameters(device)).pairs("Run", others))
 }

@@ -3,6 +3,7 @@
 mod archive;
 mod array;
 mod header;
+mod scalar;
 
 use super::Fault;
 use super::options::{Direction, Given};

@@ -6,7 +6,7 @@ use num_complex::Complex64 as C64;
 use super::result::{Branch, matched};
 use crate::algebra::{Factor, Monomial};
 use crate::error::Result;
-use crate::linalg::{eigh, to_nalgebra, view};
+use crate::linalg::{Times, eigh, to_nalgebra, view};
 use crate::model::{Layout, Model};
 
 /// The branch of each level of `mode` over so many `rungs` of `resonator`, whose own frequency this
@@ -39,7 +39,7 @@ pub(super) fn branches(
     let mut branches = vec![Branch { mean_level: Vec::new(), energy: Vec::new() }; levels];
     let mut free: Vec<usize> = (0..size).collect();
     for photons in 0..rungs {
-        let overlaps = to_nalgebra((view(&wanted).adjoint() * view(&vectors)).as_ref());
+        let overlaps = to_nalgebra(view(&wanted).adjoint().times(view(&vectors)).as_ref());
         let chosen = matched(&overlaps.select_columns(&free).map(|z| z.norm_sqr()));
         let chosen: Vec<usize> = chosen.into_iter().map(|place| free[place]).collect();
         free.retain(|state| !chosen.contains(state));

@@ -7,7 +7,7 @@ use num_complex::Complex64 as C64;
 
 use super::result::matched;
 use crate::error::{Error, Result};
-use crate::linalg::{eigh, to_nalgebra, view};
+use crate::linalg::{Times, eigh, to_nalgebra, view};
 use crate::modes::Eigenbasis;
 
 /// The fewest and the most slices of a period, which err as their number to the power −2.
@@ -94,7 +94,8 @@ impl Period {
     /// quasi-energies nearest to theirs.
     pub fn follow(&self, near: &Node, field: f64) -> Result<Node> {
         let size = self.energies.len();
-        let times = |a: &DMatrix<C64>, b: &DMatrix<C64>| to_nalgebra((view(a) * view(b)).as_ref());
+        let times =
+            |a: &DMatrix<C64>, b: &DMatrix<C64>| to_nalgebra(view(a).times(view(b)).as_ref());
         let (mut propagator, mut instants) = (DMatrix::identity(size, size), Vec::new());
         for Slice { entry, kicks, basis } in &self.slices {
             propagator = times(entry, &propagator);

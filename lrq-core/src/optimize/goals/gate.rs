@@ -20,6 +20,19 @@ const MOST_QUBITS: usize = 4;
 ///
 /// Its figures are `infidelity` and `leakage`. A closed system takes one run of d columns, and an
 /// open one d² runs. The other modes start in level 0 and are traced out at the end.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let not = Gate::new([Spin::Q], DMatrix::from_fn(2, 2, |r, c| C64::from(f64::from(r != c))));
+/// let idle = Trial::new(Spin::default().simulation().times([1.0]), Full::default());
+/// // F_e = 0, so F = 1/3.
+/// assert!((not.score(&idle)?.value() - 2.0 / 3.0).abs() < 1e-9);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub struct Gate<D> {
     qubits: Vec<String>,
     unitary: DMatrix<C64>,

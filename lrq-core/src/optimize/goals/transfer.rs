@@ -9,6 +9,18 @@ use crate::state::State;
 
 /// 1 − F, with F the fidelity of the final state with its target, averaged over the pairs.
 /// Its figure is `infidelity`.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let to_equator = StateTransfer::new(State::ground(), State::amplitudes(Spin::Q, [1.0, 1.0]));
+/// let idle = Trial::new(Spin::default().simulation().times([1.0]), Full::default());
+/// assert!((to_equator.score(&idle)?.value() - 0.5).abs() < 1e-9);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub struct StateTransfer<D> {
     starts: Vec<State<D>>,
     targets: Vec<State<D>>,
@@ -49,6 +61,15 @@ impl<D: Device> Objective<D> for StateTransfer<D> {
 
 /// The population that a mode has left outside its level 0 at the end, averaged over starting
 /// states. Its figure is `residual`.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Lossy { modes { q: Qubit(frequency = 0); } dissipators { 1 => q; } } }
+/// let wait = Trial::new(Lossy::default().simulation().times([3.0]), Full::default());
+/// let residual = Reset::new(Lossy::Q, [State::bare([(Lossy::Q, 1)])]).score(&wait)?.value();
+/// assert!((residual - (-3f64).exp()).abs() < 1e-6);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub struct Reset<D> {
     mode: String,
     starts: Vec<State<D>>,

@@ -21,6 +21,21 @@ use crate::model::Device;
 use crate::solve::Simulation;
 
 /// Every combination of some named values, each evaluated once.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// # device! { Spin {
+/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
+/// #     drives { x: q.sx(); } observables { up = q.num(); }
+/// # } }
+/// let chevron = Sweep::new().axis("w", [0.0, 1.0]).axis("t", linspace(0.5, 2.0, 4)).run(|point| {
+///     let driven = point.device(&Spin::default())?.simulation().pulse(Spin::X, Constant::new(1.0));
+///     let run = driven.times([point.value("t")?]).run(Full::default())?;
+///     Ok(Score::new(0.0).figure("up", run.expect(Spin::UP)[0].re))
+/// })?;
+/// assert!((chevron.column("up")?[1] - 1f64.sin().powi(2)).abs() < 1e-6);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Default)]
 #[must_use = "a sweep does nothing until it is run"]
 pub struct Sweep {
@@ -84,6 +99,11 @@ impl Sweep {
     /// Evaluates `measure` at every point. The figures of its [`Score`] become the columns, or its
     /// value, as `value`, if it has none. The warnings of its runs become the point's. A point that
     /// fails is recorded as such.
+    ///
+    /// # Errors
+    ///
+    /// If there is no axis, or one is empty, repeated or not finite; if the grid is too large; or
+    /// if the checkpoint is damaged, in use or of another sweep.
     pub fn run(
         &self,
         measure: impl Fn(&SweepPoint) -> Result<Score> + Sync,

@@ -30,6 +30,10 @@ impl<'a> SweepPoint<'a> {
     }
 
     /// The value of the axis `name`.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such axis.
     pub fn value(&self, name: &str) -> Result<f64> {
         let index = position("axis", name, self.coordinates.iter().map(|axis| axis.0))?;
         self.read[index].store(true, Ordering::Relaxed);
@@ -38,6 +42,10 @@ impl<'a> SweepPoint<'a> {
 
     /// `device` with each parameter that has an axis set to its value here. A checkpoint is
     /// refused if the devices that its points got in this way have changed.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Device::with_parameter`].
     pub fn device<D: Device>(&self, device: &D) -> Result<D> {
         let is_swept = |name: &str| self.coordinates.iter().any(|axis| axis.0 == name);
         let mut swept = D::PARAMETERS.iter().filter(|parameter| is_swept(parameter.name));

@@ -42,6 +42,10 @@ impl SweepResult {
     }
 
     /// The value of the axis or figure `name` at each point; NaN where a point has no such figure.
+    ///
+    /// # Errors
+    ///
+    /// If no axis or figure has that name.
     pub fn column(&self, name: &str) -> Result<Vec<f64>> {
         if self.axes.iter().any(|(axis, _)| axis == name) {
             return (0..self.points.len())
@@ -69,6 +73,10 @@ impl SweepResult {
 
     /// A row for each point: its axes, its figures, `failed` (1 if it has no result) and the
     /// number of its `warnings`.
+    ///
+    /// # Errors
+    ///
+    /// None. Names that clash are refused when the table is written.
     pub fn table(&self) -> Result<Table> {
         let mut table = Table::new();
         for name in self.axes.iter().map(|axis| axis.0.as_str()).chain(self.figures()) {
@@ -104,7 +112,11 @@ impl SweepResult {
 
     /// Whether no interrupt left a point out.
     pub fn is_complete(&self) -> bool {
-        self.points.iter().all(Option::is_some)
+        self.undone() == 0
+    }
+
+    pub(crate) fn undone(&self) -> usize {
+        self.points.iter().filter(|point| point.is_none()).count()
     }
 
     /// A few lines that sum up the failures, the points' warnings and anything left undone.
@@ -119,7 +131,7 @@ impl SweepResult {
                 )
             })
         };
-        let undone = self.points.iter().filter(|point| point.is_none()).count();
+        let undone = self.undone();
         let interrupted = (undone > 0).then(|| {
             format!("the sweep was interrupted with {undone} points left; resume it to finish")
         });

@@ -26,6 +26,10 @@ pub struct HeatMap {
 impl HeatMap {
     /// `x` and `y` are each a label and the grid's coordinates, in any order and spacing.
     /// The value at (x\[i\], y\[j\]) is `values[j * x.len() + i]`.
+    ///
+    /// # Errors
+    ///
+    /// If the number of `values` does not fit the grid.
     pub fn new(
         title: impl Into<String>,
         x: (&str, &[f64]),

@@ -5,7 +5,7 @@ use num_complex::Complex64 as C64;
 
 use crate::error::Result;
 use crate::kernels::Block;
-use crate::linalg::{to_nalgebra, view};
+use crate::linalg::{Times, to_nalgebra, view};
 use crate::solve::integrators::cholesky;
 use crate::solve::tape::Leg;
 use crate::state::{Columns, DensityBasis, Handover, Occupied};
@@ -46,7 +46,7 @@ impl Costate {
             Handover::Density(layout, Occupied { indices, matrix }) => {
                 let back: Vec<C64> = shift.iter().map(|alpha| -alpha).collect();
                 let rows = m.clone().seen_from(&back, &layout)?.matrix.select_rows(&indices);
-                let image = to_nalgebra((view(&matrix) * view(&rows)).as_ref());
+                let image = to_nalgebra(view(&matrix).times(view(&rows)).as_ref());
                 Columns::spread(&layout, &indices, &image)?
             }
         };
@@ -64,16 +64,16 @@ impl Costate {
         let (shift, mut adjoint) = (self.shift(displacement), self.adjoint);
         if let Handover::Factor(y) = adjoint {
             // Λ = Y m⁺ + (Y m⁺)† − (m⁺)† Y†m m⁺, wherever it meets the span of m.
-            let (m, gram) = (view(&self.m), view(&self.m).adjoint() * view(&self.m));
-            let dual = faer::linalg::solvers::Solve::rsolve(&cholesky(gram.as_ref())?, m);
-            let half = y.view() - &dual * (y.view().adjoint() * m) * 0.5;
+            let (m, gram) = (view(&self.m), view(&self.m).adjoint().times(view(&self.m)));
+            let dual = cholesky(gram.as_ref())?.solve(m.adjoint().to_owned()).adjoint().to_owned();
+            let half = y.view() - dual.times(y.view().adjoint().times(m)) * 0.5;
             let held = |matrix: faer::Mat<C64>| {
                 let all =
                     Columns { layout: y.layout.clone(), matrix: to_nalgebra(matrix.as_ref()) };
                 all.seen_from(&shift, &basis.layout)
                     .map(|all| all.matrix.select_rows(basis.indices()))
             };
-            let product = view(&held(half)?) * view(&held(dual)?).adjoint();
+            let product = view(&held(half)?).times(view(&held(dual)?).adjoint());
             basis.add(values, |row, column| product[(row, column)] + product[(column, row)].conj());
             return Ok(());
         }

@@ -3,20 +3,20 @@
 //! Λ is never formed. Y = Λm gives it wherever it meets the span of m, and the rest would act only
 //! on what was discarded. No gap between eigenvalues enters, so they may cross.
 
-use faer::linalg::solvers::{Llt, Solve};
 use faer::{Accum, Mat};
 use num_complex::Complex64 as C64;
 
 use crate::dynamics::{Dynamics, FactorResponse};
 use crate::error::Result;
 use crate::kernels::{Bands, Block, Dense, Finish};
+use crate::linalg::{Cholesky, Times};
 use crate::solve::integrators::cholesky;
 
 /// Λ on the tangent space at m: Λx = Y m⁺x + (m⁺)† Y† (1 − m m⁺) x.
 pub(super) struct Tangent {
     /// [m, Y].
     both: Block,
-    gram: Llt<C64>,
+    gram: Cholesky,
     /// Y†m.
     inside: Mat<C64>,
     dense: Dense,
@@ -36,8 +36,8 @@ impl Tangent {
     pub fn apply(&mut self, x: &Block) -> Block {
         let (rank, plane) = (self.inside.nrows(), x.plane());
         let mut mixing = self.dense.overlap(self.both.all(), x.all(), plane);
-        let within = self.gram.solve(mixing.subrows(0, rank));
-        let beyond = self.gram.solve(mixing.subrows(rank, rank) - &self.inside * &within);
+        let within = self.gram.solve(mixing.subrows(0, rank).to_owned());
+        let beyond = self.gram.solve(mixing.subrows(rank, rank) - self.inside.times(&within));
         mixing.subrows_mut(0, rank).copy_from(beyond);
         mixing.subrows_mut(rank, rank).copy_from(within);
         let mut image = Block::zeros(x.rows(), x.columns());
@@ -89,7 +89,7 @@ impl JumpAdjoint<'_, '_> {
         y.add(length, &once);
         let mut second_order = Mat::<C64>::identity(rank, rank) * length;
         if kept.iter().any(Option::is_some) {
-            within.iter().for_each(|a| second_order += a * a.adjoint() * half);
+            within.iter().for_each(|a| second_order += a.times(a.adjoint()) * half);
         }
         let operators = self.adjoint.jumps().zip(within).zip(kept).zip(self.responses);
         for (((adjoint, within), kept), response) in operators {

@@ -11,7 +11,7 @@ use num_complex::Complex64 as C64;
 
 use crate::algebra::{Monomial, Polynomial};
 use crate::error::Result;
-use crate::linalg::{eigh, to_nalgebra, view};
+use crate::linalg::{Times, eigh, to_nalgebra, view};
 use crate::model::{Layout, Model};
 use crate::pulse::Envelope;
 use crate::solve::tuning::long_steps::{ROUNDING, TIGHTEST_TOLERANCE};
@@ -163,7 +163,7 @@ impl Origin {
         }
         // A run starts from orthogonal columns, heaviest first, and in the laboratory.
         let (weights, vectors) =
-            eigh(&to_nalgebra((view(&factor).adjoint() * view(&factor)).as_ref()))?;
+            eigh(&to_nalgebra(view(&factor).adjoint().times(view(&factor)).as_ref()))?;
         let kept: Vec<usize> =
             (0..weights.len()).rev().filter(|&k| weights[k] > ROUNDING * weight).collect();
         let layout = &self.factor.layout;
@@ -172,7 +172,7 @@ impl Origin {
             |mode, level| C64::cis(-self.angles[mode] * level as f64),
             |a, b| a * b,
         );
-        let rotated = view(&factor) * view(&vectors.select_columns(&kept));
+        let rotated = view(&factor).times(view(&vectors.select_columns(&kept)));
         let matrix = DMatrix::from_fn(layout.size(), kept.len(), |row, column| {
             rotated[(row, column)] * phases[row]
         });

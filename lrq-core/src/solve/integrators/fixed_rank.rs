@@ -18,7 +18,7 @@ use super::stepper::{Flow, check_factor_memory};
 use crate::dynamics::{Clock, Equation};
 use crate::error::Result;
 use crate::kernels::{Bands, Block, Dense, Diagonal, Finish, Sum};
-use crate::linalg::{eigh, to_nalgebra};
+use crate::linalg::{eigh, orthonormalised, to_nalgebra};
 use crate::model::Layout;
 use crate::solve::backend::FixedSettings;
 use crate::solve::step_log::StepRecord;
@@ -32,7 +32,7 @@ fn padded(initial: &Columns, rank: usize, norm: f64, seed: u64) -> Block {
     let mut draw = || C64::new(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0));
     let all =
         Mat::from_fn(size, rank, |r, c| if c < given { initial.matrix[(r, c)] } else { draw() });
-    let orthonormal = all.qr().compute_thin_Q();
+    let orthonormal = orthonormalised(all.clone());
     Block::from_matrix(&DMatrix::from_fn(size, rank, |r, c| {
         if c < given { all[(r, c)] } else { orthonormal[(r, c)] * norm }
     }))

@@ -54,6 +54,23 @@ impl<D: Device> Simulation<D> {
 }
 
 /// The result of [`Simulation::steady`], in the declared frame.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// device! {
+///     Atom {
+///         modes { q: Qubit(frequency = 0); }
+///         couplings { 0.5 * q.sx(); }
+///         dissipators { 1 => q; }
+///         observables { field = q; }
+///     }
+/// }
+/// let steady = Atom::default().simulation().steady(Full::default())?;
+/// assert!((steady.mean_level(Atom::Q)? - 1.0 / 3.0).abs() < 1e-9 && (steady.gap()? - 0.5).abs() < 1e-9);
+/// // One atom never emits two photons at once.
+/// assert!(steady.g2(Atom::FIELD, &[0.0])?.values[0].norm() < 1e-6);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 pub struct SteadyState<D> {
     found: Arc<Found>,
     state: Snapshot<D>,

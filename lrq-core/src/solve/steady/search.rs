@@ -81,6 +81,7 @@ impl Found {
             let mut warnings = averaged.warnings(solved, model, &frames);
             warnings.extend(uncertainty.map(|uncertainty| Warning::SlowRelaxation { uncertainty }));
             warnings.extend(leak::cut_operators(model, own.problem.allowance()));
+            warnings.extend(settings.backend.unused_when_steady());
             if settings.backend.rwa {
                 warnings.extend(setting.judge_rwa((solved, &averaged), &laboratory)?);
             }

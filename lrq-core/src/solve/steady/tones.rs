@@ -5,10 +5,11 @@ use std::f64::consts::TAU;
 
 use nalgebra::DVector;
 use num_complex::Complex64 as C64;
-use rustfft::FftPlanner;
+use rustfft::FftDirection;
 
 use crate::algebra::{Factor, Monomial, Polynomial};
 use crate::error::{Error, Result};
+use crate::linalg::fourier;
 use crate::model::Model;
 use crate::pulse::Pulse;
 use crate::solve::stationary::{Condition, common_period, nearest_frames};
@@ -202,10 +203,10 @@ fn lines(model: &Model, drive: usize, pulse: &Pulse, tolerance: f64) -> Result<V
                 "the signals in `{name}` have carriers with no short common period"
             ))
         })?;
-    let count = PERIOD_SAMPLES * (period * highest / TAU).round() as usize;
+    let count = (PERIOD_SAMPLES * (period * highest / TAU).round() as usize).next_power_of_two();
     let mut values: Vec<C64> =
         (0..count).map(|k| pulse.value(period * k as f64 / count as f64)).collect();
-    FftPlanner::new().plan_fft_inverse(count).process(&mut values);
+    fourier(&mut values, FftDirection::Inverse);
     let line = |harmonic: i32| {
         (
             TAU * f64::from(harmonic) / period,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use lrq_core::input::{Units, format_quantity};
+use lrq_core::input::Units;
 use lrq_core::prelude::*;
 use lrq_core::units::Dimension;
 use lrq_core::{Error, Result};
@@ -85,7 +85,7 @@ impl<D: Device> Setup<D> {
 
 /// The `value` of the device's parameter `name`, as `--set` takes it.
 pub(super) fn quoted<D: Device>(name: &str, value: f64) -> String {
-    format_quantity(value, dimension_of::<D>(name), Units::of::<D>())
+    Units::of::<D>().quote(value, dimension_of::<D>(name))
 }
 
 /// That of the device's parameter `name`; a plain number if there is none.

@@ -1,9 +1,10 @@
 //! Truncation of a wide factor W to its heaviest eigenvectors, from its Gram matrix alone.
 
-use faer::{Mat, MatRef, Side};
+use faer::{Mat, MatRef};
 use num_complex::Complex64 as C64;
 
 use crate::error::{Error, Result};
+use crate::linalg::{Times, hermitian_eigen};
 use crate::solve::step_log::Truncation;
 use crate::solve::tuning::long_steps::{PIVOT_SHARE, RARE_RANK, ROUNDING};
 
@@ -42,12 +43,10 @@ pub(super) fn compress(
     // W†W ≈ F F† with few columns, so the eigenproblem is of the rank and not of the width.
     let (factor, pivots) =
         pivoted_cholesky(gram, limits, recorded.map(|record| &record.pivots[..]));
-    let eigen = (factor.adjoint() * &factor).self_adjoint_eigen(Side::Lower);
-    let eigen =
-        eigen.map_err(|_| Error::Numerical("the state's eigenvalues did not converge".into()))?;
+    let (values, vectors) = state_eigen(factor.adjoint().times(&factor))?;
     let count = factor.ncols();
     let mut weights: Vec<f64> =
-        (0..count).rev().map(|k| eigen.S()[k].re.max(f64::MIN_POSITIVE)).collect();
+        values.iter().rev().map(|value| value.max(f64::MIN_POSITIVE)).collect();
     let (mut rank, mut discarded) = (0, trace);
     while rank < count.min(limits.rank)
         && (rank == 0 || (discarded > limits.allowance(rank) && weights[rank] > ROUNDING))
@@ -57,16 +56,21 @@ pub(super) fn compress(
     }
     let rank = recorded.map_or(rank, |record| record.rank);
     weights.truncate(rank);
-    let scaled = Mat::from_fn(count, weights.len(), |r, c| {
-        eigen.U()[(r, count - 1 - c)] / weights[c].sqrt()
-    });
+    let scaled =
+        Mat::from_fn(count, weights.len(), |r, c| vectors[(r, count - 1 - c)] / weights[c].sqrt());
     let discarded = (trace - weights.iter().sum::<f64>()).max(0.0);
     Ok(Compression {
-        mixing: factor * scaled,
+        mixing: factor.times(scaled),
         weights,
         discarded,
         record: Truncation { pivots, rank },
     })
+}
+
+/// The eigenvalues of a state's Hermitian `matrix`, ascending, and its eigenvectors.
+pub(super) fn state_eigen(matrix: Mat<C64>) -> Result<(Vec<f64>, Mat<C64>)> {
+    hermitian_eigen(matrix.as_ref())
+        .ok_or_else(|| Error::Numerical("the state's eigenvalues did not converge".into()))
 }
 
 /// F with `gram` − F F† positive and of a trace well within the `limits`, and its pivots.

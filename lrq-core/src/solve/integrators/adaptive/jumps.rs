@@ -1,15 +1,15 @@
 //! The jump map Jρ = Σ_k L_k ρ L_k† on a factor.
 
-use faer::linalg::solvers::Solve;
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
-use faer::{Accum, Mat, MatRef, Par, Side};
+use faer::{Accum, Mat, MatRef, Par};
 use num_complex::Complex64 as C64;
 
-use super::compress::{Limits, compress};
+use super::compress::{Limits, compress, state_eigen};
 use crate::dynamics::Dynamics;
 use crate::error::{Error, Result};
 use crate::kernels::{Block, Dense, Sum};
 use crate::limits::check_memory;
+use crate::linalg::{Cholesky, Times};
 use crate::solve::step_log::Truncation;
 use crate::solve::tuning::long_steps::{GROUP_COLUMNS, HIGHEST_ORDER, RIDGES};
 
@@ -59,12 +59,14 @@ impl Projection {
         let rank = state.nrows();
         let images =
             (0..self.images.ncols()).step_by(rank).map(|first| self.images.subcols(first, rank));
-        images.fold(Mat::zeros(rank, rank), |sum, image| sum + image * state * image.adjoint())
+        images.fold(Mat::zeros(rank, rank), |sum, image| {
+            sum + image.times(state).times(image.adjoint())
+        })
     }
 
     /// Adds Σ Δᵏ Jᵏ⁻¹ρ/k! from k = 3 on to `source`, for Δ = `length`. Returns the weight of Δ³J³ρ/3!.
     fn add_higher_orders(&self, length: f64, source: &mut Mat<C64>) -> f64 {
-        let weight = |state: &Mat<C64>| (&self.gram * state).diagonal().column_vector().sum().re;
+        let weight = |state: &Mat<C64>| self.gram.times(state).diagonal().column_vector().sum().re;
         let (mut term, mut third_order) = (&self.inside * (length * length / 2.0), 0.0);
         for order in 3..=HIGHEST_ORDER {
             term = self.map(&term) * (length / f64::from(order));
@@ -128,7 +130,7 @@ impl Jumps {
         dense.mix(
             factor.all(),
             plane,
-            cholesky(inner.as_ref())?.L(),
+            cholesky(inner.as_ref())?.lower(),
             Accum::Replace,
             source.all_mut(),
         );
@@ -224,17 +226,15 @@ impl Jumps {
             let block = if first == 0 { &stayed } else { &jumped };
             weighted
                 .subrows_mut(first, columns)
-                .copy_from(block * gram.L().subrows(first, columns));
+                .copy_from(block.times(gram.lower().subrows(first, columns)));
         }
-        let eigen = (gram.L().adjoint() * weighted).self_adjoint_eigen(Side::Lower);
-        let eigen = eigen
-            .map_err(|_| Error::Numerical("the state's eigenvalues did not converge".into()))?;
+        let (values, vectors) = state_eigen(gram.lower().adjoint().times(weighted))?;
 
         // 3. Its heaviest eigenvectors are the factor. A negative weight is within the step's error.
         let mut mixing = Mat::from_fn(width, rank.min(width), |r, c| {
-            eigen.U()[(r, width - 1 - c)] * eigen.S()[width - 1 - c].re.max(0.0).sqrt()
+            vectors[(r, width - 1 - c)] * values[width - 1 - c].max(0.0).sqrt()
         });
-        solve_upper_triangular_in_place(gram.L().adjoint(), mixing.as_mut(), Par::Seq);
+        solve_upper_triangular_in_place(gram.lower().adjoint(), mixing.as_mut(), Par::Seq);
         kept.reshape(rows, mixing.ncols());
         dense.mix(wide.all(), plane, mixing.as_ref(), Accum::Replace, kept.all_mut());
         dynamics.equation.set_return(time);
@@ -264,18 +264,24 @@ fn project(
         rate += variance + (mean + offset).norm_sqr();
         means.push(mean);
     }
-    cholesky(gram.as_ref())?.solve_in_place(&mut overlaps);
-    Ok(Projection { inside: &overlaps * overlaps.adjoint(), images: overlaps, gram, means, rate })
+    let overlaps = cholesky(gram.as_ref())?.solve(overlaps);
+    Ok(Projection {
+        inside: overlaps.times(overlaps.adjoint()),
+        images: overlaps,
+        gram,
+        means,
+        rate,
+    })
 }
 
 /// The factorisation of a positive `matrix`, with the least ridge that rounding allows.
-pub(crate) fn cholesky(matrix: MatRef<'_, C64>) -> Result<faer::linalg::solvers::Llt<C64>> {
+pub(crate) fn cholesky(matrix: MatRef<'_, C64>) -> Result<Cholesky> {
     let factorise = |ridge: f64| {
         let mut ridged = matrix.to_owned();
         for k in 0..matrix.nrows() {
             ridged[(k, k)] = (matrix[(k, k)].re * (1.0 + ridge) + 1e-200).into();
         }
-        ridged.llt(Side::Lower).ok()
+        Cholesky::of(ridged)
     };
     RIDGES.into_iter().find_map(factorise).ok_or_else(|| {
         Error::Numerical("the factor of the state lost its rank; use the full backend".into())

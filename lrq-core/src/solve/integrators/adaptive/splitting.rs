@@ -9,6 +9,7 @@ use faer::{Mat, MatRef};
 use num_complex::Complex64 as C64;
 
 use super::jumps::{Kick, Projection};
+use crate::linalg::Times;
 use crate::solve::problem::LindbladProblem;
 use crate::solve::tuning::long_steps::{ADVANCE, SPLITTING_ROUNDING, STAKE};
 use crate::solve::tuning::short_steps::SHARE;
@@ -44,7 +45,7 @@ impl Splitting {
     /// Adds the error of a step of `length` that ended with the jumps `last` and a trace off by `defect`.
     pub fn estimate(&self, kick: &Kick, last: &Projection, defect: f64, length: f64) -> Estimate {
         let transfer = &kick.transfer;
-        let carry = |matrix: &Mat<C64>| transfer * matrix * transfer.adjoint();
+        let carry = |matrix: &Mat<C64>| transfer.times(matrix).times(transfer.adjoint());
         let first_half = &kick.before.inside - &self.last.inside;
         let second_half = &last.inside - &kick.after.as_ref().unwrap_or(last).inside;
         let local = (second_half - carry(&first_half)) * (length / 6.0);
