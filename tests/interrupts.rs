@@ -29,7 +29,7 @@ fn an_interrupt_shares_a_signal_with_the_program_and_then_gives_it_back() {
     let second = Interrupt::ctrl_c();
     assert!(!second.is_raised());
     [SIGTERM; 2].into_iter().for_each(|signal| raise(signal).unwrap());
-    assert!(second.is_raised());
+    assert!(second.is_raised() && Interrupt::ctrl_c().is_raised());
 
     drop((first, second));
     raise(SIGINT).unwrap();

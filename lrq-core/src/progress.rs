@@ -24,9 +24,10 @@ pub(crate) fn spinner() -> ProgressBar {
 }
 
 /// Calls `print` with those lines out of its way.
-#[cfg(feature = "cli")]
 pub(crate) fn above<T>(print: impl FnOnce() -> T) -> T {
-    LINES.suspend(print)
+    // indicatif's `suspend` cannot be nested, and panics once the terminal has gone.
+    let _ = LINES.clear();
+    print()
 }
 
 fn delayed(length: Option<u64>, template: &str) -> ProgressBar {

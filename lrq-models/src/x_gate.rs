@@ -35,7 +35,7 @@ impl DrivenTransmon {
     ///
     /// # Errors
     ///
-    /// If the device is invalid.
+    /// If `ec` or `ej` is out of range. The rest is checked when the problem runs.
     pub fn x_gate(&self, duration: f64) -> Result<Problem<Self>> {
         let n01 =
             Transmon { ec: self.ec, ej: self.ej, ng: 0.0 }.eigenbasis(2)?.operators[0][(0, 1)].re;

@@ -40,3 +40,37 @@ fn a_failed_write_costs_neither_the_pulse_nor_the_figures() {
     assert!(result["optimization"]["validated"]["loss"].is_f64());
     assert_eq!(output.status.code(), Some(1));
 }
+
+/// util-linux's `script` gives the program a terminal.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_long_job_shows_its_progress_on_a_terminal_and_still_ends() {
+    use std::io::Read;
+    use std::process::{Command, Stdio};
+
+    let (folder, program) = (tempfile::tempdir().unwrap(), crate::example("readout"));
+    let flags = "--rwa --duration 8ns --drift none --optimizer spsa --evaluations 1000000";
+    let line = format!("echo $$ >pid; exec '{}' {flags}", program.display());
+    let mut script = Command::new("timeout");
+    script.args(["-s", "KILL", "120", "script", "-qec", &line, "/dev/null"]).env("TERM", "xterm");
+    script.current_dir(folder.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
+    if Command::new("script").arg("--version").output().is_err() {
+        return eprintln!("skipped, for want of `script`");
+    }
+    let mut child = script.spawn().unwrap();
+    let (mut terminal, mut shown) = (child.stdout.take().unwrap(), Vec::new());
+    while !String::from_utf8_lossy(&shown).contains("/1000000 ") {
+        let mut more = [0; 256];
+        let count = terminal.read(&mut more).unwrap();
+        assert!(count > 0, "{}", String::from_utf8_lossy(&shown));
+        shown.extend(&more[..count]);
+    }
+    Command::new("sh")
+        .args(["-c", "kill -INT $(cat pid)"])
+        .current_dir(folder.path())
+        .status()
+        .unwrap();
+    terminal.read_to_end(&mut shown).unwrap();
+    let shown = String::from_utf8_lossy(&shown);
+    assert!(child.wait().unwrap().success() && shown.contains("working, "), "{shown}");
+}

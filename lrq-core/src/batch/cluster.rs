@@ -14,7 +14,7 @@ use crate::sync::lock;
 /// The ranks of `mpirun` or `srun`. Rank 0 leads, handing out points to the others as they come free.
 ///
 /// If a rank drops this while the others go on, as when it returns an error, it is free to exit and
-/// say why. The others' jobs stop with an error that names the rank.
+/// say why as soon as they reach their next batch. Their jobs stop with an error that names the rank.
 ///
 /// ```no_run
 /// use std::sync::Arc;
@@ -173,8 +173,9 @@ impl Drop for Mpi {
     fn drop(&mut self) {
         let link = lock(&self.link);
         // After a panic the others may be in the middle of a batch, and not come to the roll call.
-        let is_broken = std::thread::panicking() || self.is_busy.load(Ordering::Relaxed);
-        if is_broken || self.roll_call(&link, true, 0).is_none() {
+        if std::thread::panicking() || self.is_busy.load(Ordering::Relaxed) {
+            link.call(|ranks| ranks.abort());
+        } else if self.roll_call(&link, true, 0).is_none() {
             link.abandon();
         }
     }

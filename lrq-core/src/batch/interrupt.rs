@@ -28,6 +28,9 @@ pub struct Interrupt {
 impl Interrupt {
     /// A new interrupt that Ctrl-C raises, and so does SIGTERM, with which mpirun and SLURM stop a job.
     ///
+    /// Ctrl-C counts only for those that exist when it comes, so keep one to stop a series of jobs.
+    /// After SIGTERM, every new one is raised from the start.
+    ///
     /// A second Ctrl-C ends the process, and so does either signal once no such interrupt is left.
     /// A handler that the program had before is still called. On Linux it is then left to end the process.
     pub fn ctrl_c() -> Self {

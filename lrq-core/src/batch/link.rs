@@ -108,6 +108,11 @@ impl Ranks {
         largest
     }
 
+    /// Ends every rank, with the status of a panic.
+    pub fn abort(&self) {
+        self.0.abort(101)
+    }
+
     /// The leader's `bytes`, which have this `length`.
     pub fn broadcast(&self, mut bytes: Vec<u8>, length: usize) -> Vec<u8> {
         bytes.resize(length, 0);

@@ -12,7 +12,7 @@ mod lock;
 mod signals;
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 #[cfg(feature = "mpi")]
 pub use cluster::Mpi;
@@ -73,12 +73,19 @@ pub struct Threads;
 impl Workers for Threads {
     fn map(&self, count: usize, work: &Work, done: &Done) -> Vec<String> {
         let (next, results) = (AtomicUsize::new(0), vec![OnceLock::<String>::new(); count]);
+        let is_at_work: Vec<_> =
+            (0..rayon::current_num_threads()).map(|_| AtomicBool::new(false)).collect();
         // A thread that waits within a point takes on other tasks, and finishes those first. So there
-        // is no task for each point, but one for each thread, which the others take at the start.
-        let take_turns = || loop {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            let Some(result) = results.get(index) else { break };
-            done(index, result.get_or_init(|| work(index)));
+        // is no task for each point, but one for each thread, and no thread begins a second.
+        let take_turns = || {
+            let own = rayon::current_thread_index().and_then(|thread| is_at_work.get(thread));
+            if own.is_some_and(|own| own.swap(true, Ordering::Relaxed)) {
+                return;
+            }
+            let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+            for index in indices.take_while(|&index| index < count) {
+                done(index, results[index].get_or_init(|| work(index)));
+            }
         };
         match count.min(rayon::current_num_threads()) {
             // Waking another thread would take as long as a small run.

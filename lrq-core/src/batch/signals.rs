@@ -20,6 +20,8 @@ struct Fallback {
     is_unheard: Arc<AtomicBool>,
     /// Whether Ctrl-C has come since the latest listener began.
     is_repeated: Arc<AtomicBool>,
+    /// Whether SIGTERM has ever come. It is meant for the process, and not for one of its jobs.
+    is_terminated: Arc<AtomicBool>,
 }
 
 /// Sets a flag at either signal, until it is dropped.
@@ -39,6 +41,7 @@ impl Fallback {
                 let _ = flag::register(signal, is_repeated());
             }
         }
+        let _ = flag::register(SIGTERM, own.is_terminated.clone());
         own
     }
 
@@ -62,7 +65,9 @@ impl Listener {
         FALLBACK.count(1);
         FALLBACK.is_repeated.store(false, Ordering::SeqCst);
         let register = |signal| flag::register(signal, is_raised.clone()).ok();
-        Self([SIGINT, SIGTERM].into_iter().filter_map(register).collect())
+        let own = Self([SIGINT, SIGTERM].into_iter().filter_map(register).collect());
+        is_raised.fetch_or(FALLBACK.is_terminated.load(Ordering::SeqCst), Ordering::SeqCst);
+        own
     }
 }
 

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::output::print;
 use super::record::{object, parameters, quoted_parameters};
 use super::{AnyDevice, DeviceArgs};
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::input::DESCRIPTION_FORMAT;
 use crate::model::{Device, Model};
 use crate::report::json_document;
@@ -33,9 +33,7 @@ impl Describe {
     }
 
     pub(super) fn run_on(&self, device: &AnyDevice) -> Result<()> {
-        let simulation = self.device.apply(device.simulation())?;
-        let allowed = "MODE=N here, since only a run can choose levels";
-        require(!simulation.has_auto_levels(), "--levels", "auto", allowed)?;
+        let simulation = self.device.apply_fixed(device.simulation())?;
         let (device, model) = (simulation.device(), simulation.model()?);
         let description = model.describe(device.device_info().is_dimensionless());
         if !self.json {

@@ -33,7 +33,8 @@ impl OutputArgs {
     ///
     /// # Errors
     ///
-    /// If the folder cannot be written, or holds results and `--overwrite` is not given.
+    /// If the folder cannot be written or holds results and `--overwrite` is not given, or if that
+    /// is given without a folder.
     pub fn prepare(&self, default_folder: Option<&Path>) -> Result<Output> {
         self.prepare_at(self.folder().or(default_folder), false)
     }

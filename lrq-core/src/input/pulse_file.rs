@@ -20,8 +20,8 @@ use crate::pulse::PulseShape;
 ///
 /// # Errors
 ///
-/// [`Error::Parse`](crate::Error::Parse), with the line where there is one, if the contents are
-/// malformed or ambiguous; [`Error::Io`](crate::Error::Io) if the file cannot be read.
+/// If the file cannot be read or is too large; and [`Error::Parse`](crate::Error::Parse), with
+/// the line where there is one, if its contents are malformed or ambiguous.
 pub fn read_pulse(path: impl AsRef<Path>, units: Units) -> Result<PulseShape> {
     PulseOptions::new().read(path, units)
 }

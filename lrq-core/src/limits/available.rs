@@ -54,8 +54,8 @@ mod linux {
         };
         let room = |group: &Path| {
             let folder = Path::new(mount).join(group);
-            let used = number_after(read, &folder.join("memory.stat"), used).unwrap_or(0.0);
-            Some(number_after(read, &folder.join(limit), "")? - used)
+            let limit = number_after(read, &folder.join(limit), "")?;
+            Some(limit - number_after(read, &folder.join("memory.stat"), used).unwrap_or(0.0))
         };
         Path::new(group.trim_start_matches('/')).ancestors().filter_map(room).reduce(f64::min)
     }

@@ -13,14 +13,19 @@ const ALWAYS_FITS: f64 = 32e6;
 /// The system counts memory only once it is written to. A run does that within about this many
 /// seconds, and one more for each so many bytes.
 const FILLING: (f64, f64) = (0.5, 5e8);
+/// A thread that waits for that looks again this often.
+const PAUSE: Duration = Duration::from_millis(50);
+/// A thread that has asked for nothing new for this long has probably ended.
+const FORGOTTEN: Duration = Duration::from_secs(600);
 
 static GRANTS: Mutex<Vec<Grant>> = Mutex::new(Vec::new());
 
-/// Memory that a thread has been allowed, and that the system may not know of `until` then.
+/// The most that a thread has been allowed, and the `room` that there was then.
 struct Grant {
     thread: ThreadId,
     bytes: f64,
-    until: Instant,
+    room: f64,
+    made: Instant,
 }
 
 /// Refuses `what` if its `bytes` exceed the memory that this process can still get.
@@ -42,7 +47,6 @@ fn refusal(
     let (thread, needs) =
         (std::thread::current().id(), format!("it needs about {}", format_bytes(bytes)));
     loop {
-        let (mut others, now) = (lock(grants), Instant::now());
         let Some(room) = available() else {
             // Reserving address space touches no page, and is the one probe that every system has.
             return Vec::<u8>::new().try_reserve_exact(bytes as usize).is_err().then_some(needs);
@@ -50,26 +54,28 @@ fn refusal(
         if bytes > room {
             return Some(format!("{needs}, and {} is available", format_bytes(room)));
         }
-        others.retain(|grant| grant.until > now);
-        let (own, foreign): (Vec<_>, Vec<_>) =
-            others.iter().partition(|grant| grant.thread == thread);
-        let granted: f64 = foreign.iter().map(|grant| grant.bytes).sum();
-        if let Some(next) =
-            foreign.iter().map(|grant| grant.until).min().filter(|_| bytes + granted > room)
-        {
-            drop(others);
-            std::thread::sleep(next - now);
-            continue;
+        let mut all = lock(grants);
+        // A run asks again and again for the same arrays.
+        if all.iter().any(|own| own.thread == thread && own.bytes >= bytes) {
+            return None;
         }
-        // A thread asks again and again for the same arrays, so only its largest request stands.
-        let bytes = own.iter().fold(bytes, |most, grant| most.max(grant.bytes));
-        let until = own.iter().find(|grant| grant.bytes == bytes).map(|grant| grant.until);
-        let filling =
-            Duration::try_from_secs_f64(FILLING.0 + bytes / FILLING.1).unwrap_or_default();
-        others.retain(|grant| grant.thread != thread);
-        others.push(Grant { thread, bytes, until: until.unwrap_or(now + filling) });
-        return None;
+        all.retain(|own| own.thread != thread && own.made.elapsed() < FORGOTTEN);
+        if bytes + unwritten(&all, room) <= room {
+            all.push(Grant { thread, bytes, room, made: Instant::now() });
+            return None;
+        }
+        drop(all);
+        std::thread::sleep(PAUSE);
     }
+}
+
+/// How much of the recent `grants` does not show in the present `room` yet.
+fn unwritten(grants: &[Grant], room: f64) -> f64 {
+    let is_recent =
+        |own: &&Grant| own.made.elapsed().as_secs_f64() < FILLING.0 + own.bytes / FILLING.1;
+    let recent = || grants.iter().filter(is_recent);
+    let fallen = recent().fold(room, |most, own| most.max(own.room)) - room;
+    (recent().map(|own| own.bytes).sum::<f64>() - fallen).max(0.0)
 }
 
 /// A size in decimal units, such as "1.5 GB".
@@ -91,7 +97,7 @@ mod tests {
         let (grants, start) = (Mutex::default(), Instant::now());
         // The first thread takes a while to write to its memory.
         let available =
-            || Some(if start.elapsed().as_secs_f64() < FILLING.0 { 100.0 } else { 30.0 });
+            || Some(if start.elapsed().as_secs_f64() < FILLING.0 / 2.0 { 100.0 } else { 30.0 });
         assert_eq!(refusal(70.0, &grants, || Some(100.0)), None);
         assert_eq!(refusal(70.0, &grants, || Some(100.0)), None);
         let beside = |bytes| {

@@ -168,7 +168,8 @@ impl Model {
     ///
     /// # Errors
     ///
-    /// If a label does not fit the modes and their levels, or the diagonalisation fails.
+    /// If a label does not fit the modes and their levels, if there are over 600, or if the
+    /// diagonalisation fails.
     pub fn dressed_states(&self, labels: &[Vec<usize>]) -> Result<Vec<DressedState>> {
         check_label_count(labels.len())?;
         for label in labels {

@@ -53,7 +53,7 @@ impl FieldDressing {
     ///
     /// # Errors
     ///
-    /// If an argument does not fit `basis` or is out of range, or a diagonalisation fails.
+    /// If an argument does not fit `basis`, or is out of range.
     pub fn new(
         basis: &Eigenbasis,
         operator: usize,
@@ -152,7 +152,7 @@ impl FieldDressing {
     ///
     /// # Errors
     ///
-    /// If the Floquet states at that field cannot be found.
+    /// If `field` is not finite or too many steps away, or its Floquet states cannot be found.
     pub fn levels(&mut self, field: C64) -> Result<DMatrix<C64>> {
         let position = field.norm() / self.step;
         let allowed = format_args!("below {MAX_NODES} amplitude steps");

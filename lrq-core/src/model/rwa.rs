@@ -73,7 +73,7 @@ impl Model {
     ///
     /// # Errors
     ///
-    /// If `cutoff` is not above zero, or there is none and no frame rotates.
+    /// If no frame rotates, or `cutoff` is not above zero.
     pub fn rwa(&self, cutoff: Option<f64>) -> Result<Self> {
         let cutoff = self.cutoff(cutoff)?;
         let slow = |operator: &Polynomial, drive| {

@@ -148,8 +148,8 @@ impl Optimizer {
     ///
     /// # Errors
     ///
-    /// Only if the problem, its start or the checkpoint is invalid. Evaluations that fail
-    /// later are counted and passed over.
+    /// If a setting, the problem, its start or the checkpoint is invalid, or the search would not
+    /// fit in memory. Evaluations that fail later are counted and passed over.
     pub fn run<D: Device>(&self, problem: &Problem<D>) -> Result<Optimum<D>> {
         self.run_with(problem, |_| ())
     }
@@ -207,7 +207,7 @@ impl Optimizer {
             stop,
             warnings: doubt.into_iter().chain(cache.warnings()).collect(),
         };
-        cache.job.bar.suspend(|| keep(&optimum));
+        crate::progress::above(|| keep(&optimum));
         cache.job.bar.set_message("validating the best pulse");
         let best = (&candidate.values[..], &record.best);
         let Validation { validated, unseen, warnings } =

@@ -31,7 +31,7 @@ impl<'a, D: Device> Slopes<'a, D> {
     ///
     /// # Errors
     ///
-    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
+    /// If the name is unknown, `slopes` is not one for each output time, or no trial made the run.
     pub fn expect(
         &mut self,
         run: &Run<D>,
@@ -47,7 +47,7 @@ impl<'a, D: Device> Slopes<'a, D> {
     ///
     /// # Errors
     ///
-    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
+    /// If the name is unknown, `slopes` is not one for each output time, or no trial made the run.
     pub fn mean_level(
         &mut self,
         run: &Run<D>,
@@ -63,7 +63,7 @@ impl<'a, D: Device> Slopes<'a, D> {
     ///
     /// # Errors
     ///
-    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
+    /// If the name is unknown, `slopes` is not one for each output time, or no trial made the run.
     pub fn amplitude(
         &mut self,
         run: &Run<D>,
@@ -79,7 +79,7 @@ impl<'a, D: Device> Slopes<'a, D> {
     ///
     /// # Errors
     ///
-    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
+    /// If a mode is unknown, `output` is out of range, or no trial made the run.
     pub fn populations(
         &mut self,
         (run, output): (&Run<D>, usize),
@@ -96,7 +96,7 @@ impl<'a, D: Device> Slopes<'a, D> {
     ///
     /// # Errors
     ///
-    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
+    /// If a mode is unknown, `output` is out of range, or no trial made the run.
     pub fn reduced(
         &mut self,
         (run, output): (&Run<D>, usize),
@@ -112,7 +112,7 @@ impl<'a, D: Device> Slopes<'a, D> {
     ///
     /// # Errors
     ///
-    /// If the run is not one of this trial, or if `slopes` or any other argument does not fit it.
+    /// If `output` is out of range, or no trial made the run.
     pub fn elements(
         &mut self,
         (run, output): (&Run<D>, usize),

@@ -74,8 +74,8 @@ impl Line {
     ///
     /// # Errors
     ///
-    /// If the line or `end` is invalid, if the transfer is not finite, or if the response does not
-    /// die away within the limit on samples.
+    /// If the line, `pulse` or `end` is invalid, or the response does not die away within the limit
+    /// on samples.
     pub fn apply(&self, pulse: &impl Envelope, end: f64) -> Result<PulseShape> {
         pulse.validate()?;
         Ok(self.over(end, end)?.pass(pulse))

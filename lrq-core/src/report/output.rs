@@ -40,7 +40,7 @@ impl OutputDir {
     ///
     /// # Errors
     ///
-    /// [`Error::Io`] if it cannot be written, or is refused.
+    /// If the path is empty, or the folder cannot be written or is refused.
     pub fn prepare(path: impl Into<PathBuf>, overwrite: bool) -> Result<Self> {
         let path = path.into();
         require(!path.as_os_str().is_empty(), "the output folder's name", "empty", "a path")?;
@@ -63,8 +63,8 @@ impl OutputDir {
     ///
     /// # Errors
     ///
-    /// [`Error::Io`](crate::Error::Io) if the file cannot be written. What it held before is then
-    /// unchanged.
+    /// If `name` has a folder in it, or the file cannot be written or may not be replaced. What it
+    /// held is then unchanged.
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> Result<PathBuf> {
         let is_plain = Path::new(name).file_name().is_some_and(|plain| plain == name);
         require(is_plain, "an output file's name", name, "a name with no folder in it")?;

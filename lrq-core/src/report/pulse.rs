@@ -42,7 +42,7 @@ pub fn signal_json(shape: &PulseShape, dimension: Dimension, units: Units) -> Re
 ///
 /// # Errors
 ///
-/// If the duration or the rate is invalid, or they give too many samples.
+/// If the pulse, the duration or the rate is invalid, or they give too many samples.
 pub fn pulse_samples(
     pulse: &dyn Envelope,
     duration: f64,

@@ -241,6 +241,11 @@ impl LowRank {
         Self(self.0.tolerance(tolerance))
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_fixed(self) -> bool {
+        matches!(self.0.solver, Solver::FixedRank(_))
+    }
+
     /// Caps the adaptive rank, with a warning if the cap binds; or replaces the fixed one.
     pub fn max_rank(mut self, cap: usize) -> Self {
         match &mut self.0.solver {

@@ -133,7 +133,7 @@ impl<D> Snapshot<D> {
     ///
     /// # Errors
     ///
-    /// If one of `states` is no state of this device.
+    /// If one of `states` is mixed, or no state of this device.
     pub fn elements(&self, states: &[State<D>]) -> Result<DMatrix<C64>> {
         self.read(Query::elements(states))
     }

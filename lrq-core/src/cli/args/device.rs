@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use super::{assignments, refusal, whole_number};
 use crate::cli::output::note;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::input::{parse_quantity, read_parameters};
 use crate::model::Device;
 use crate::solve::{Simulation, Warning};
@@ -58,6 +58,17 @@ impl DeviceArgs {
                 }
             }
         }
+        Ok(simulation)
+    }
+
+    /// The same for a command that makes no run, and so cannot choose levels.
+    pub(in crate::cli) fn apply_fixed<D: Device>(
+        &self,
+        defaults: Simulation<D>,
+    ) -> Result<Simulation<D>> {
+        let simulation = self.apply(defaults)?;
+        let allowed = "MODE=N here, since only a run can choose levels";
+        require(!simulation.has_auto_levels(), "--levels", "auto", allowed)?;
         Ok(simulation)
     }
 

@@ -34,7 +34,7 @@ impl JobArgs {
     /// # Errors
     ///
     /// If the folder cannot be written, is in use, or holds an earlier run that the flags neither
-    /// resume nor overwrite; or if `--mpi` cannot be had.
+    /// resume nor overwrite; if they have no folder to do that to; or if `--mpi` cannot be had.
     pub fn prepare(
         &self,
         flags: &OutputArgs,

@@ -58,9 +58,10 @@ impl SolverArgs {
         let mut backend: Backend =
             if let Some(method @ (Method::Full | Method::MeanField)) = self.backend {
                 let (name, backend): (_, Backend) = match method {
-                    Method::Full => {
-                        ("full", Full::default().displacement(!self.no_displacement).into())
+                    Method::Full if self.no_displacement => {
+                        ("full", Full::default().displacement(false).into())
                     }
+                    Method::Full => ("full", Full::default().into()),
                     _ => ("mean-field", MeanField::default().into()),
                 };
                 if self.rank.or(self.max_rank).is_some() {
@@ -72,8 +73,10 @@ impl SolverArgs {
                 }
                 backend
             } else {
-                let mut low_rank =
-                    self.rank.map_or(default, |rank| LowRank::fixed(rank).seed(self.seed));
+                let mut low_rank = self.rank.map_or(default, LowRank::fixed);
+                if low_rank.is_fixed() {
+                    low_rank = low_rank.seed(self.seed);
+                }
                 if let Some(cap) = self.max_rank {
                     low_rank = low_rank.max_rank(cap);
                 }

@@ -56,9 +56,7 @@ impl BranchesArgs {
 
     pub(super) fn run_on(&self, device: &AnyDevice, qubit: Option<&str>) -> Result<()> {
         let info = device.device_info();
-        let simulation = self.device.apply(device.simulation())?;
-        let allowed = "MODE=N here, since only a run can choose levels";
-        require(!simulation.has_auto_levels(), "--levels", "auto", allowed)?;
+        let simulation = self.device.apply_fixed(device.simulation())?;
         let (device, model) = (simulation.device(), simulation.model()?);
         let modes = self.modes(&model, self.qubit.as_deref().or(qubit))?;
         let mut analysis =

@@ -81,6 +81,7 @@ impl Element {
             let scalar = Scalar::parse(kind)?;
             let scalar = match rest {
                 [] => scalar,
+                [own] if scalar.is_pickled() || shape(own)?.is_empty() => scalar,
                 [own] => {
                     Scalar::opaque(format!("an array of {kind}"), times(scalar.size, &shape(own)?)?)
                 }

@@ -32,12 +32,20 @@ pub enum SteadyMethod {
 pub(super) struct Solved {
     pub generator: Generator,
     pub state: Vector,
-    /// How far rounding may have moved that, since its slowest relaxation is so slow.
+    /// How far rounding or a residual may have moved that, since its slowest relaxation is so slow.
     pub uncertainty: f64,
+    /// About the inverse of the slowest rate at which populations settle.
+    pub relaxation_time: f64,
     /// `None` if it is iterated.
     pattern: Option<Pattern>,
     schur: OnceLock<Result<Schur>>,
-    relaxation_time: OnceLock<Result<f64>>,
+}
+
+/// What a method makes of a generator: the fields of those names in [`Solved`].
+struct Settled {
+    state: Vector,
+    uncertainty: f64,
+    relaxation_time: f64,
 }
 
 /// (z − 𝓕)⁻¹ on what has no trace.
@@ -61,8 +69,9 @@ impl Solved {
     /// Solves `generator`. If an `earlier` one, in no more levels or harmonics, is known to be much
     /// the same, an iteration starts from its state and takes its word that there is only one.
     pub fn new(generator: Generator, earlier: Option<&Self>) -> Result<Self> {
-        let (state, (pattern, schur, relaxation_time)) = (Vector::zeros(0), Default::default());
-        let mut own = Self { generator, state, uncertainty: 0.0, pattern, schur, relaxation_time };
+        let (state, (uncertainty, relaxation_time, pattern, schur)) =
+            (Vector::zeros(0), Default::default());
+        let own = Self { generator, state, uncertainty, relaxation_time, pattern, schur };
         if own.generator.jumps.is_empty() && own.generator.size() > 1 {
             return Err(Error::NoSteadyState(
                 "the device has no dissipation, so it never settles; add a dissipator".into(),
@@ -70,14 +79,19 @@ impl Solved {
         }
         if choice(&own.generator).0 == SteadyMethod::Iterative {
             let [work, bytes] = cost(&own.generator);
-            match earlier.map_or_else(|| own.iterate(), |earlier| own.refine(earlier)) {
+            match own.refine(earlier).unwrap_or_else(|| own.iterate()) {
                 Err(_) if work < BEARABLE && check_memory("", bytes, "").is_ok() => {}
-                found => return found.map(|state| Self { state, ..own }),
+                found => return Ok(own.with(found?, None)),
             }
         }
         let pattern = Pattern::of(&own.generator)?;
-        (own.state, own.uncertainty) = own.factorise(&pattern)?;
-        Ok(Self { pattern: Some(pattern), ..own })
+        let found = own.factorise(&pattern)?;
+        Ok(own.with(found, Some(pattern)))
+    }
+
+    fn with(self, found: Settled, pattern: Option<Pattern>) -> Self {
+        let Settled { state, uncertainty, relaxation_time } = found;
+        Self { state, uncertainty, relaxation_time, pattern, ..self }
     }
 
     pub fn method(&self) -> SteadyMethod {
@@ -101,8 +115,8 @@ impl Solved {
         starts
     }
 
-    /// By inverse iteration, with its uncertainty.
-    fn factorise(&self, pattern: &Pattern) -> Result<(Vector, f64)> {
+    /// By inverse iteration.
+    fn factorise(&self, pattern: &Pattern) -> Result<Settled> {
         let shift = self.least_shift();
         let (factors, mut states, mut first_gap) =
             (pattern.factorise(shift.into())?, self.starts(), None);
@@ -119,7 +133,8 @@ impl Solved {
             let floor = if iteration == INVERSE_ITERATIONS { uncertainty } else { 0.0 };
             if iteration > 1 && gap < DISTINCT.0.max(floor) {
                 let [state, _] = states;
-                return Ok((state, uncertainty));
+                let relaxation_time = uncertainty / (f64::EPSILON * self.generator.norm());
+                return Ok(Settled { state, uncertainty, relaxation_time });
             }
         }
         Err(not_unique())
@@ -128,28 +143,36 @@ impl Solved {
     /// The state, and with it the relaxation time, which is finite only if the state is unique.
     ///
     /// 𝓕 keeps Hermitian matrices Hermitian. So one iteration finds two of those, as X + iY.
-    fn iterate(&self) -> Result<Vector> {
+    fn iterate(&self) -> Result<Settled> {
         let [ground, generic] = self.starts();
         let own = self.deflated(C64::ZERO, &ground)?;
         let weight = (own.floor() / self.resolved_share()).min(1.0);
         let right = (&ground + (&ground - generic) * C64::new(0.0, weight)) * C64::from(own.rate);
-        let both = own.solve(&right, None, RESIDUAL.0)?;
-        let state = (self.generator.adjoint(&both) + &both) * C64::from(0.5);
-        let slowness = both.metric_distance(&state) / weight;
-        // The slowest relaxation magnifies what the iteration has left.
-        let left = self.generator.apply(&state).norm() / own.rate;
-        if left.max(f64::EPSILON) * slowness > DISTINCT.1 {
-            return Err(not_unique());
+        let mut start = None;
+        // A slow relaxation magnifies what is left, so it gets a second try, down to rounding.
+        for share in [RESIDUAL.0, 0.0] {
+            let both = own.solve(&right, start, share)?;
+            let state = (self.generator.adjoint(&both) + &both) * C64::from(0.5);
+            let relaxation_time = both.metric_distance(&state) / (weight * own.rate);
+            let left = self.generator.apply(&state).norm().max(f64::EPSILON * own.rate);
+            if left * relaxation_time <= DISTINCT.1 {
+                return Ok(Settled { state, uncertainty: left * relaxation_time, relaxation_time });
+            }
+            start = Some(both);
         }
-        self.relaxation_time.get_or_init(|| Ok(slowness / own.rate));
-        Ok(state)
+        Err(not_unique())
     }
 
-    fn refine(&self, earlier: &Self) -> Result<Vector> {
-        let [ground, _] = self.starts();
-        let own = self.deflated(C64::ZERO, &ground)?;
-        let start = self.generator.padded(&earlier.generator, &earlier.state);
-        own.solve(&(&ground * C64::from(own.rate)), Some(start), RESIDUAL.0)
+    /// From the state of `earlier`, unless that relaxes so slowly that a change could hide in the residual.
+    fn refine(&self, earlier: Option<&Self>) -> Option<Result<Settled>> {
+        let (earlier, [ground, _]) = (earlier?, self.starts());
+        let own = self.deflated(C64::ZERO, &ground).ok()?;
+        let Self { uncertainty, relaxation_time, .. } = *earlier;
+        (own.floor() * own.rate * relaxation_time < DISTINCT.0).then(|| {
+            let start = self.generator.padded(&earlier.generator, &earlier.state);
+            let state = own.solve(&(&ground * C64::from(own.rate)), Some(start), RESIDUAL.0)?;
+            Ok(Settled { state, uncertainty, relaxation_time })
+        })
     }
 
     /// The share of the generic start that may be left unsolved, with no slow part of it missed. It has
@@ -162,19 +185,6 @@ impl Solved {
         let lowest = self.generator.jumps.iter().filter_map(|jump| jump.0.first());
         let rate = lowest.map(|element| element.2.norm_sqr()).fold(0.0, f64::max);
         Ok(Deflated { generator: &self.generator, schur: self.schur()?, shift, rate, source })
-    }
-
-    /// About the inverse of the slowest rate at which populations settle.
-    pub fn relaxation_time(&self) -> Result<f64> {
-        let of = || {
-            let [ground, generic] = self.starts();
-            let own = self.deflated(C64::ZERO, &self.state)?;
-            Ok(own.solve(&(ground - generic), None, self.resolved_share())?.norm())
-        };
-        match self.pattern {
-            Some(_) => Ok(self.uncertainty / (f64::EPSILON * self.generator.norm())),
-            None => self.relaxation_time.get_or_init(of).clone(),
-        }
     }
 
     /// A rate below this is rounding.

@@ -69,9 +69,9 @@ impl Deflated<'_> {
                 break;
             }
             before = residual.norm();
-            let mut space = Arnoldi::new(residual);
+            let (mut space, enough) = (Arnoldi::new(residual), wanted.max(rounding * x.norm()));
             while let Some(next) =
-                space.next().filter(|_| space.len() < most && space.least_residual() > wanted)
+                space.next().filter(|_| space.len() < most && space.least_residual() > enough)
             {
                 space.extend(self.apply(&self.precondition(next)));
             }

@@ -73,10 +73,10 @@ impl<'a> Truncated<'a> {
             let mut warnings: Vec<_> =
                 full.iter().map(|&(mode, top)| leak::warning(model, mode, top)).collect();
             // A result that is known to be cut short is not worth a long test.
-            let fair = if full.is_empty() { FAIR_PRICE * choice(&solved.generator).1 } else { 0.0 };
+            let fair = if full.is_empty() { FAIR_PRICE * self.work(&levels) } else { 0.0 };
             let mut widest = levels.clone();
             for (mode, top) in empty {
-                let Some(suspect) = self.suspect(&solved, mode, top)? else { continue };
+                let Some(suspect) = self.suspect(&solved, mode, top) else { continue };
                 let (info, wider) = (&model.modes[mode], replaced(&levels, mode, suspect.levels));
                 let is_bright = matches!(suspect.warning, Warning::BrightState { .. });
                 let differs = self.differs_in(&solved, wider, is_bright, AFFORDABLE.max(fair));
@@ -225,7 +225,7 @@ impl<'a> Truncated<'a> {
     }
 
     /// Why `mode` may need more levels, with this population at its `top`.
-    fn suspect(&self, solved: &Solved, mode: usize, top: f64) -> Result<Option<Suspect>> {
+    fn suspect(&self, solved: &Solved, mode: usize, top: f64) -> Option<Suspect> {
         let (model, held) = (self.problem.model, solved.generator.layout.levels()[mode]);
         if let Some(photons) =
             brightest(model, &self.equation, mode).filter(|&own| own >= held as f64)
@@ -239,7 +239,7 @@ impl<'a> Truncated<'a> {
             let is_alone = terms(&self.equation.hamiltonian).all(|(_, own)| {
                 own.factors().len() == 1 || own.factors().iter().all(|factor| factor.0 != mode)
             });
-            return Ok(Some(Suspect { levels: levels_for(photons), warning, is_likely: is_alone }));
+            return Some(Suspect { levels: levels_for(photons), warning, is_likely: is_alone });
         }
         let (felt, levels) =
             if self.equation.is_ladder(model, mode) && held > self.problem.edge(mode, false) {
@@ -247,7 +247,7 @@ impl<'a> Truncated<'a> {
                 let time = if top < NEVER_FELT * self.problem.allowance() {
                     0.0
                 } else {
-                    solved.relaxation_time()?
+                    solved.relaxation_time
                 };
                 (top * self.equation.decay_rate(mode, held - 1) * time, more_than(held))
             } else {
@@ -255,11 +255,11 @@ impl<'a> Truncated<'a> {
             };
         let (warning, is_likely) =
             (leak::warning(model, mode, felt), felt > SIGNIFICANT * self.problem.noticeable());
-        Ok((felt > self.problem.allowance() && levels > held).then_some(Suspect {
+        (felt > self.problem.allowance() && levels > held).then_some(Suspect {
             levels,
             warning,
             is_likely,
-        }))
+        })
     }
 
     /// Whether a mean level shows in more `levels` that `solved` is wrong; `None` if those cost more
