@@ -4,8 +4,8 @@
 use lrq_core::input::{Hold, PulseOptions, Units, parse_parameter_file};
 use lrq_core::units::Dimension;
 
-/// Between them, these reach every layout and every hold.
-fn all_options() -> [PulseOptions; 8] {
+/// Between them, these reach every layout, every hold and the pulses of signals.
+fn all_options() -> [PulseOptions; 10] {
     let timed = || PulseOptions::new().units("ns,MHz");
     let untimed = || PulseOptions::new().rate(2.4).scale(0.3);
     [
@@ -17,6 +17,8 @@ fn all_options() -> [PulseOptions; 8] {
         untimed().hold(Hold::Linear),
         untimed().hold(Hold::Step).columns("I"),
         untimed().hold(Hold::Linear).rows("Q,I"),
+        PulseOptions::new().amplitude(Dimension::Number),
+        untimed().hold(Hold::Step).amplitude(Dimension::Time),
     ]
 }
 
