@@ -10,7 +10,7 @@ from peers.benchmark import lrq_executable
 from peers.steady import median
 
 # Levels, and points along each axis.
-CASES = [(20, 101), (60, 101), (60, 201), (150, 101)]
+CASES = [(10, 101), (20, 101), (60, 201), (150, 101)]
 AGREEMENT = 1e-9
 
 

@@ -30,16 +30,29 @@ struct Step {
     weight: C64,
 }
 
-/// e^`logarithm`, which is `factor`.
+/// Numbers that are `values` · e^`logarithms`, with that exponential in `factors`.
 #[derive(Clone, Copy)]
-struct Scale {
-    logarithm: f64,
-    factor: f64,
+struct Scaled {
+    values: Group,
+    logarithms: Group,
+    factors: Group,
 }
 
-impl Scale {
-    fn new(logarithm: f64) -> Self {
-        Self { logarithm, factor: logarithm.exp() }
+impl Scaled {
+    /// Whether any value `is_out` of range. It does not stop early, and so runs on vectors.
+    #[inline(always)]
+    fn any(&self, is_out: impl Fn(f64) -> bool) -> bool {
+        self.values.iter().fold(false, |found, value| found | is_out(value.abs()))
+    }
+
+    /// Moves these `sizes` from the values into the logarithms.
+    #[cold]
+    fn rescale(&mut self, sizes: &Group) {
+        for (k, size) in sizes.iter().enumerate() {
+            self.values[k] /= size;
+            self.logarithms[k] += size.ln();
+            self.factors[k] = self.logarithms[k].exp();
+        }
     }
 }
 
@@ -59,66 +72,70 @@ pub(crate) fn wigner(rho: &DMatrix<C64>, points: &[C64]) -> Vec<f64> {
         .collect();
     let (mut values, reach) = (vec![0.0; points.len()], (levels as f64).sqrt() + FAR);
     for (points, values) in points.chunks(POINTS).zip(values.chunks_mut(POINTS)) {
-        let near = std::array::from_fn(|k| points.get(k).copied().filter(|own| own.norm() < reach));
-        let found = at_group(&diagonals, near.map(Option::unwrap_or_default));
-        for (k, value) in values.iter_mut().enumerate().filter(|(k, _)| near[*k].is_some()) {
-            *value = found[k];
+        let is_near = |point: &C64| point.norm_sqr() < reach * reach;
+        let near =
+            std::array::from_fn(|k| points.get(k).copied().filter(is_near).unwrap_or_default());
+        let mut found = [0.0; POINTS];
+        widely(
+            #[inline(always)]
+            || found = at_group(&diagonals, &near),
+        );
+        for ((value, point), found) in values.iter_mut().zip(points).zip(found) {
+            *value = if is_near(point) { found } else { 0.0 };
         }
     }
     values
 }
 
-fn at_group(diagonals: &[Vec<Step>], points: [C64; POINTS]) -> Group {
-    let (radii, squares) = (points.map(|z| 2.0 * z.norm()), points.map(|z| 4.0 * z.norm_sqr()));
-    let turns = points.map(|z| C64::cis(z.arg()));
-    let (mut total, mut phases) = ([0.0; POINTS], [C64::ONE; POINTS]);
-    let (mut firsts, mut scales) = ([1.0; POINTS], squares.map(|x| Scale::new(-x / 2.0)));
+#[inline(always)]
+fn at_group(diagonals: &[Vec<Step>], points: &[C64; POINTS]) -> Group {
+    let squares = points.map(|z| 4.0 * z.norm_sqr());
+    let (radii, logarithms) = (squares.map(f64::sqrt), squares.map(|x| -x / 2.0));
+    let turns =
+        points.map(|z| if z.norm_sqr().is_normal() { z / z.norm_sqr().sqrt() } else { C64::ONE });
+    let (turn_re, turn_im) = (turns.map(|z| z.re), turns.map(|z| z.im));
+    // The first element of the diagonal is `firsts` · (`cosines` + i `sines`).
+    let mut firsts =
+        Scaled { values: [1.0; POINTS], logarithms, factors: logarithms.map(f64::exp) };
+    let (mut total, mut cosines, mut sines) = ([0.0; POINTS], [1.0; POINTS], [0.0; POINTS]);
     for (steps, next) in diagonals.iter().zip(1..) {
-        let mut sums = [C64::ZERO; POINTS];
-        widely(
-            #[inline(always)]
-            || sums = along(steps, &squares, firsts, scales),
-        );
-        let growth = f64::from(next).sqrt().recip();
+        let ([re, im], growth) = (along(steps, &squares, firsts), f64::from(next).sqrt().recip());
         for k in 0..POINTS {
-            total[k] += (sums[k] * phases[k]).re;
-            phases[k] *= turns[k];
-            firsts[k] *= radii[k] * growth;
-            if firsts[k].is_normal() && !(RANGE.recip()..RANGE).contains(&firsts[k]) {
-                (firsts[k], scales[k]) = (1.0, Scale::new(scales[k].logarithm + firsts[k].ln()));
-            }
+            let (cosine, sine) = (cosines[k], sines[k]);
+            total[k] += re[k] * cosine - im[k] * sine;
+            cosines[k] = cosine * turn_re[k] - sine * turn_im[k];
+            sines[k] = sine * turn_re[k] + cosine * turn_im[k];
+            firsts.values[k] *= radii[k] * growth;
+        }
+        if firsts.any(|size| (size > RANGE) | ((size < RANGE.recip()) & (size > 0.0))) {
+            firsts.rescale(&firsts.values.map(|size| if size > 0.0 { size } else { 1.0 }));
         }
     }
     total
 }
 
-/// Σ_k weight_k v_k along one diagonal, from the first `values` of v.
+/// The real and imaginary parts of Σ_k weight_k v_k along one diagonal, from the first `v`.
 #[inline(always)]
-fn along(
-    steps: &[Step],
-    squares: &Group,
-    mut values: Group,
-    mut scales: [Scale; POINTS],
-) -> [C64; POINTS] {
+fn along(steps: &[Step], squares: &Group, mut v: Scaled) -> [Group; 2] {
     let [mut before, mut re, mut im] = [[0.0; POINTS]; 3];
     for stretch in steps.chunks(STRETCH) {
-        if values.iter().fold(false, |is_large, value| is_large | (value.abs() > RANGE)) {
-            for k in 0..POINTS {
-                let size = values[k].abs().max(1.0);
-                [&mut values, &mut before, &mut re, &mut im]
-                    .into_iter()
-                    .for_each(|own| own[k] /= size);
-                scales[k] = Scale::new(scales[k].logarithm + size.ln());
-            }
+        if v.any(|size| size > RANGE) {
+            let sizes = v.values.map(|value| value.abs().max(1.0));
+            v.rescale(&sizes);
+            [before, re, im] =
+                [before, re, im].map(|own| std::array::from_fn(|k| own[k] / sizes[k]));
         }
         for Step { centre, ahead, behind, weight } in stretch {
             for k in 0..POINTS {
-                re[k] += weight.re * values[k];
-                im[k] += weight.im * values[k];
-                let next = (centre - squares[k]) * ahead * values[k] - behind * before[k];
-                (before[k], values[k]) = (values[k], next);
+                re[k] += weight.re * v.values[k];
+                im[k] += weight.im * v.values[k];
+                let next = (centre - squares[k]) * ahead * v.values[k] - behind * before[k];
+                (before[k], v.values[k]) = (v.values[k], next);
             }
         }
     }
-    std::array::from_fn(|k| C64::new(re[k], im[k]) * scales[k].factor)
+    for k in 0..POINTS {
+        (re[k], im[k]) = (re[k] * v.factors[k], im[k] * v.factors[k]);
+    }
+    [re, im]
 }

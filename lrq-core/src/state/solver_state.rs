@@ -130,7 +130,7 @@ impl SolverState {
             Form::Factor(m) => m.view(),
             Form::Density(rho) => return Ok((rho.purity(), None)),
         };
-        let (weights, _) = eigh(&to_nalgebra((m.adjoint() * m).as_ref()))?;
+        let (weights, _) = eigh(&to_nalgebra(m.adjoint().times(m).as_ref()))?;
         Ok((
             weights.iter().map(|p| p * p).sum(),
             Some(weights[0].max(0.0) / weights[weights.len() - 1]),
