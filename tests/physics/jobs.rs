@@ -149,18 +149,17 @@ fn a_checkpoint_of_another_lrq_resumes_and_says_so() -> lrq_core::Result<()> {
 }
 
 #[test]
-fn no_point_begins_within_another_that_waits_for_its_own_work() {
+fn points_begin_in_order_and_never_within_one_that_waits() {
     use lrq_core::batch::{Threads, Workers};
     use rayon::prelude::*;
 
-    let (under_way, most) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    let ended = AtomicUsize::new(0);
     let nap = |k: u64| std::thread::sleep(std::time::Duration::from_micros(300 * k));
     let work = |index: usize| {
-        most.fetch_max(under_way.fetch_add(1, Ordering::SeqCst) + 1, Ordering::SeqCst);
+        assert!(index < ended.load(Ordering::SeqCst) + 4, "point {index} began early");
         (0..4).into_par_iter().for_each(nap);
-        under_way.fetch_sub(1, Ordering::SeqCst);
+        ended.fetch_add(1, Ordering::SeqCst);
         index.to_string()
     };
-    let results = on_threads(4, || Threads.map(200, &work, &|_, _| ()));
-    assert!(results[199] == "199" && most.into_inner() <= 4);
+    assert_eq!(on_threads(4, || Threads.map(200, &work, &|_, _| ()))[199], "199");
 }
