@@ -34,7 +34,7 @@ impl Fallback {
         let own = Self::default();
         for signal in [SIGINT, SIGTERM].into_iter().filter(|&signal| !is_caught(signal)) {
             let _ = flag::register_conditional_default(signal, own.is_unheard.clone());
-            // SIGTERM often comes twice, to the process and to its group, and SIGKILL follows anyway.
+            // A second SIGTERM is no sign of impatience: launchers send it to the process and to its group.
             if signal == SIGINT {
                 let is_repeated = || own.is_repeated.clone();
                 let _ = flag::register_conditional_shutdown(signal, INTERRUPTED, is_repeated());

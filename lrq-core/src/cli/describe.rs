@@ -59,7 +59,7 @@ fn interface(device: &AnyDevice, model: &Model) -> String {
     let mut lines =
         vec![format!("{}\n{}", info.name, info.doc.trim()).trim_end().into(), String::new()];
     let settings: Vec<_> =
-        quoted_parameters(device).map(|(name, value)| format!("{name} = {value}")).collect();
+        quoted_parameters(device).iter().map(|(name, value)| format!("{name} = {value}")).collect();
     let width = settings.iter().map(|setting| setting.chars().count()).max().unwrap_or(0);
     lines.extend((!settings.is_empty()).then(|| "Parameters".into()));
     for (setting, parameter) in settings.iter().zip(info.parameters) {

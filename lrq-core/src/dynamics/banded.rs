@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 
 use num_complex::Complex64 as C64;
 
-use super::coefficients::{Coefficients, MergedDiagonal};
+use super::coefficients::Coefficients;
 use super::equation::{Clock, Equation};
 use super::factoring::take_products;
 use super::terms::Term;
 use crate::error::Result;
-use crate::kernels::{Bands, Block, Diagonal, Finish, MOST_ADDENDS, OneMode};
+use crate::kernels::{Bands, Block, Finish, MOST_ADDENDS, OneMode};
 use crate::limits::check_memory;
 use crate::model::Layout;
 
@@ -134,18 +134,8 @@ struct Operator {
 impl Operator {
     fn assemble(layout: &Layout, terms: &[Term]) -> Self {
         let (coefficients, diagonals) = Coefficients::merge(layout, terms);
-        let elements = |MergedDiagonal { offset, constant, varying }| {
-            let constant =
-                layout.sum(constant, |monomial, weight| layout.elements(monomial, weight));
-            let varying = varying.into_iter();
-            let varying =
-                varying.map(|(monomial, slot)| (Some(slot), layout.elements(monomial, C64::ONE)));
-            Diagonal { offset, parts: [(None, constant)].into_iter().chain(varying).collect() }
-        };
-        Self {
-            bands: Bands::pack(layout.size(), diagonals.into_iter().map(elements)),
-            coefficients,
-        }
+        let diagonals = diagonals.into_iter().map(|diagonal| diagonal.in_full(layout));
+        Self { bands: Bands::pack(layout.size(), diagonals), coefficients }
     }
 
     fn update(&mut self, signals: &[C64]) {

@@ -6,6 +6,7 @@ use num_complex::Complex64 as C64;
 
 use super::terms::Term;
 use crate::algebra::Monomial;
+use crate::kernels::Diagonal;
 use crate::model::Layout;
 
 /// Σ weight · Π signals.
@@ -68,5 +69,18 @@ impl Coefficients {
             *value = sum.iter().map(product).sum();
         }
         &self.values
+    }
+}
+
+impl MergedDiagonal<'_> {
+    /// Its elements by row: those that are constant, and then those of each weight that varies.
+    pub fn in_full(self, layout: &Layout) -> Diagonal {
+        let constant =
+            layout.sum(self.constant, |monomial, weight| layout.elements(monomial, weight));
+        let varying = self.varying.into_iter();
+        let varying =
+            varying.map(|(monomial, slot)| (Some(slot), layout.elements(monomial, C64::ONE)));
+        let parts = [(None, constant)].into_iter().chain(varying).collect();
+        Diagonal { offset: self.offset, parts }
     }
 }

@@ -2,9 +2,9 @@
 
 use num_complex::Complex64 as C64;
 
-use super::coefficients::{Coefficients, MergedDiagonal};
+use super::coefficients::Coefficients;
 use super::terms::Term;
-use crate::kernels::SparseRows;
+use crate::kernels::{Diagonal, SparseRows};
 use crate::state::DensityBasis;
 
 /// The values of a sparse operator: `constant`, plus each (place, coefficient, value) in `varying`.
@@ -53,13 +53,8 @@ impl Restricted {
         let layout = &basis.layout;
         let (coefficients, diagonals) = Coefficients::merge(layout, terms);
         let mut elements = Vec::new();
-        for MergedDiagonal { offset, constant, varying } in diagonals {
-            let constant =
-                layout.sum(constant, |monomial, weight| layout.elements(monomial, weight));
-            let varying = varying.into_iter();
-            let varying =
-                varying.map(|(monomial, slot)| (Some(slot), layout.elements(monomial, C64::ONE)));
-            for (coefficient, by_row) in varying.chain([(None, constant)]) {
+        for Diagonal { offset, parts } in diagonals.into_iter().map(|own| own.in_full(layout)) {
+            for (coefficient, by_row) in parts {
                 let element = |(row, column, value)| Element { row, column, coefficient, value };
                 elements.extend(basis.restrict(offset, &by_row).map(element));
             }

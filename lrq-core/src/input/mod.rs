@@ -32,7 +32,6 @@ pub use shape::{parse_pulse, parse_shape, parse_signal_shape};
 pub use crate::units::system::Units;
 
 use crate::error::Error;
-use crate::model::Device;
 
 /// A file format's name and its newest version.
 pub(crate) type Format = (&'static str, u32);
@@ -43,13 +42,6 @@ pub(crate) const DESCRIPTION_FORMAT: Format = ("lrq-description", 1);
 pub(crate) const SWEEP_TABLE_FORMAT: Format = ("lrq-sweep-table", 1);
 pub(crate) const STEADY_FORMAT: Format = ("lrq-steady", 1);
 pub(crate) const BRANCHES_FORMAT: Format = ("lrq-branches", 1);
-
-impl Units {
-    /// The units of the device `D`.
-    pub const fn of<D: Device>() -> Self {
-        if D::DIMENSIONLESS { Self::Dimensionless } else { Self::Physical }
-    }
-}
 
 /// What is wrong with a piece of text, before it is known where the text came from.
 type Cause = String;

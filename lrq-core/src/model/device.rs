@@ -91,8 +91,15 @@ pub trait Device: Clone + fmt::Debug + Default + Send + Sync + 'static {
     /// The four constants. Code that the runner reaches reads them here, since it has erased the type.
     #[doc(hidden)]
     fn device_info(&self) -> DeviceInfo {
-        let units = if Self::DIMENSIONLESS { Units::Dimensionless } else { Units::Physical };
+        let units = Units::of::<Self>();
         DeviceInfo { name: Self::NAME, doc: Self::DOC, units, parameters: Self::PARAMETERS }
+    }
+}
+
+impl Units {
+    /// The units of the device `D`.
+    pub const fn of<D: Device>() -> Self {
+        if D::DIMENSIONLESS { Self::Dimensionless } else { Self::Physical }
     }
 }
 
@@ -110,6 +117,11 @@ impl DeviceInfo {
     /// The place of the parameter `name`.
     pub(crate) fn index(self, name: &str) -> Result<usize> {
         position("parameter", name, self.parameters.iter().map(|parameter| parameter.name))
+    }
+
+    /// The dimension of the parameter `name`.
+    pub(crate) fn dimension(self, name: &str) -> Result<Dimension> {
+        Ok(self.parameters[self.index(name)?].dimension)
     }
 
     #[cfg(feature = "cli")]

@@ -3,9 +3,7 @@
 use std::collections::HashSet;
 
 use super::Evaluation;
-use super::parameter::dimension_of;
 use crate::error::{Error, Result, require};
-use crate::input::Units;
 use crate::model::Device;
 
 /// The most members: each costs all the runs of an evaluation.
@@ -98,15 +96,15 @@ impl Ensemble {
 }
 
 fn grid<D: Device>(device: &D, axes: &Axes) -> Result<Vec<Member>> {
-    let mut members = vec![Member::default()];
+    let (info, mut members) = (device.device_info(), vec![Member::default()]);
     for (name, values) in axes {
-        let (dimension, count) = (dimension_of::<D>(name)?, members.len() * values.len());
+        let (dimension, count) = (info.dimension(name)?, members.len() * values.len());
         let allowed = format_args!("from 1 to {MOST_MEMBERS}");
         require((1..=MOST_MEMBERS).contains(&count), "the size of the ensemble", count, allowed)?;
         values.iter().try_for_each(|&value| device.with_parameter(name, value).map(drop))?;
         let with = |member: &Member, value: f64| {
             let comma = if member.values.is_empty() { "" } else { ", " };
-            let quoted = Units::of::<D>().quote(value, dimension);
+            let quoted = info.units.quote(value, dimension);
             Member {
                 values: [&member.values[..], &[(name.clone(), value)]].concat(),
                 label: format!("{}{comma}`{name}` = {quoted}", member.label),

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::interval::Interval;
 use crate::error::{Result, positive, require};
 use crate::input::Units;
-use crate::model::{Device, position};
+use crate::model::Device;
 use crate::units::Dimension;
 
 /// The natural size of a change of the duration, as a share of it.
@@ -34,7 +34,7 @@ impl Varied {
         (name, bounds): &(String, RangeInclusive<f64>),
         end: f64,
     ) -> Result<Self> {
-        let dimension = dimension_of::<D>(name)?;
+        let dimension = device.device_info().dimension(name)?;
         let is_continuous = dimension != Dimension::Count;
         require(is_continuous, format_args!("the variable `{name}`"), "a count", "continuous")?;
         let start = device.parameter(name)?;
@@ -93,11 +93,6 @@ impl Varied {
         let step = step.max(16.0 * f64::EPSILON * value.abs());
         [(value - step).max(self.bounds.low), (value + step).min(self.bounds.high)]
     }
-}
-
-pub(super) fn dimension_of<D: Device>(name: &str) -> Result<Dimension> {
-    let names = D::PARAMETERS.iter().map(|parameter| parameter.name);
-    Ok(D::PARAMETERS[position("parameter", name, names)?].dimension)
 }
 
 /// The frequency that turns a phase by π during a run to `end`, which is about the least that matters.

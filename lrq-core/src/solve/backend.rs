@@ -5,10 +5,9 @@ use std::fmt;
 use serde::Serialize;
 
 use super::diagnostics::Method;
-use super::problem::LindbladProblem;
-use super::tuning::levels::TIGHTEST_ON_DEMAND;
+use super::solver::{AdaptiveSettings, FixedSettings, Solver};
 use super::tuning::long_steps::TIGHTEST_TOLERANCE;
-use super::warning::Warning;
+use super::unused_settings::Requested;
 use crate::error::{Result, require};
 
 /// A solver with its settings: any of [`Full`], [`LowRank`], [`MeanField`] and [`Rwa`] converts into one.
@@ -38,103 +37,7 @@ pub struct Backend {
     #[serde(skip)]
     pub(super) only: Option<Method>,
     #[serde(skip)]
-    requested: Requested,
-}
-
-/// The settings that were asked for, of those that only some solvers have.
-#[derive(Clone, Copy, Debug, Default)]
-struct Requested {
-    padding: bool,
-    seed: bool,
-    displacement: bool,
-    levels_on_demand: bool,
-}
-
-/// Asking for what is the default, or for what does nothing, makes no other solver.
-impl PartialEq for Requested {
-    fn eq(&self, _: &Self) -> bool {
-        true
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[serde(tag = "method", rename_all = "kebab-case")]
-pub(crate) enum Solver {
-    Full(FullSettings),
-    FixedRank(FixedSettings),
-    AdaptiveRank(AdaptiveSettings),
-    /// It has a solver of its own, and never meets the driver.
-    MeanField,
-}
-
-impl Solver {
-    pub fn adaptive() -> Self {
-        let settings =
-            AdaptiveSettings { max_rank: None, displacement: true, levels_on_demand: true };
-        Self::AdaptiveRank(settings)
-    }
-
-    pub fn full() -> Self {
-        Self::Full(FullSettings { displacement: true, levels_on_demand: true })
-    }
-
-    /// The method that a run of `problem` starts with.
-    pub fn first_method(self, problem: &LindbladProblem) -> Method {
-        match self {
-            Self::AdaptiveRank(_) if problem.members == 1 => Method::AdaptiveRank,
-            _ if problem.model.jumps.is_empty() => Method::Vectors,
-            Self::FixedRank(_) => Method::FixedRank,
-            _ => Method::FullMatrix,
-        }
-    }
-
-    /// Whether a run may leave that for a cheaper one.
-    pub fn changes_method(self) -> bool {
-        matches!(self, Self::Full(_) | Self::AdaptiveRank(AdaptiveSettings { max_rank: None, .. }))
-    }
-
-    pub fn displaces(self, tolerance: f64) -> bool {
-        match self {
-            Self::Full(settings) => settings.displacement && tolerance >= TIGHTEST_ON_DEMAND,
-            Self::AdaptiveRank(settings) => settings.displacement,
-            Self::FixedRank(_) | Self::MeanField => false,
-        }
-    }
-
-    pub fn has_levels_on_demand(self, tolerance: f64) -> bool {
-        match self {
-            Self::Full(settings) => settings.levels_on_demand && tolerance >= TIGHTEST_ON_DEMAND,
-            Self::AdaptiveRank(AdaptiveSettings { levels_on_demand, .. })
-            | Self::FixedRank(FixedSettings { levels_on_demand, .. }) => levels_on_demand,
-            Self::MeanField => false,
-        }
-    }
-}
-
-/// They move no result by more than the tolerance, and stored checkpoints know nothing of them.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(crate) struct FullSettings {
-    #[serde(skip)]
-    pub displacement: bool,
-    #[serde(skip)]
-    pub levels_on_demand: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(crate) struct AdaptiveSettings {
-    pub max_rank: Option<usize>,
-    pub displacement: bool,
-    pub levels_on_demand: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(crate) struct FixedSettings {
-    pub rank: usize,
-    pub padding: f64,
-    pub seed: u64,
-    pub levels_on_demand: bool,
-    #[serde(skip)]
-    pub has_default_tolerance: bool,
+    pub(super) requested: Requested,
 }
 
 /// The Lindblad equation, `ρ̇ = −i[H, ρ] + Σ_k D[L_k]ρ`, on the density matrix, on all threads of the
@@ -431,33 +334,6 @@ impl Backend {
 
     fn tightest(&self) -> f64 {
         if matches!(self.solver, Solver::AdaptiveRank(_)) { TIGHTEST_TOLERANCE } else { 1e-13 }
-    }
-
-    /// A warning for each setting that was asked for and does nothing in a run.
-    pub(super) fn unused_settings(&self) -> impl Iterator<Item = Warning> {
-        let (Self { solver, tolerance, requested, .. }, backend) = (*self, self.to_string());
-        let is_fixed = matches!(solver, Solver::FixedRank(_));
-        let all = [
-            ("padding", requested.padding && !is_fixed),
-            ("seed", requested.seed && !is_fixed),
-            ("displacement", requested.displacement && !solver.displaces(tolerance)),
-            (
-                "levels_on_demand",
-                requested.levels_on_demand && !solver.has_levels_on_demand(tolerance),
-            ),
-        ];
-        let unused = all.into_iter().filter(|(_, is_unused)| *is_unused);
-        unused.map(move |(setting, _)| Warning::UnusedSetting { setting, backend: backend.clone() })
-    }
-
-    /// The same for a steady state, which has no rank.
-    pub(super) fn unused_when_steady(&self) -> Option<Warning> {
-        let has_rank = matches!(
-            self.solver,
-            Solver::FixedRank(_) | Solver::AdaptiveRank(AdaptiveSettings { max_rank: Some(_), .. })
-        );
-        has_rank
-            .then(|| Warning::UnusedSetting { setting: "rank", backend: "a steady state".into() })
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

@@ -10,10 +10,10 @@ use std::sync::Arc;
 
 use num_complex::Complex64 as C64;
 
-use super::backend::Solver;
 use super::outcome::Outcome;
 use super::problem::LindbladProblem;
 use super::solution::Solution;
+use super::solver::Solver;
 use super::tuning::checks::{EXCESS, SWEEP, SWEEPS};
 use crate::algebra::{Monomial, Polynomial, Powers};
 use crate::error::Result;

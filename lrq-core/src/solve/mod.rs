@@ -25,12 +25,14 @@ mod rwa;
 mod settings;
 mod simulation;
 mod solution;
+mod solver;
 mod stationary;
 mod steady;
 mod step_log;
 mod tape;
 mod truncation;
 mod tuning;
+mod unused_settings;
 mod warning;
 
 pub(crate) use adjoint::{Change, OutputSlope, Request, Reversed, Trajectory};

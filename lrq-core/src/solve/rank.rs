@@ -1,10 +1,10 @@
 //! Whether what a low-rank run discarded matters.
 
 use super::Warning;
-use super::backend::Solver;
 use super::problem::LindbladProblem;
 use super::recorder::Traces;
 use super::solution::{Solution, range};
+use super::solver::Solver;
 use super::tuning::checks::{MOST_REDUCED_LEVELS, OVERSPENT, ROUNDING, SPLITTING_SLACK, STORED};
 use crate::algebra::{Budget, Polynomial};
 use crate::model::strength;

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::adjoint::Trajectory;
-use super::backend::Solver;
 use super::launch::{Finished, Launch};
 use super::plan::Planning;
 use super::recorder::Traces;
 use super::run::Run;
 use super::run_log::RunLog;
+use super::solver::Solver;
 use crate::error::Result;
 use crate::model::Model;
 use crate::state::{Noted, Readings, Snapshot, SolverState, StateSpec, View};

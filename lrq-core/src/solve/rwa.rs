@@ -9,10 +9,10 @@ use std::sync::Arc;
 use num_complex::Complex64 as C64;
 
 use super::Warning;
-use super::backend::Solver;
 use super::outcome::Reached;
 use super::problem::LindbladProblem;
 use super::solution::Solution;
+use super::solver::Solver;
 use super::tuning::checks::{FINEST_RWA, LEAST_SHARE, MOST_TERMS};
 use crate::error::Result;
 use crate::model::{DriveSignal, FastTerm, Model, Reach, Role};

@@ -3,11 +3,11 @@
 use nalgebra::DMatrix;
 use num_complex::Complex64 as C64;
 
-use super::backend::Solver;
 use super::driver;
 use super::outcome::Outcome;
 use super::problem::LindbladProblem;
 use super::recorder::{Observer, Recorder, Traces};
+use super::solver::Solver;
 use super::step_log::{Event, Logging};
 use super::tape::Tape;
 use super::tuning::checks::{FEW_JUMPS, MOST_COMPARED_LEVELS};

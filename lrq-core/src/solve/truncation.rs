@@ -4,11 +4,11 @@
 //! plainly full. In between, if the likely error is too large or a resonance cannot be ruled out,
 //! the run is made again with more levels, and it is in doubt only if the result then changes.
 
-use super::backend::{AdaptiveSettings, Solver};
 use super::classical;
 use super::leak::{Leak, estimated, overfull, warning};
 use super::problem::LindbladProblem;
 use super::solution::{Difference, Solution};
+use super::solver::{AdaptiveSettings, Solver};
 use super::tuning::checks::{
     LARGE_DIMENSION, LOW_RANK_CHECK, OVERESTIMATE, SEARCH_EFFORT, SHARED_BLAME, SIGNIFICANT,
 };

@@ -11,11 +11,12 @@ use num_complex::Complex64 as C64;
 use serde_json::Value;
 
 use crate::error::Result;
-use crate::input::format_quantity;
+use crate::input::{Units, format_quantity};
 use crate::limits::check_memory;
 use crate::model::{Device, DeviceInfo};
 use crate::optimize::Optimum;
 use crate::solve::{Backend, Run, Simulation};
+use crate::units::Dimension;
 pub(super) use optimum::documents;
 use states::Populations;
 pub(super) use states::{run_for_report, wigner_map};
@@ -129,19 +130,22 @@ impl<'a, D: Device> Record<'a, D> {
 }
 
 /// Each parameter's name, and its value as `--set` reads it back to the last bit.
-pub(super) fn parameters<D: Device>(device: &D) -> impl Iterator<Item = (&'static str, String)> {
-    let info = device.device_info();
-    let each = info.parameters.iter().zip(device.values());
-    each.map(move |(own, value)| (own.name, format_quantity(value, own.dimension, info.units)))
+pub(super) fn parameters<D: Device>(device: &D) -> Vec<(&'static str, String)> {
+    written(device, |units, value, dimension| format_quantity(value, dimension, units))
 }
 
 /// The same as people write it.
-pub(super) fn quoted_parameters<D: Device>(
+pub(super) fn quoted_parameters<D: Device>(device: &D) -> Vec<(&'static str, String)> {
+    written(device, Units::quote)
+}
+
+fn written<D: Device>(
     device: &D,
-) -> impl Iterator<Item = (&'static str, String)> {
+    write: fn(Units, f64, Dimension) -> String,
+) -> Vec<(&'static str, String)> {
     let info = device.device_info();
     let each = info.parameters.iter().zip(device.values());
-    each.map(move |(own, value)| (own.name, info.units.quote(value, own.dimension)))
+    each.map(|(own, value)| (own.name, write(info.units, value, own.dimension))).collect()
 }
 
 pub(super) fn object(

@@ -7,9 +7,9 @@
 use super::estimate::Estimate;
 use super::stage::{Origin, Position, Request, Setup, Stage};
 use crate::error::{Error, Result};
-use crate::solve::backend::Solver;
 use crate::solve::diagnostics::Method;
 use crate::solve::integrators::Step;
+use crate::solve::solver::Solver;
 use crate::solve::stationary::Stationary;
 use crate::solve::tuning::choice::{
     GROWTH_RISK, MARGIN, MOST_OVER_FORECAST, MOST_STATES, RETRIAL_GROWTH, REVIEW_GROWTH,

@@ -4,7 +4,6 @@ use super::displacement::{recentre, shifts, worth_keeping};
 use crate::dynamics::{Equation, Liouvillian, Path, Paths};
 use crate::error::Result;
 use crate::model::Layout;
-use crate::solve::backend::{FixedSettings, Solver};
 use crate::solve::diagnostics::Method;
 use crate::solve::fock_dimensions::FockDimensions;
 use crate::solve::integrators::{
@@ -13,6 +12,7 @@ use crate::solve::integrators::{
 };
 use crate::solve::monitor::TruncationMonitor;
 use crate::solve::problem::LindbladProblem;
+use crate::solve::solver::{FixedSettings, Solver};
 use crate::solve::stationary::Stationary;
 use crate::solve::step_log::{Start, StepRecord, Taping};
 use crate::solve::tuning::choice::widest_factor;

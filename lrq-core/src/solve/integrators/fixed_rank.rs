@@ -20,7 +20,7 @@ use crate::error::Result;
 use crate::kernels::{Bands, Block, Dense, Diagonal, Finish, Sum};
 use crate::linalg::{eigh, orthonormalised, to_nalgebra};
 use crate::model::Layout;
-use crate::solve::backend::FixedSettings;
+use crate::solve::solver::FixedSettings;
 use crate::solve::step_log::StepRecord;
 use crate::solve::tuning::fixed_rank::{FADED, FAINTEST, INDEPENDENCE, REPAID};
 use crate::state::{Columns, SolverState};

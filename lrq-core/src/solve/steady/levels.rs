@@ -72,13 +72,13 @@ impl<'a> Truncated<'a> {
                 tops.partition(|(_, top)| *top > self.problem.allowance());
             let mut warnings: Vec<_> =
                 full.iter().map(|&(mode, top)| leak::warning(model, mode, top)).collect();
-            // A result that is known to be cut short is not worth a long test.
-            let fair = if full.is_empty() { FAIR_PRICE * self.work(&levels) } else { 0.0 };
             let mut widest = levels.clone();
             for (mode, top) in empty {
                 let Some(suspect) = self.suspect(&solved, mode, top) else { continue };
                 let (info, wider) = (&model.modes[mode], replaced(&levels, mode, suspect.levels));
                 let is_bright = matches!(suspect.warning, Warning::BrightState { .. });
+                // A result that is known to be cut short is not worth a long test.
+                let fair = if full.is_empty() { FAIR_PRICE * self.work(&levels) } else { 0.0 };
                 let differs = self.differs_in(&solved, wider, is_bright, AFFORDABLE.max(fair));
                 if differs == Some(true) && levels[mode] < info.levels {
                     levels[mode] = suspect.levels.min(info.levels);
