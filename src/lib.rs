@@ -1,4 +1,4 @@
-//! The package that hosts lrq's examples, end-to-end tests and benchmarks. The library is `lrq-core`.
+//! The package that hosts lrq's examples and benchmarks. The library is `lrq-core`.
 
 /// Makes the code in the manual a set of doctests.
 #[cfg(doctest)]

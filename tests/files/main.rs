@@ -23,7 +23,7 @@ const KNOWN: [(&str, Dimension); 4] =
     [("g", Frequency), ("t1", Time), ("ratio", Number), ("cutoff", Count)];
 
 fn fixture(name: &str) -> String {
-    format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))
+    format!("{}/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
 /// The fixture with `\n` line ends, however git checked it out.

@@ -87,7 +87,7 @@ pub fn assert_refused<T>(outcome: lrq_core::Result<T>, words: &[&str]) {
 }
 
 pub fn fixture_path(name: &str) -> std::path::PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name)
 }
 
 pub fn fixture(name: &str) -> Value {

@@ -16,7 +16,7 @@ fn read(path: &str) -> String {
 
 #[test]
 fn each_chip_agrees_with_qutip_and_is_optimised() {
-    let qutip: Value = serde_json::from_str(&read("tests/fixtures/qutip/chips.json")).unwrap();
+    let qutip: Value = serde_json::from_str(&read("fixtures/qutip/chips.json")).unwrap();
     let number = |value: &Value| value.as_f64().unwrap();
     for name in CHIPS {
         let (folder, program) = (tempfile::tempdir().unwrap(), example(name));
@@ -45,8 +45,8 @@ fn each_chip_agrees_with_qutip_and_is_optimised() {
                 && best["leakage"]["values"].as_array().unwrap().len() == 64
         );
         assert_refused(output("--transmon-bound 10MHz"), "no other drive");
-        assert!(read(&format!("examples/{name}.rs")).lines().count() < 40);
+        assert!(read(&format!("../examples/{name}.rs")).lines().count() < 40);
     }
-    let source = read("examples/chip_readout.rs");
-    assert!(read("docs/own-readout.md").contains(source.split_once("\n\n").unwrap().1));
+    let source = read("../examples/chip_readout.rs");
+    assert!(read("../docs/own-readout.md").contains(source.split_once("\n\n").unwrap().1));
 }

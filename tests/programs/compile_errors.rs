@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use crate::artifacts;
 
-const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
 /// What the compiler says of `case`, without its closing remarks.
 fn diagnostics(case: &Path, library: &Path, scratch: &Path) -> String {

@@ -39,7 +39,7 @@ fn artifacts(name: &str) -> Vec<Value> {
 
 /// Puts the stored checkpoint `fixture` into the subfolder `run` of `folder`.
 fn restore(fixture: &str, folder: &Path) {
-    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/formats").join(fixture);
+    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/formats").join(fixture);
     std::fs::create_dir(folder.join("run")).unwrap();
     std::fs::copy(stored, folder.join("run/checkpoint.jsonl")).unwrap();
 }

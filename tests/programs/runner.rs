@@ -29,7 +29,7 @@ pub fn run_in(folder: &Path, arguments: &str) -> Output {
 }
 
 pub fn fixtures() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures")
 }
 
 #[track_caller]
