@@ -24,6 +24,9 @@ struct Flags {
     /// Draw only these sections.
     #[arg(long, value_enum, value_delimiter = ',', value_name = "SECTION")]
     only: Vec<Section>,
+    /// Optimise at these fixed ranks in optimum-by-rank, instead of the usual two.
+    #[arg(long, value_delimiter = ',', value_name = "RANK")]
+    search_ranks: Option<Vec<usize>>,
     /// The folder for report.html.
     #[arg(long, value_name = "DIR", default_value = "results/paper")]
     out: PathBuf,
@@ -44,6 +47,7 @@ enum Section {
 fn redraw(flags: Flags) -> Result<()> {
     let folder = OutputDir::prepare(flags.out, flags.overwrite)?;
     let size = if flags.paper_size { Size::PAPER } else { Size::REDUCED };
+    let search_ranks = flags.search_ranks.as_deref().unwrap_or(&size.search_ranks);
     let mut page = Page::new("Low-rank optimal control, redrawn").subtitle(&size);
     let is_wanted = |own: &&Section| flags.only.is_empty() || flags.only.contains(own);
     for section in Section::value_variants().iter().filter(is_wanted) {
@@ -52,7 +56,7 @@ fn redraw(flags: Flags) -> Result<()> {
             Section::Padding => scans::padding(page, &size),
             Section::SquareByTime => scans::readout_time(page, &size),
             Section::OptimumByTime => optima::against_time(page, &size),
-            Section::OptimumByRank => optima::against_rank(page, &size),
+            Section::OptimumByRank => optima::against_rank(page, &size, search_ranks),
         }?;
         // After each section, so that a long run that is stopped leaves what it has.
         folder.write("report.html", page.to_html())?;

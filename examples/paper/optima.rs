@@ -115,19 +115,19 @@ pub fn against_time(page: Page, size: &Size) -> Result<Page> {
     Ok(tabulate(page, "Optima by readout time", &[&["ns"][..], &HEADER].concat(), rows))
 }
 
-pub fn against_rank(page: Page, size: &Size) -> Result<Page> {
+pub fn against_rank(page: Page, size: &Size, search_ranks: &[usize]) -> Result<Page> {
     // An optimised pulse would overfill the reduced truncation.
     let at_rank = |rank| (Size::PAPER.simulation(40.0), Size::fixed(rank));
-    let optima =
-        size.search_ranks.map(|rank| optimise(size, 40.0, at_rank(rank), size.evaluations.1));
-    let optima = optima.into_iter().collect::<Result<Vec<_>>>()?;
-    let ranked = || size.search_ranks.iter().zip(&optima);
+    let search = |&rank: &usize| optimise(size, 40.0, at_rank(rank), size.evaluations.1);
+    let optima = search_ranks.iter().map(search).collect::<Result<Vec<_>>>()?;
+    let ranked = || search_ranks.iter().zip(&optima);
+    let Some((_, highest)) = ranked().max_by_key(|(rank, _)| **rank) else { return Ok(page) };
     let pulses = Plot::new("The pulse found at each rank", "time (ns)", "Ω/2π (MHz)");
     let pulses = ranked()
         .fold(pulses, |plot, (rank, optimum)| with_pulse(plot, &format!("rank {rank}"), optimum));
     let error = |&rank: &usize| {
         Ok(Readout::default()
-            .run(&optima[1].simulation, Size::fixed(rank))?
+            .run(&highest.simulation, Size::fixed(rank))?
             .figures
             .assignment_error)
     };
