@@ -126,10 +126,7 @@ pub fn against_rank(page: Page, size: &Size, search_ranks: &[usize]) -> Result<P
     let pulses = ranked()
         .fold(pulses, |plot, (rank, optimum)| with_pulse(plot, &format!("rank {rank}"), optimum));
     let error = |&rank: &usize| {
-        Ok(Readout::default()
-            .run(&highest.simulation, Size::fixed(rank))?
-            .figures
-            .assignment_error)
+        Ok(Readout::default().run(&highest.simulation, Size::fixed(rank))?.figures.assignment_error)
     };
     let errors = size.ranks.iter().map(error).collect::<Result<Vec<_>>>()?;
     let by_rank =
