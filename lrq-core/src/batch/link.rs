@@ -1,5 +1,6 @@
 //! The thread that makes every MPI call, and the calls that it makes.
 
+use std::fs::File;
 use std::sync::mpsc::{Sender, channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -10,6 +11,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 
 use crate::error::{Error, Result};
+use crate::limits::share_memory_through;
 
 pub(super) const LEADER: i32 = 0;
 /// MPI counts in 32 bits, so text travels in pieces of this many bytes.
@@ -40,6 +42,9 @@ impl Link {
                 return;
             };
             let ranks = Ranks(universe.world().duplicate());
+            if let Some(file) = Ranks(ranks.0.split_shared(0)).common_file() {
+                share_memory_through(file);
+            }
             let _ = report.send((threading, ranks.0.rank(), ranks.0.size()));
             if queue.into_iter().all(|call| call(&ranks)) {
                 return;
@@ -48,8 +53,9 @@ impl Link {
             std::mem::forget((ranks, universe));
         };
         let thread = std::thread::Builder::new().spawn(serve);
-        let thread =
-            thread.map_err(|error| Error::Elsewhere(format!("MPI cannot start: {error}")))?;
+        let thread = thread.map_err(|error| {
+            Error::too_large("the number of threads", error, "Leave room for one more, for MPI")
+        })?;
         let link = Self { calls: Some(calls), thread: Some(thread) };
         match started.recv() {
             Err(_) => {
@@ -106,6 +112,20 @@ impl Ranks {
             });
         });
         largest
+    }
+
+    /// A temporary file that these ranks, all on one node, have open. It no longer has a name, so
+    /// nothing is left of it however they end.
+    fn common_file(&self) -> Option<File> {
+        let is_maker = self.0.rank() == LEADER && self.0.size() > 1;
+        let made = is_maker.then(tempfile::NamedTempFile::new).and_then(std::io::Result::ok);
+        let path = made.as_ref().and_then(|own| own.path().to_str()).unwrap_or_default();
+        let [length, ..] = self.largest([path.len() as u64; 3]);
+        let path = String::from_utf8(self.broadcast(path.into(), length as usize));
+        let file = path.ok().and_then(|own| File::options().read(true).write(true).open(own).ok());
+        // The name must last until every rank has used it.
+        self.largest([0; 3]);
+        file
     }
 
     /// Ends every rank, with the status of a panic.

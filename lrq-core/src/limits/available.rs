@@ -1,12 +1,12 @@
 //! How much memory the system would still give this process.
 
+#[cfg(not(target_os = "linux"))]
+pub(super) use self::common_memory as available_memory;
 #[cfg(target_os = "linux")]
-pub(super) fn available_memory() -> Option<f64> {
-    linux::available(&|path| std::fs::read_to_string(path).ok())
-}
+pub(super) use linux::{available_memory, common_memory};
 
 #[cfg(not(target_os = "linux"))]
-pub(super) fn available_memory() -> Option<f64> {
+pub(super) fn common_memory() -> Option<f64> {
     let mut system = sysinfo::System::new();
     system.refresh_memory();
     // macOS counts as unavailable much that it would compress or give up.
@@ -21,23 +21,38 @@ mod linux {
     /// Gives the text of a file.
     type Read<'a> = &'a dyn Fn(&Path) -> Option<String>;
 
-    /// The least of free memory, and the room left under `ulimit` and in every cgroup around the process.
-    pub fn available(read: Read) -> Option<f64> {
-        let of = |path: &str, label| number_after(read, Path::new(path), label);
+    const FILES: Read = &|path| std::fs::read_to_string(path).ok();
+
+    /// The lesser of [`common_memory`] and the room left under `ulimit`.
+    pub fn available_memory() -> Option<f64> {
+        let of = |path: &str, label| number_after(FILES, Path::new(path), label);
         let under = |limit, used| {
             Some(
                 of("/proc/self/limits", limit)?
                     - 1024.0 * of("/proc/self/status", used).unwrap_or(0.0),
             )
         };
-        let own = [
-            of("/proc/meminfo", "MemAvailable:").map(|kib| kib * 1024.0),
+        least([
+            common_memory(),
             under("Max address space", "VmSize:"),
             under("Max data size", "VmData:"),
-        ];
+        ])
+    }
+
+    /// What other processes draw on too: the least of free memory and the room in every cgroup around this one.
+    pub fn common_memory() -> Option<f64> {
+        common(FILES)
+    }
+
+    fn common(read: Read) -> Option<f64> {
+        let free = number_after(read, Path::new("/proc/meminfo"), "MemAvailable:");
         let groups = read(Path::new("/proc/self/cgroup")).unwrap_or_default();
         let rooms = groups.lines().map(|line| room_in_cgroups(read, line));
-        own.into_iter().chain(rooms).flatten().reduce(f64::min).map(|bytes| bytes.max(0.0))
+        least(rooms.chain([free.map(|kib| kib * 1024.0)]))
+    }
+
+    fn least(rooms: impl IntoIterator<Item = Option<f64>>) -> Option<f64> {
+        rooms.into_iter().flatten().reduce(f64::min).map(|bytes| bytes.max(0.0))
     }
 
     /// That in the cgroup of a `line` of /proc/self/cgroup and in those above it. SLURM limits the
@@ -70,9 +85,7 @@ mod linux {
     fn the_tightest_cgroup_above_the_process_counts() {
         let among = |files: &[(&str, &str)]| {
             let all = [files, &[("/proc/meminfo", "MemAvailable: 1000 kB")]].concat();
-            available(&|path| {
-                all.iter().find(|own| Path::new(own.0) == path).map(|own| own.1.into())
-            })
+            common(&|path| all.iter().find(|own| Path::new(own.0) == path).map(|own| own.1.into()))
         };
         let nested = [
             ("/proc/self/cgroup", "0::/slurm/job_7/task_0\n"),

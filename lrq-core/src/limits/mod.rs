@@ -1,9 +1,12 @@
 //! Size limits. Whatever exceeds one is refused with [`Error::TooLarge`] before it is allocated.
 
 mod available;
+mod ledger;
 mod memory;
 
-pub(crate) use memory::{check_memory, format_bytes};
+#[cfg(feature = "mpi")]
+pub(crate) use memory::share_memory_through;
+pub(crate) use memory::{begin_run, check_memory, format_bytes};
 
 use crate::error::{Error, Result};
 

@@ -13,7 +13,7 @@ use super::tuning::checks::EXHAUSTED;
 use super::warning::Warning;
 use super::{classical, leak, mean_field, rank, rwa, truncation};
 use crate::error::Result;
-use crate::limits::check_memory;
+use crate::limits::{begin_run, check_memory};
 use crate::model::{Blueprint, Model};
 use crate::pulse::Pulse;
 use crate::state::{Prepared, SolverState, StateSpec};
@@ -79,6 +79,7 @@ impl Launch {
         planning: &Planning,
         observer: ModelObserver,
     ) -> Result<Finished> {
+        begin_run();
         let settings = &self.settings;
         if let (true, [state]) = (settings.backend.is_mean_field(), states) {
             // It makes no choice that a small change could upset, so it needs no plan.

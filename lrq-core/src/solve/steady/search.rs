@@ -10,6 +10,7 @@ use super::inverse::Solved;
 use super::levels::{Judged, Truncated};
 use crate::algebra::Polynomial;
 use crate::error::{Error, Result, require};
+use crate::limits::begin_run;
 use crate::model::{Layout, Model, Occupancy, strength};
 use crate::pulse::{Constant, Pulse, probe_times};
 use crate::solve::outcome::Reached;
@@ -50,6 +51,7 @@ impl Found {
                 allowed,
             ));
         }
+        begin_run();
         let blueprint = settings.blueprint()?;
         settings.times = [PERIODS * TAU / blueprint.slowest_signal().unwrap_or(TAU)].into();
         let (mut enlargements, mut levels) = (0, None);
