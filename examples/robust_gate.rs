@@ -2,6 +2,7 @@
 //! that of a gate which was optimised on resonance. The plot goes to results/robust_gate.
 
 use lrq_core::Result;
+use lrq_core::batch::Execution;
 use lrq_core::optimize::Optimum;
 use lrq_core::prelude::*;
 use lrq_core::report::{OutputDir, Plot, Series};
@@ -49,7 +50,8 @@ fn main() -> Result<()> {
     let detunings = linspace(-2.0 * SPREAD, 2.0 * SPREAD, 49);
     let mut plot = Plot::new("A 50 ns X gate", "Detuning (MHz)", "Infidelity").log_y();
     for (name, problem) in [("Optimised on resonance", plain), ("Robust", robust)] {
-        let found = Optimizer::lbfgs().evaluations(200).run(&problem)?;
+        let optimizer = Optimizer::lbfgs().execution(Execution::default().progress());
+        let found = optimizer.evaluations(200).run(&problem)?;
         found.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
         let errors = errors(&found, &detunings)?;
         let within = detunings.iter().zip(&errors).filter(|(at, _)| at.abs() <= SPREAD);

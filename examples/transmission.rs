@@ -1,9 +1,9 @@
 //! Draws S21 against frequency and power, from the dispersive peak to punch-out.
 
+use lrq_core::batch::Execution;
 use lrq_core::prelude::*;
 use lrq_core::report::{HeatMap, OutputDir, Page, Plot, Series};
 use lrq_models::transmission::LoadedResonator;
-use rayon::prelude::*;
 
 fn main() -> lrq_core::Result<()> {
     let folder = OutputDir::prepare("results/transmission", true)?;
@@ -11,15 +11,14 @@ fn main() -> lrq_core::Result<()> {
     // A critical photon number of 1.6, so that thirty photons are far beyond it.
     let device =
         LoadedResonator { g: mhz(50.0), qubit: mhz(-125.0), kappa: mhz(8.0), ..Default::default() };
-    let point = |k: usize| {
-        let (detuning, decibel) = (detunings[k % detunings.len()], decibels[k / detunings.len()]);
-        let (detuning, power) = (mhz(detuning), 10f64.powf(decibel / 10.0));
-        let (s21, warnings) = LoadedResonator { detuning, power, ..device }.transmission()?;
-        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-        Ok(s21.norm())
-    };
-    let points = (0..detunings.len() * decibels.len()).into_par_iter().with_max_len(1).map(point);
-    let moduli = points.collect::<lrq_core::Result<Vec<f64>>>()?;
+    let sweep = Sweep::new().axis("dB", decibels.clone()).axis("MHz", detunings.clone());
+    let result = sweep.execution(Execution::default().progress()).run(|point| {
+        let (detuning, power) = (mhz(point.value("MHz")?), 10f64.powf(point.value("dB")? / 10.0));
+        let (s21, _) = LoadedResonator { detuning, power, ..device }.transmission()?;
+        Ok(Score::new(s21.norm()))
+    })?;
+    result.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    let moduli = result.column("value")?;
 
     let (x, y) = ("probe − bare resonator (MHz)", "power (dB over one photon)");
     let mut cuts = Plot::new("Cuts", x, "|S21|");

@@ -1,6 +1,7 @@
 //! Optimised pulses: against the readout time, and against the rank.
 
 use lrq_core::Result;
+use lrq_core::batch::Execution;
 use lrq_core::optimize::{Evaluation, Optimum};
 use lrq_core::prelude::*;
 use lrq_core::report::{Page, Plot, Series};
@@ -32,6 +33,7 @@ fn optimise(
     let optimizer = if size.as_in_paper { Optimizer::spsa() } else { Optimizer::lbfgs() };
     let optimum = optimizer
         .evaluations(evaluations)
+        .execution(Execution::default().progress())
         .run(&problem.validate_with(Size::adaptive().tolerance(size.validation)).logarithmic())?;
     optimum.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     Ok(optimum)

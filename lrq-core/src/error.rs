@@ -5,6 +5,11 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::digits::{number, rounded};
+
+/// Enough to find a time within a pulse.
+const TIME_DIGITS: usize = 6;
+
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -66,7 +71,7 @@ pub enum Error {
         remedy: String,
     },
     /// The integrator cannot get past a time.
-    #[error("the step size collapsed at t = {time}: {cause}")]
+    #[error("the step size collapsed at t = {}: {cause}", number(rounded(*time, TIME_DIGITS)))]
     StepCollapsed {
         /// The time reached, in ns.
         time: f64,
@@ -76,7 +81,7 @@ pub enum Error {
     /// A steady state that does not exist, is not unique, or cannot be found.
     #[error("no steady state: {0}")]
     NoSteadyState(String),
-    /// A dense factorisation that did not converge.
+    /// A factorisation or an iteration that broke down or did not converge.
     #[error("numerical failure: {0}")]
     Numerical(String),
     /// Text or a file that cannot be understood.
@@ -102,7 +107,9 @@ pub enum Error {
         rank: usize,
     },
     /// A sweep that was stopped.
-    #[error("the sweep is unfinished; go on with --resume for its last {left} points")]
+    #[error(
+        "the sweep is unfinished; if it had --out, go on with --resume for its last {left} points"
+    )]
     Unfinished {
         /// The number of points that have no result.
         left: usize,
@@ -228,12 +235,22 @@ pub(crate) fn finite(what: impl Display, value: f64) -> Result<f64> {
 
 /// Passes `value` on if it is finite and above zero.
 pub(crate) fn positive(what: impl Display, value: f64) -> Result<f64> {
-    require(value.is_finite() && value > 0.0, what, value, "finite and above zero")
+    require_number(value.is_finite() && value > 0.0, what, value, "finite and above zero")
 }
 
 /// Passes `value` on if it is finite and not below zero.
 pub(crate) fn non_negative(what: impl Display, value: f64) -> Result<f64> {
-    require(value.is_finite() && value >= 0.0, what, value, "finite and not negative")
+    require_number(value.is_finite() && value >= 0.0, what, value, "finite and not negative")
+}
+
+/// Like [`require`], but writes 1e-14 and not its zeros.
+pub(crate) fn require_number(
+    holds: bool,
+    what: impl Display,
+    value: f64,
+    allowed: impl Display,
+) -> Result<f64> {
+    if holds { Ok(value) } else { Err(Error::invalid(what, number(value), allowed)) }
 }
 
 /// Passes `value` on if `holds`.

@@ -42,6 +42,7 @@ pub mod batch;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod digest;
+mod digits;
 mod dynamics;
 mod error;
 pub mod input;
@@ -65,7 +66,7 @@ pub use clap;
 pub use error::{CustomError, Error, Result};
 pub use lrq_macros::device;
 pub use num_complex::Complex64 as C64;
-pub use {nalgebra, num_complex, serde, serde_json, sprs};
+pub use {argmin, nalgebra, num_complex, serde, serde_json, sprs};
 
 /// What `device!` expands to needs these; they are no part of the API.
 #[doc(hidden)]

@@ -1,4 +1,16 @@
 //! A CZ gate between two transmons, by tuning |11⟩ into resonance with |02⟩.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::cz_gate::TunablePair;
+//!
+//! let pair = TunablePair::default();
+//! let (pulse, duration) = pair.plain_pulse();
+//! let simulation = pair.simulation().pulse(TunablePair::FLUX, pulse).times([duration]);
+//! let error = TunablePair::cz().score(&Trial::new(simulation, Rwa(Full::default())))?.value();
+//! assert!(error < 0.02);
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use lrq_core::prelude::*;
 

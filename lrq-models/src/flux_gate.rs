@@ -1,4 +1,18 @@
 //! A CZ gate between two transmons, by the flux through the loop of one.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::flux_gate::SquidPair;
+//!
+//! let pair = SquidPair::default();
+//! let (pulse, duration) = pair.plain_pulse()?;
+//! let both = State::bare([(SquidPair::FIXED, 1), (SquidPair::TUNABLE, 1)]);
+//! let simulation = pair.simulation().initial(both).pulse(SquidPair::FLUX, pulse);
+//! let run = simulation.times([duration / 2.0, duration]).run(LowRank::adaptive().tolerance(1e-2))?;
+//! // |11⟩ goes to |02⟩ and comes back.
+//! assert!(run.expect(SquidPair::BOTH)[0].re < 0.1 && run.expect(SquidPair::BOTH)[1].re > 0.9);
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use std::f64::consts::{PI, SQRT_2};
 

@@ -1,4 +1,15 @@
 //! A fluxonium with its readout resonator.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::fluxonium::FluxoniumResonator;
+//!
+//! let probe = FluxoniumResonator::default().probe(0, mhz(10.0), ns(2.0));
+//! let field = probe.run(LowRank::adaptive())?.expect(FluxoniumResonator::FIELD)[20];
+//! // At first the field grows as Ωt/2.
+//! assert!((field.norm() / (mhz(10.0) * ns(2.0) / 2.0) - 1.0).abs() < 0.05);
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use lrq_core::prelude::*;
 

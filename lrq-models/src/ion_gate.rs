@@ -1,4 +1,14 @@
 //! A Mølmer–Sørensen gate between two trapped ions.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::ion_gate::IonPair;
+//!
+//! let run = IonPair::default().one_loop().run(Rwa(LowRank::adaptive().tolerance(1e-2)))?;
+//! // |00⟩ becomes a Bell state of |00⟩ and |11⟩.
+//! assert!((run.expect(IonPair::PAIR)[20].norm() - 0.5).abs() < 0.02);
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use std::f64::consts::{PI, TAU};
 

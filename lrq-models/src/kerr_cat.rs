@@ -1,4 +1,13 @@
 //! Preparing a cat state in a Kerr oscillator, by turning on a two-photon drive slowly.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::kerr_cat::KerrCat;
+//!
+//! let run = KerrCat::default().preparation(1.5, ns(200.0)).run(Rwa(LowRank::adaptive()))?;
+//! assert!(run.final_state().fidelity(&KerrCat::cat(1.5))? > 0.95);
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use std::f64::consts::FRAC_PI_2;
 

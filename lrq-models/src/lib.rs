@@ -1,6 +1,6 @@
 //! Stock devices and protocols, each written with `device!` and the public API of lrq-core.
 //!
-//! Each module has a device, and a method of it that sets up its protocol.
+//! Each module has a device, a method of it that sets up its protocol, and an example.
 
 pub mod cz_gate;
 pub mod flux_gate;

@@ -1,4 +1,14 @@
 //! Fast reset of a transmon, leakage included, through its lossy resonator.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::reset::ResetCircuit;
+//!
+//! let optimum = Optimizer::lbfgs().evaluations(8).run(&ResetCircuit::default().reset(ns(60.0)))?;
+//! // The loss is the base-10 logarithm of the error.
+//! assert!(optimum.best.loss < -1.0);
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use lrq_core::prelude::*;
 

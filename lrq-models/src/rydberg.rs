@@ -1,4 +1,13 @@
 //! A CZ gate between two atoms by Rydberg blockade.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::rydberg::RydbergPair;
+//!
+//! let pulses = RydbergPair::default().cz_pulses(mhz(5.0));
+//! assert!(RydbergPair::cz().score(&Trial::new(pulses, Full::default()))?.value() < 2e-3);
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use lrq_core::prelude::*;
 

@@ -1,4 +1,15 @@
 //! A dissipative XXZ chain.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::spin_chain::SpinChain;
+//!
+//! let pair = SpinChain { n: 2, hx: 0.0, gamma: 0.0, ..Default::default() };
+//! let run = pair.domain_wall(std::f64::consts::FRAC_PI_2).run(LowRank::adaptive())?;
+//! // The excitation has hopped to the other spin.
+//! assert!((run.mean_level(SpinChain::SPIN.at(1))?[20] - 1.0).abs() < 1e-3);
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use lrq_core::prelude::*;
 

@@ -1,4 +1,14 @@
 //! The transmission of a resonator with a qubit in it, against frequency and power.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::transmission::LoadedResonator;
+//!
+//! // Without the qubit, everything passes on resonance.
+//! let (s21, warnings) = LoadedResonator { g: 0.0, ..Default::default() }.transmission()?;
+//! assert!((s21.norm() - 1.0).abs() < 1e-4 && warnings.is_empty());
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use lrq_core::Result;
 use lrq_core::prelude::*;

@@ -1,4 +1,14 @@
 //! A fast X gate on a transmon.
+//!
+//! ```
+//! use lrq_core::prelude::*;
+//! use lrq_models::x_gate::DrivenTransmon;
+//!
+//! let problem = DrivenTransmon::default().x_gate(ns(10.0))?;
+//! let optimum = Optimizer::lbfgs().evaluations(5).run(&problem)?;
+//! assert!(optimum.best.loss < optimum.start.loss / 2.0);
+//! # Ok::<(), lrq_core::Error>(())
+//! ```
 
 use std::f64::consts::{PI, TAU};
 

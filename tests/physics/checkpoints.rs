@@ -271,7 +271,8 @@ fn version_2_checkpoints_keep_opening() -> Result<()> {
         excite(point)
     })?;
     // One point is measured again, to meet the device.
-    assert!(swept.is_complete() && swept.warnings().is_empty() && count.into_inner() == 1);
+    assert!(swept.is_complete() && count.into_inner() == 1);
+    assert!(matches!(&swept.warnings()[..], [only] if only.contains("begun by lrq 0.1.0")));
 
     let (_folder, path) = copy_of("checkpoint-v2.jsonl");
     let stored = lines(&path);

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use lrq_core::Error;
 use lrq_core::batch::{Execution, Interrupt};
 use lrq_core::optimize::SweepPoint;
 use lrq_core::prelude::*;
@@ -108,6 +109,7 @@ fn version_1_checkpoints_keep_opening() {
     let stored = chevron().execution(copy("sweep-v1.jsonl")).run(|_| panic!("recomputed")).unwrap();
     assert_near(stored.column("value").unwrap()[8], 1.5f64.sin().powi(2), 1e-6, "on resonance");
     assert!(stored.warnings()[0].contains("cannot vouch for the device"));
+    assert!(stored.warnings()[1].contains("begun by lrq 0.1.0"));
     let optimizer = Optimizer::spsa().evaluations(12).execution(copy("checkpoint-v1.jsonl"));
     let optimum = optimizer.run(&flip().term(1.0, to_excited())).unwrap();
     assert!(optimum.best.loss < optimum.start.loss);
@@ -124,16 +126,34 @@ fn an_axis_that_nothing_reads_is_reported() {
 #[test]
 fn a_point_that_lacked_a_file_is_tried_again() {
     let folder = tempfile::tempdir().unwrap();
-    let sweep = chevron().execution(Execution::default().resume(folder.path().join("points")));
-    assert_eq!(
-        sweep
-            .run(|_| Err(lrq_core::Error::io(folder.path(), "missing")))
-            .unwrap()
-            .failures()
-            .count(),
-        15
-    );
-    assert_eq!(sweep.run(excite).unwrap().failures().count(), 0);
+    let missing = std::fs::read(folder.path().join("calibration")).unwrap_err();
+    for error in [Error::io(folder.path(), &missing), Error::custom(missing)] {
+        let folder = tempfile::tempdir().unwrap();
+        let sweep = chevron().execution(Execution::default().resume(folder.path().join("points")));
+        assert_eq!(sweep.run(|_| Err(error.clone())).unwrap().failures().count(), 15);
+        assert_eq!(sweep.run(excite).unwrap().failures().count(), 0);
+    }
+}
+
+#[test]
+fn points_that_fit_only_alone_are_computed_alone() {
+    let (memory, refusals) = (std::sync::Mutex::new(()), AtomicUsize::new(0));
+    let measure = |point: &SweepPoint| {
+        let (x, held) = (point.value("x")?, memory.try_lock());
+        if held.is_err() || x > 6.5 {
+            refusals.fetch_add(1, Ordering::SeqCst);
+            let [what, estimate, remedy] = ["the state", "1 TB", "Use less"].map(String::from);
+            return Err(Error::TooLarge { what, estimate, remedy });
+        }
+        // The first to get the memory keeps it until others have been refused.
+        while refusals.load(Ordering::SeqCst) < 2 {
+            std::thread::yield_now();
+        }
+        Ok(Score::new(x))
+    };
+    let sweep = Sweep::new().axis("x", linspace(0.0, 7.0, 8));
+    let result = on_threads(2, || sweep.run(measure)).unwrap();
+    assert_eq!(result.failures().map(|(row, _)| row).collect::<Vec<_>>(), [7]);
 }
 
 #[test]

@@ -73,6 +73,7 @@ fn bad_solver_settings() {
     assert_refused(cavity().run(LowRank::adaptive().max_rank(0)), &["rank is 0"]);
     assert_refused(cavity().run(LowRank::fixed(2).padding(0.0)), &["padding"]);
     assert_refused(cavity().run(Rwa(Full::default()).cutoff(-1.0)), &["cutoff", "-1"]);
+    assert_refused(cavity().run(Full::default().tolerance(1e-20)), &["is 1e-20"]);
     for backend in solvers(2) {
         for tolerance in [0.0, -1.0, 2.0, f64::NAN] {
             assert_refused(cavity().run(backend.tolerance(tolerance)), &["tolerance", "to 0.1"]);
@@ -204,6 +205,10 @@ fn a_setting_that_does_nothing_says_so() -> lrq_core::Result<()> {
     }
     let lossy = cavity().with_device(Cavity { kappa: 0.1, ..Default::default() });
     assert_eq!(named(lossy.steady(LowRank::fixed(2))?.warnings()), ["rank"]);
+    assert_eq!(
+        named(lossy.steady(Full::default().displacement(true))?.warnings()),
+        ["displacement"]
+    );
     Ok(())
 }
 

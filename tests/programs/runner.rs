@@ -137,7 +137,9 @@ fn warnings_reach_both_kinds_of_output() {
 #[test]
 fn describe_shows_the_device_as_changed() {
     let text = stdout(run_in(&fixtures(), "describe --set g=35MHz --levels a=5"));
-    for part in ["g = 35 MHz", "Coupling strength.", "Drives: xy, probe", "a: 5 levels"] {
+    for part in
+        ["g = 35 MHz", "Coupling strength.", "Drives: xy, probe", "a: 5 levels", "rate 1/(20 us)"]
+    {
         assert!(text.contains(part), "{text}");
     }
     assert_eq!(json_of("describe")["model"]["dimension"], 24.0);

@@ -1,5 +1,6 @@
 //! A long job of many points: who computes them, where they are kept, and when to stop.
 
+use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
@@ -121,6 +122,27 @@ impl Execution {
 
 /// A point's result, or the message of its error.
 pub(crate) type Finished<T> = Result<T, String>;
+
+/// What a point's result is worth to a later try.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Standing {
+    /// It would come out the same, and so is stored.
+    Lasting,
+    /// It failed on a file, or on something that only the program knows, which may be mended before a resume.
+    Mendable,
+    /// It may fit when no other point holds memory, or on a larger machine.
+    TooLarge,
+}
+
+impl Standing {
+    fn of<T>(outcome: &Result<T>) -> Self {
+        match outcome {
+            Err(Error::Io { .. } | Error::Parse { .. } | Error::Custom(_)) => Self::Mendable,
+            Err(Error::TooLarge { .. }) => Self::TooLarge,
+            _ => Self::Lasting,
+        }
+    }
+}
 
 /// Lines that were finished on a process that does not hold the checkpoint.
 #[derive(Serialize, Deserialize)]
@@ -264,39 +286,37 @@ impl<'a> Job<'a> {
         let missing: Vec<usize> =
             (0..keys.len()).filter(|&k| self.recall::<T>(&keys[k]).is_none()).collect();
         self.bar.inc((keys.len() - missing.len()) as u64);
-        let compute = |k: usize| {
+        let compute = |index: usize| {
             let outcome = (!self.execution.interrupt.is_raised()).then(|| {
-                let outcome = work(missing[k]);
-                // A missing file or a lack of memory may be mended before a resume.
-                let is_lasting = !matches!(
-                    outcome,
-                    Err(Error::Io { .. } | Error::Parse { .. } | Error::TooLarge { .. })
-                );
-                (outcome.map_err(|error| error.to_string()), is_lasting)
+                let outcome = work(index);
+                (Standing::of(&outcome), outcome.map_err(|error| error.to_string()))
             });
             serde_json::to_string(&outcome).unwrap_or_default()
         };
         let parse = |index: usize, text: &str| {
-            let (result, is_lasting) =
-                serde_json::from_str::<Option<(Value, bool)>>(text).ok()??;
+            let (standing, result) =
+                serde_json::from_str::<Option<(Standing, Value)>>(text).ok()??;
             let variables = variables.get(index).map(|point| point.to_vec());
-            Some((Line { key: keys[index].clone(), variables, result }, is_lasting))
+            Some((standing, Line { key: keys[index].clone(), variables, result }))
         };
-        let keep = |k: usize, text: &str| {
-            let Some((line, is_lasting)) = parse(missing[k], text) else { return };
-            self.bar.inc(1);
-            if is_lasting {
-                self.append(line);
-            }
-        };
-        let results = if missing.is_empty() {
-            Vec::new()
-        } else {
-            self.on_workers(missing.len(), &compute, &keep)
-        };
-        for (index, text) in missing.iter().zip(results) {
-            if let Some((line, _)) = parse(*index, &text) {
-                self.finished.lines.insert(line.key.clone(), line);
+        // Points that are too large side by side are tried again, each in a batch of its own.
+        let mut batches = VecDeque::from_iter((!missing.is_empty()).then_some(missing));
+        while let Some(batch) = batches.pop_front() {
+            let is_crowded = |standing| standing == Standing::TooLarge && batch.len() > 1;
+            let keep = |k: usize, text: &str| {
+                let Some((standing, line)) = parse(batch[k], text) else { return };
+                self.bar.inc(u64::from(!is_crowded(standing)));
+                if standing == Standing::Lasting {
+                    self.append(line);
+                }
+            };
+            let results = self.on_workers(batch.len(), &|k| compute(batch[k]), &keep);
+            for (&index, text) in batch.iter().zip(results) {
+                match parse(index, &text) {
+                    Some((standing, _)) if is_crowded(standing) => batches.push_back(vec![index]),
+                    Some((_, line)) => drop(self.finished.lines.insert(line.key.clone(), line)),
+                    None => {}
+                }
             }
         }
         keys.iter().map(|key| self.recall(key)).collect()

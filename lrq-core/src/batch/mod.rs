@@ -28,6 +28,12 @@ use crate::error::Result;
 ///
 /// Results travel as text, so that they can cross between processes. Where there are several,
 /// each runs the same program and makes the same calls in the same order.
+///
+/// ```
+/// use lrq_core::batch::{Threads, Workers};
+///
+/// assert_eq!(Threads.map(3, &|k| (k * k).to_string(), &|_, _| ()), ["0", "1", "4"]);
+/// ```
 pub trait Workers: Send + Sync {
     /// Calls `work(k)` once for each k below `count`, somewhere, and gives every process all the
     /// results in order. On the leader, `done(k, result)` is called as each one arrives.

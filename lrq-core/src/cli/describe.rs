@@ -33,6 +33,7 @@ impl Describe {
     }
 
     pub(super) fn run_on(&self, device: &AnyDevice) -> Result<()> {
+        let _progress = crate::progress::spinner();
         let simulation = self.device.apply_fixed(device.simulation())?;
         let (device, model) = (simulation.device(), simulation.model()?);
         let description = model.describe(device.device_info().is_dimensionless());

@@ -7,16 +7,18 @@ use super::correlation::{CorrelationArgs, Curves};
 use super::record::{object, parameters, quoted_parameters, wigner_map};
 use super::{AnyDevice, DeviceArgs, OutputArgs, PulseArgs, SolverArgs};
 use crate::error::Result;
-use crate::input::STEADY_FORMAT;
+use crate::input::{STEADY_FORMAT, Units};
 use crate::model::{Device, DeviceInfo};
 use crate::optimize::Score;
 use crate::report::{Page, Plot, Series, json_document};
 use crate::solve::{Backend, LowRank, Relaxation, Simulate, Simulation, SteadyState, Warning};
-use crate::units::to_mhz;
+use crate::units::Dimension;
 
 /// The tolerance unless another is given. It is tighter than a run's, since it sets only the levels
 /// and harmonics, and no steps.
 const TOLERANCE: f64 = 1e-6;
+/// The digits of a lifetime or a frequency, as many as the other figures have.
+const SHOWN_DIGITS: usize = 7;
 
 #[derive(clap::Args)]
 pub(super) struct Steady {
@@ -107,13 +109,17 @@ fn rows(
     rows.extend(
         steady.mean_levels().map(|(mode, level)| (format!("level of {mode}"), shown(level.into()))),
     );
-    let per_time = if info.is_dimensionless() { "" } else { " per ns" };
+    let (units, per_time) = match info.is_dimensionless() {
+        true => (Units::Dimensionless, ""),
+        false => (Units::Physical, " per ns"),
+    };
     for (k, Relaxation { rate, frequency }) in slowest.iter().enumerate() {
-        let (unit, frequency) =
-            if info.is_dimensionless() { ("", *frequency) } else { (" MHz", to_mhz(*frequency)) };
+        let quoted = |value, dimension| units.quote_to(SHOWN_DIGITS, value, dimension);
+        let (lifetime, frequency) =
+            (quoted(1.0 / rate, Dimension::Time), quoted(*frequency, Dimension::Frequency));
         rows.push((
             if k == 0 { "gap" } else { "next rate" }.into(),
-            format!("{rate:.6e}{per_time}, at {frequency:.4}{unit}"),
+            format!("{rate:.6e}{per_time} = 1/({lifetime}), at {frequency}"),
         ));
     }
     let levels: Vec<_> = steady.levels().map(|(mode, levels)| format!("{mode}={levels}")).collect();

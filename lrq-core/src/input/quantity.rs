@@ -5,9 +5,9 @@ use num_complex::Complex64 as C64;
 use super::text::plain;
 use super::unit::{Unit, describe, power_of_time};
 use super::{Cause, Fault, Units, quoted};
+use crate::digits::number;
 use crate::error::Result;
 use crate::units::Dimension;
-use crate::units::system::number;
 
 /// Reads a quantity such as `150MHz`, `1.5e8 Hz`, `40 ns`, `0.1/us` or `1/20us`, in rad/ns and ns.
 ///

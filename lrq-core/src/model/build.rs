@@ -43,6 +43,7 @@ impl Declaration {
             jumps: Vec::new(),
             observables: Vec::new(),
             sidebands: Default::default(),
+            units: self.units(),
             dressed: Default::default(),
         };
         let is_pulsed =

@@ -6,12 +6,15 @@ use serde::Serialize;
 
 use super::{Model, Spectrum, TermGroup};
 use crate::limits::format_bytes;
-use crate::units::to_mhz;
+use crate::units::system::Units;
+use crate::units::{Dimension, to_mhz};
 
 /// The arrays of the size of the state that a solver holds.
 pub(crate) const STATE_COPIES: f64 = 14.0;
 /// The most terms of one group that are spelt out.
 const SHOWN_TERMS: usize = 4;
+/// The digits of a frequency below 1 MHz, which is written in a unit of its own.
+const SHOWN_DIGITS: usize = 5;
 
 /// A model's size, terms and dressed spectrum. Printing it gives the runner's `describe`.
 #[derive(Clone, Debug, Serialize)]
@@ -31,7 +34,7 @@ pub struct Description {
     pub terms: Vec<TermGroup>,
     /// The dressed spectrum, unless there are too many modes for it.
     pub spectrum: Option<Spectrum>,
-    /// Whether frequencies are printed as typed instead of in MHz.
+    /// Whether frequencies are printed as typed instead of with units.
     pub dimensionless: bool,
 }
 
@@ -60,6 +63,9 @@ impl Description {
     fn frequency(&self, angular: f64) -> String {
         let (value, unit) =
             if self.dimensionless { (angular, "") } else { (to_mhz(angular), " MHz") };
+        if !self.dimensionless && value != 0.0 && value.abs() < 1.0 {
+            return Units::Physical.quote_to(SHOWN_DIGITS, angular, Dimension::Frequency);
+        }
         let plain = value == 0.0 || (1e-2..1e7).contains(&value.abs());
         if plain { format!("{value:.4}{unit}") } else { format!("{value:.4e}{unit}") }
     }

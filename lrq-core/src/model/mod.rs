@@ -90,6 +90,8 @@ pub struct Model {
     pub(crate) observables: Vec<(String, Polynomial)>,
     pub(crate) sidebands: sidebands::Sidebands,
     pub(crate) dressed: dressed::Known,
+    /// Those in which errors quote its quantities.
+    pub(crate) units: crate::units::system::Units,
 }
 
 #[derive(Clone, Debug)]

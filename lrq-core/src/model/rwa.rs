@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::{Jump, Model, Role};
 use crate::algebra::{Factor, Monomial, Polynomial};
-use crate::error::{Error, Result, positive};
+use crate::error::{Error, Result};
 
 /// The terms of one operator that oscillate at one frequency in the frame.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -146,7 +146,7 @@ impl Model {
                 "the RWA needs a rotating frame, and this device has none; {remedy}"
             ))
         })?;
-        positive("the RWA's cutoff", chosen.unwrap_or(default))
+        self.units.positive_frequency("the RWA's cutoff", chosen.unwrap_or(default))
     }
 
     pub(crate) fn spell(&self, monomial: &Monomial) -> String {

@@ -9,7 +9,6 @@ use num_complex::Complex64 as C64;
 use super::{Eigenbasis, ModeKind};
 use crate::error::{Error, Result, finite, require};
 use crate::linalg::{Times, eigh, to_nalgebra, view};
-use crate::units::Dimension;
 use crate::units::system::Units;
 
 /// The largest basis in which a circuit is diagonalised.
@@ -61,7 +60,7 @@ pub struct Transmon {
 impl Transmon {
     /// Refuses values that describe no circuit, quoting them in `units`.
     pub(crate) fn check(&self, units: Units) -> Result<()> {
-        positive_energy("the transmon's ec", self.ec, units)?;
+        units.positive_frequency("the transmon's ec", self.ec)?;
         finite("the transmon's ej", self.ej)?;
         finite("the transmon's ng", self.ng).map(drop)
     }
@@ -176,8 +175,8 @@ pub struct Fluxonium {
 impl Fluxonium {
     /// Refuses values that describe no circuit, quoting them in `units`.
     pub(crate) fn check(&self, units: Units) -> Result<()> {
-        positive_energy("the fluxonium's ec", self.ec, units)?;
-        positive_energy("the fluxonium's el", self.el, units)?;
+        units.positive_frequency("the fluxonium's ec", self.ec)?;
+        units.positive_frequency("the fluxonium's el", self.el)?;
         finite("the fluxonium's ej", self.ej)?;
         finite("the fluxonium's flux", self.flux).map(drop)
     }
@@ -216,11 +215,6 @@ impl Circuit for Fluxonium {
             Ok((hamiltonian, [charge, phase, cos_phase, sin_phase]))
         })
     }
-}
-
-fn positive_energy(what: &str, energy: f64, units: Units) -> Result<f64> {
-    let holds = energy.is_finite() && energy > 0.0;
-    units.require(holds, what, (energy, Dimension::Frequency), "finite and above zero")
 }
 
 /// Diagonalises `build(size)` = (H, [charge, other operators]), doubling the basis from `size`

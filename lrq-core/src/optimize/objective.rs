@@ -50,7 +50,19 @@ impl<D, F: Fn(&Trial<D>) -> Result<f64> + Send + Sync + 'static> Objective<D> fo
     }
 }
 
-/// An objective's value, with any figures and doubts that go with it.
+/// An objective's value, with any figures and doubts that go with it. A search minimises the value,
+/// and a sweep tabulates the figures, or the value if there are none.
+///
+/// ```
+/// # use lrq_core::prelude::*;
+/// let result = Sweep::new().axis("x", [3.0]).run(|point| {
+///     let x = point.value("x")?;
+///     Ok(Score::new(x * x).figure("half", x / 2.0).warning("x is beyond the calibration"))
+/// })?;
+/// assert_eq!(result.column("half")?, [1.5]);
+/// assert_eq!(result.point_warnings().count(), 1);
+/// # Ok::<(), lrq_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Score {
     pub(super) value: f64,

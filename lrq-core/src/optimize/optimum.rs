@@ -10,6 +10,7 @@ use crate::pulse::PulseShape;
 use crate::solve::{Backend, Simulation};
 
 /// The best point that a search really evaluated, with its figures before and after validation.
+/// [`Optimizer`](super::Optimizer) has an example.
 #[derive(Clone, Serialize)]
 #[serde(bound = "")]
 #[non_exhaustive]

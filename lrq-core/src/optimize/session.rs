@@ -185,8 +185,10 @@ impl<'a> Session<'a> {
             let filled = recording.orders.get(self.log.borrow().asked.len());
             let sizes = |order: &Order| (order.states.len(), order.settings.times.len());
             let Some(filled) = filled.filter(|filled| sizes(&filled.order) == sizes(&order)) else {
-                return Err(Error::Numerical(
-                    "the objective asks for other runs than before".into(),
+                return Err(Error::invalid(
+                    "the objective's list of runs",
+                    "not what it was before",
+                    "the same each time",
                 ));
             };
             self.log.borrow_mut().asked.push(order);

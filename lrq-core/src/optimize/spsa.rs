@@ -25,6 +25,26 @@ type State = IterState<Vec<f64>, (), (), (), (), f64>;
 /// the cost does not matter; variables should be of order 1. Gains decay with Spall's exponents,
 /// 0.602 and 0.101. The state's parameter is always a point that was evaluated, with its own cost,
 /// so the best one is real.
+///
+/// [`Optimizer::spsa`](super::Optimizer::spsa) runs it on a problem. It also takes any cost of argmin's:
+///
+/// ```
+/// use lrq_core::argmin::core::{CostFunction, Error, Executor};
+/// use lrq_core::optimize::Spsa;
+///
+/// struct Bowl;
+/// impl CostFunction for Bowl {
+///     type Param = Vec<f64>;
+///     type Output = f64;
+///     fn cost(&self, x: &Vec<f64>) -> Result<f64, Error> {
+///         Ok((x[0] - 0.5).powi(2) + x[1].powi(2))
+///     }
+/// }
+/// let search = Executor::new(Bowl, Spsa::new(0));
+/// let found = search.configure(|start| start.param(vec![0.0, 0.5]).max_iters(200)).run()?;
+/// assert!(found.state.best_cost < 1e-3);
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Spsa {
     random: Xoshiro256PlusPlus,

@@ -8,7 +8,7 @@ use super::diagnostics::Method;
 use super::solver::{AdaptiveSettings, FixedSettings, Solver};
 use super::tuning::long_steps::TIGHTEST_TOLERANCE;
 use super::unused_settings::Requested;
-use crate::error::{Result, require};
+use crate::error::{Result, require, require_number};
 
 /// A solver with its settings: any of [`Full`], [`LowRank`], [`MeanField`] and [`Rwa`] converts into one.
 ///
@@ -338,7 +338,7 @@ impl Backend {
 
     pub(crate) fn validate(&self) -> Result<()> {
         let allowed = format!("from {:e} to 0.1", self.tightest());
-        require(
+        require_number(
             (self.tightest()..=0.1).contains(&self.tolerance),
             "the tolerance",
             self.tolerance,

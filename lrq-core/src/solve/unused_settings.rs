@@ -34,17 +34,32 @@ impl Backend {
                 requested.levels_on_demand && !solver.has_levels_on_demand(tolerance),
             ),
         ];
-        let unused = all.into_iter().filter(|(_, is_unused)| *is_unused);
-        unused.map(|(setting, _)| Warning::UnusedSetting { setting, backend: self.to_string() })
+        warnings(all, self)
     }
 
-    /// The same for a steady state, which has no rank.
-    pub(super) fn unused_when_steady(&self) -> Option<Warning> {
+    /// The same for a steady state, which has no rank and no displaced frame.
+    pub(super) fn unused_when_steady(&self) -> impl Iterator<Item = Warning> {
         let has_rank = matches!(
             self.solver,
             Solver::FixedRank(_) | Solver::AdaptiveRank(AdaptiveSettings { max_rank: Some(_), .. })
         );
-        has_rank
-            .then(|| Warning::UnusedSetting { setting: "rank", backend: "a steady state".into() })
+        let Requested { padding, seed, displacement, levels_on_demand } = self.requested;
+        let all = [
+            ("rank", has_rank),
+            ("padding", padding),
+            ("seed", seed),
+            ("displacement", displacement),
+            ("levels_on_demand", levels_on_demand),
+        ];
+        warnings(all, "a steady state")
     }
+}
+
+/// One for each of the `settings` that is marked as unused on `backend`.
+fn warnings(
+    settings: impl IntoIterator<Item = (&'static str, bool)>,
+    backend: impl ToString,
+) -> impl Iterator<Item = Warning> {
+    let unused = settings.into_iter().filter(|(_, is_unused)| *is_unused);
+    unused.map(move |(setting, _)| Warning::UnusedSetting { setting, backend: backend.to_string() })
 }

@@ -5,7 +5,7 @@ use num_complex::Complex64 as C64;
 
 use super::spec::Local;
 use super::{Columns, StateSpec};
-use crate::error::{Error, Result, non_negative, require};
+use crate::error::{Error, Result, non_negative, require, require_number};
 use crate::limits::check_memory;
 use crate::linalg::eigh;
 use crate::model::{DressedState, Layout, ModeInfo, Model};
@@ -342,7 +342,12 @@ fn density(layout: Layout, matrix: &DMatrix<C64>) -> Result<Columns> {
     check_size("the number of rows of the density matrix", matrix.nrows(), &layout)?;
     check_size("the number of columns of the density matrix", matrix.ncols(), &layout)?;
     let (skew, trace) = ((matrix - matrix.adjoint()).norm(), matrix.trace().re);
-    require(skew < SLACK, "the norm of ρ − ρ†", skew, "zero: a density matrix is Hermitian")?;
+    require_number(
+        skew < SLACK,
+        "the norm of ρ − ρ†",
+        skew,
+        "zero: a density matrix is Hermitian",
+    )?;
     require((trace - 1.0).abs() < SLACK, "the trace of the density matrix", trace, 1)?;
     Columns::factor_of(layout, matrix)
 }
@@ -352,7 +357,12 @@ impl Columns {
     pub fn factor_of(layout: Layout, density: &DMatrix<C64>) -> Result<Self> {
         let (weights, vectors) = eigh(density)?;
         let lowest = weights[0];
-        require(lowest > -SLACK, "an eigenvalue of the density matrix", lowest, "zero or more")?;
+        require_number(
+            lowest > -SLACK,
+            "an eigenvalue of the density matrix",
+            lowest,
+            "zero or more",
+        )?;
         let kept: Vec<usize> =
             (0..weights.len()).rev().filter(|&k| weights[k] > NEGLIGIBLE).collect();
         let matrix = DMatrix::from_fn(layout.size(), kept.len(), |r, c| {

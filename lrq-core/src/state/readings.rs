@@ -79,7 +79,11 @@ impl Readings {
         }
         let Some(view) = view else {
             notes.opaque = Some("something else of a probed state when a number is changed");
-            return Err(Error::Numerical("a state of a finished evaluation was read".into()));
+            return Err(Error::invalid(
+                "a state that was read",
+                "of a finished evaluation",
+                "of the present one",
+            ));
         };
         let (value, chain) = query.answer(view)?;
         if !notes.is_closed {

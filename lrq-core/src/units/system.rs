@@ -1,6 +1,7 @@
 //! Whether a device has units, and its values as messages quote them.
 
 use super::{Dimension, ghz, hz, khz, mhz, ms, ns, ps, seconds, us};
+use crate::digits::{number, rounded};
 use crate::error::{Error, Result};
 
 /// Enough to tell a value from the limit that it breaks, and too few to show rounding.
@@ -34,7 +35,13 @@ impl Units {
     /// assert_eq!(Units::Physical.quote(0.0, Frequency), "0 Hz");
     /// ```
     pub fn quote(self, value: f64, dimension: Dimension) -> String {
-        let plain = || number(rounded(value, QUOTED_DIGITS));
+        self.quote_to(QUOTED_DIGITS, value, dimension)
+    }
+
+    /// The same, to no more `digits`.
+    pub(crate) fn quote_to(self, digits: usize, value: f64, dimension: Dimension) -> String {
+        let shown = |value| number(rounded(value, digits));
+        let plain = || shown(value);
         if self == Self::Dimensionless || !value.is_finite() {
             return plain();
         }
@@ -44,7 +51,7 @@ impl Units {
             Dimension::Time if value == 0.0 => "0 ns".into(),
             Dimension::Time => {
                 let (time, symbol) = in_largest_unit(value, &TIMES);
-                format!("{} {symbol}", number(time))
+                format!("{} {symbol}", shown(time))
             }
             Dimension::Frequency => {
                 let (frequency, symbol) = in_largest_unit(value, &FREQUENCIES);
@@ -53,10 +60,20 @@ impl Units {
                 if is_typed(lifetime) && !is_typed(frequency) {
                     format!("{}/({lifetime} {time_symbol})", value.signum())
                 } else {
-                    format!("{} {symbol}", number(frequency))
+                    format!("{} {symbol}", shown(frequency))
                 }
             }
         }
+    }
+
+    /// Passes `frequency` on if it is finite and above zero.
+    pub(crate) fn positive_frequency(
+        self,
+        what: impl std::fmt::Display,
+        frequency: f64,
+    ) -> Result<f64> {
+        let holds = frequency.is_finite() && frequency > 0.0;
+        self.require(holds, what, (frequency, Dimension::Frequency), "finite and above zero")
     }
 
     /// Passes `value` on if `holds`, and otherwise [quotes](Self::quote) it in the error.
@@ -85,14 +102,4 @@ fn in_largest_unit(value: f64, units: &[(&'static str, f64)]) -> (f64, &'static 
         }
     }
     written
-}
-
-fn rounded(value: f64, digits: usize) -> f64 {
-    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
-}
-
-/// Every digit of `value`, with an exponent only if it is very small or very large.
-pub(crate) fn number(value: f64) -> String {
-    let is_moderate = value == 0.0 || (1e-4..1e15).contains(&value.abs());
-    if is_moderate { format!("{value}") } else { format!("{value:e}") }
 }

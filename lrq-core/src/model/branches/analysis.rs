@@ -6,10 +6,11 @@ use super::crossings::Followed;
 use super::exact;
 use super::period::{Node, Period};
 use super::result::{Branch, Branches};
-use crate::error::{Error, Result, non_negative, positive, require};
+use crate::error::{Error, Result, require};
 use crate::limits::{MAX_DENSE_LEVELS, check_samples};
 use crate::model::field_coupling::{lift, lifted};
 use crate::model::{Device, Model, blueprint};
+use crate::units::Dimension;
 
 /// Unless told otherwise the mode has at least this many levels: twice what a transmon's well holds.
 const LEVELS: usize = 20;
@@ -194,13 +195,13 @@ impl BranchAnalysis {
         };
         let (frequency, field) = (self.frequency.unwrap_or(source.frequency), source.weight.norm());
         let lift = lift(&coupling.basis, frequency, field * (self.photons as f64).sqrt());
-        let turning = positive("the field's frequency", frequency + lift)?;
+        let turning = model.units.positive_frequency("the field's frequency", frequency + lift)?;
         let detuning = model.bare_energy(mode, 1) - model.bare_energy(mode, 0) - frequency;
         let least_gap = self.least_gap.unwrap_or(LEAST_GAP * frequency.abs().max(detuning.abs()));
-        let (least_gap, period) = (
-            non_negative("the least gap", least_gap)?,
-            Period::new(&lifted(&coupling.basis, lift), turning)?,
-        );
+        let (holds, allowed) =
+            (least_gap.is_finite() && least_gap >= 0.0, "finite and not negative");
+        model.units.require(holds, "the least gap", (least_gap, Dimension::Frequency), allowed)?;
+        let period = Period::new(&lifted(&coupling.basis, lift), turning)?;
         let photons =
             crate::units::linspace(0.0, self.photons as f64, self.photons.min(MOST_NODES) + 1);
         let mut nodes = vec![period.bare()];

@@ -14,6 +14,7 @@ pub(super) struct Measured {
 }
 
 /// The figures of every point of a sweep. The first axis changes slowest.
+/// [`Sweep`](super::Sweep) has an example.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SweepResult {
     pub(super) axes: Vec<(String, Vec<f64>)>,
