@@ -151,6 +151,21 @@ fn a_sweep_refuses_an_edited_device_whether_finished_or_not() -> Result<()> {
 }
 
 #[test]
+fn a_row_that_always_fails_hides_no_edit_of_the_device() -> Result<()> {
+    let (_folder, path) = scratch();
+    let sweep = Sweep::new().axis("x", [0.0, 1.0]).execution(Execution::default().resume(path));
+    let run = |gamma| {
+        sweep.run(|point| match point.value("x")? {
+            0.0 => point.device(&Spin { gamma, ..Default::default() }).map(|_| Score::new(0.0)),
+            _ => Err(lrq_core::Error::custom("beyond the calibration")),
+        })
+    };
+    assert_eq!(run(0.1)?, run(0.1)?);
+    assert_refused(run(0.2), &["another problem", "device"]);
+    Ok(())
+}
+
+#[test]
 fn a_sweep_may_choose_its_device_by_the_point() -> Result<()> {
     let ((_folder, path), interrupt) = (scratch(), Interrupt::default());
     let measure = |point: &SweepPoint| {

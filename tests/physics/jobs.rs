@@ -60,6 +60,26 @@ fn a_failed_point_is_recorded_and_the_rest_go_on() {
 }
 
 #[test]
+fn the_warnings_of_a_steady_state_become_those_of_its_point() -> lrq_core::Result<()> {
+    device! {
+        Cramped {
+            params { drive = 0.0; }
+            modes { a: Oscillator(frequency = 0, levels = 4); }
+            couplings { drive * (a + a.dag()); }
+            dissipators { 1 => a; }
+        }
+    }
+    let result = Sweep::new().axis("drive", [0.0, 2.0]).run(|point| {
+        let steady = point.device(&Cramped::default())?.simulation().steady(Full::default())?;
+        steady.mean_level(Cramped::A).map(Score::new)
+    })?;
+    assert!(
+        matches!(result.point_warnings().collect::<Vec<_>>()[..], [(1, text)] if text.contains("`a`"))
+    );
+    Ok(())
+}
+
+#[test]
 fn finished_points_are_not_recomputed() {
     let folder = tempfile::tempdir().unwrap();
     let (execution, interrupt, count) = (

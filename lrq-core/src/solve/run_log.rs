@@ -41,9 +41,14 @@ impl Accuracy {
 }
 
 impl RunLog {
-    /// The log that is [watching](Self::watch) this thread.
-    pub(super) fn of_this_thread() -> Option<Self> {
-        WATCHER.with_borrow(Clone::clone)
+    /// A simulation's `own` log, or else the one that is [watching](Self::watch) this thread.
+    pub(super) fn in_charge(own: &Option<Self>) -> Option<Self> {
+        own.clone().or_else(|| WATCHER.with_borrow(Clone::clone))
+    }
+
+    /// Adds the `warnings` of a result that is no run.
+    pub(super) fn warn(&self, warnings: &[Warning]) {
+        lock(&self.0).0.extend_from_slice(warnings);
     }
 
     pub(super) fn note<D>(&self, run: &Run<D>) {

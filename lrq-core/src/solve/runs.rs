@@ -58,7 +58,7 @@ impl Launch {
             has_followed,
         };
         let runs: Vec<_> = solution.members.into_iter().zip(readings).map(run).collect();
-        if let Some(log) = self.settings.log.clone().or_else(RunLog::of_this_thread) {
+        if let Some(log) = RunLog::in_charge(&self.settings.log) {
             runs.iter().for_each(|run| log.note(run));
         }
         Ok(Solved { runs, trajectory })

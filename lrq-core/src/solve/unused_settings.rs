@@ -51,7 +51,7 @@ impl Backend {
             ("displacement", displacement),
             ("levels_on_demand", levels_on_demand),
         ];
-        warnings(all, "a steady state")
+        warnings(all, "a steady state, apart from its correlations")
     }
 }
 

@@ -36,17 +36,17 @@ pub(super) fn measure_all(
     measure: &Measure,
 ) -> Result<Vec<Option<Finished<Measured>>>> {
     let keys: Vec<String> = (0..count).map(|index| index.to_string()).collect();
-    let (mut finished, mut failed, mut left) = (Vec::new(), None, 0);
+    let (mut finished, mut failed, mut missing) = (Vec::new(), None, Vec::new());
     for (index, key) in keys.iter().enumerate() {
         match job.recall::<Row>(key) {
             Some(Ok(row)) if !row.devices.is_empty() => finished.push((index, row.devices)),
             Some(Ok(_)) => {}
             Some(Err(_)) => failed = failed.or(Some(index)),
-            None => left += 1,
+            None => missing.push(index),
         }
     }
     let (threads, under_way) = (rayon::current_num_threads(), AtomicUsize::new(0));
-    let rows = Rows { axes, measure, finished, threads, under_way, left: left.into() };
+    let rows = Rows { axes, measure, finished, threads, under_way, left: missing.len().into() };
     let (has_checkpoint, is_stale) = (job.execution.has_checkpoint(), OnceLock::new());
     let refusal = job.foreign("the device's definition or its parameters have changed");
     // A failed row stores no device, so where all have failed, only success shows one mended.
@@ -70,9 +70,14 @@ pub(super) fn measure_all(
     // On a cluster, the refusal comes from another process.
     let message = refusal.to_string();
     let is_refused = results.iter().flatten().any(|row| row.as_ref().err() == Some(&message));
-    // A finished sweep measures nothing, and so would never meet its device.
+    // A finished sweep measures nothing, or only rows that fail again, and so may never meet its device.
+    let has_no_device = |&index: &usize| {
+        results[index]
+            .as_ref()
+            .is_some_and(|row| row.as_ref().map_or(true, |row| row.devices.is_empty()))
+    };
     let is_finished_stale = || match rows.finished.first() {
-        Some((first, _)) if left == 0 => {
+        Some((first, _)) if missing.iter().all(has_no_device) => {
             job.execution.on_leader(|| Ok(rows.is_stale(&rows.measure(*first).1)))
         }
         _ => Ok(false),

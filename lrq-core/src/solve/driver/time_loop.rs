@@ -5,6 +5,7 @@ use super::displacement::worth_displacing;
 use super::history::History;
 use super::stage::{Origin, Position, Request, Setup, Stage};
 use crate::error::{Error, Result};
+use crate::limits::begin_run;
 use crate::solve::diagnostics::Method;
 use crate::solve::integrators::{Effort, Step};
 use crate::solve::outcome::Outcome;
@@ -141,6 +142,7 @@ impl<'a, 'r, 'o> Driver<'a, 'r, 'o> {
         }
         // The rest of the run stays in the pool, whose threads then stay awake between steps.
         rayon::scope(|_| {
+            begin_run();
             while work(self)? {}
             Ok(())
         })

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::steps::{LaneStepper, Rotating};
 use crate::error::{Error, Result};
 use crate::kernels::{Lanes, RealLanes};
-use crate::limits::{MAX_STEPS, check_memory};
+use crate::limits::{MAX_STEPS, begin_run, check_memory};
 use crate::solve::diagnostics::Steps;
 use crate::solve::integrators::{ERROR_ORDER, STAGES, allowed_error};
 use crate::solve::tuning::mean_field::{ESTIMATE_EVERY, RUNGS, STRETCH_STEPS};
@@ -46,6 +46,7 @@ pub(super) struct Passage {
 
 impl Passage {
     pub fn new(problem: &Rotating, start: Vec<Lanes>, course: &Course) -> Result<Self> {
+        begin_run();
         let bytes = size_of_val(&start[..]) as f64;
         check_memory(
             "the set of states",

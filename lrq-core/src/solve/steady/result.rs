@@ -9,7 +9,7 @@ use super::{EmissionSpectrum, Relaxation, SteadyMethod};
 use crate::error::{Result, require};
 use crate::model::{Device, ModeName, Observable};
 use crate::solve::correlation::{Correlation, Quantity};
-use crate::solve::{Backend, Simulation, Warning};
+use crate::solve::{Backend, RunLog, Simulation, Warning};
 use crate::state::{Snapshot, View};
 
 /// The most eigenvalues that are sought.
@@ -43,13 +43,19 @@ impl<D: Device> Simulation<D> {
     /// If the device is invalid or too large, a pulse is not constant, or the backend is the mean field.
     /// [`NoSteadyState`](crate::Error::NoSteadyState) if the state is not unique, or cannot be found.
     pub fn steady(&self, backend: impl Into<Backend>) -> Result<SteadyState<D>> {
-        let found = Found::new(self.settings(backend.into()))?;
+        let settings = self.settings(backend.into());
+        let (log, found) = (RunLog::in_charge(&settings.log), Found::new(settings)?);
         let view = View {
             model: found.setting.model.clone(),
             time: 0.0,
             state: found.averaged.state.clone(),
         };
-        Ok(SteadyState { found: Arc::new(found), state: Snapshot::new(view, false, None) })
+        let steady =
+            SteadyState { found: Arc::new(found), state: Snapshot::new(view, false, None) };
+        if let Some(log) = log {
+            log.warn(steady.warnings());
+        }
+        Ok(steady)
     }
 }
 
