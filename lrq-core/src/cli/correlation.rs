@@ -3,11 +3,10 @@
 use num_complex::Complex64 as C64;
 use serde_json::{Value, json};
 
-use super::AnyDevice;
 use super::args::refusal;
 use super::sweep::Axis;
 use crate::error::Result;
-use crate::model::Device;
+use crate::model::{AnyDevice, Device};
 use crate::report::{HeatMap, OutputDir, Page, Plot, Series, Table};
 use crate::solve::{Backend, Quantity, Simulation, SteadyState, Warning};
 use crate::units::{Dimension, to_mhz};

@@ -2,12 +2,12 @@
 
 use serde_json::json;
 
+use super::DeviceArgs;
 use super::output::print;
 use super::record::{object, parameters, quoted_parameters};
-use super::{AnyDevice, DeviceArgs};
 use crate::error::Result;
 use crate::input::DESCRIPTION_FORMAT;
-use crate::model::{Device, Model};
+use crate::model::{AnyDevice, Device, Model};
 use crate::report::json_document;
 use crate::solve::Simulate;
 

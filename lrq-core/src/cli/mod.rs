@@ -15,7 +15,6 @@
 //! A program of one's own flattens the `…Args` groups into its clap parser, gathers its runs in a
 //! [`Record`], hands that to an [`Output`], and ends with [`exit_code`].
 
-mod any_device;
 mod args;
 mod branches;
 mod correlation;
@@ -39,8 +38,7 @@ pub use output::{Output, OutputArgs, exit_code};
 pub use record::Record;
 pub use sweep::SweepArgs;
 
-use crate::model::Device;
-use any_device::AnyDevice;
+use crate::model::{AnyDevice, Device};
 
 #[derive(Parser)]
 #[command(version)]

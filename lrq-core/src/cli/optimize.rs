@@ -7,9 +7,8 @@ use clap::Parser;
 use super::record::{documents, run_for_report};
 use super::{JobArgs, Output, OutputArgs, Record, SearchArgs, exit_code};
 use crate::error::Result;
-use crate::input::Units;
-use crate::model::Device;
-use crate::optimize::{Optimum, Problem};
+use crate::model::{AnyDevice, Device, DeviceInfo};
+use crate::optimize::{AnyProblem, Optimum, Problem};
 use crate::report::{Amplitudes, Page, signal_json, signal_samples};
 use crate::units::Dimension;
 
@@ -31,25 +30,33 @@ struct Flags {
 /// unless they say otherwise. It prints the best pulses before it validates them.
 /// With `--out` it writes the pulses, a checkpoint and a report.
 pub fn optimize<D: Device>(problem: &Problem<D>, evaluations: usize) -> ExitCode {
+    optimize_any(&problem.untyped, evaluations)
+}
+
+fn optimize_any(problem: &AnyProblem, evaluations: usize) -> ExitCode {
     exit_code(Flags::parse().run(problem, evaluations))
 }
 
 impl Flags {
-    fn run<D: Device>(&self, problem: &Problem<D>, evaluations: usize) -> Result<()> {
-        let duration = problem.simulation().output_times().last().copied().unwrap_or_default();
+    fn run(&self, problem: &AnyProblem, evaluations: usize) -> Result<()> {
+        let (duration, info) =
+            (problem.simulation.duration(), problem.simulation.device().device_info());
         let (execution, output) = self.job.prepare(&self.output, None)?;
         let has_folder = self.output.folder().is_some();
-        let rate =
-            if has_folder { self.search.sample_rate(duration, Units::of::<D>())? } else { 0.0 };
+        let rate = if has_folder { self.search.sample_rate(duration, info.units)? } else { 0.0 };
         let optimizer = self.search.optimizer(evaluations, self.seed).execution(execution);
         // Whatever goes wrong from here on is reported only after the results.
         let mut kept = Ok(());
-        let optimum = optimizer.run_with(problem, |found| {
-            if let Some(output) = &output {
-                let printed = best_point(found).and_then(|text| output.announce(text));
-                kept = printed.and(save_pulses(output, found, rate));
-            }
-        })?;
+        let optimum = optimizer.run_on(
+            problem,
+            Box::new(|found| {
+                if let Some(output) = &output {
+                    let printed = best_point(found).and_then(|text| output.announce(text));
+                    kept = printed.and(write_pulses(output, found, rate));
+                }
+                Ok(())
+            }),
+        )?;
         let Some(output) = output else { return Ok(()) };
         let run =
             has_folder.then(|| run_for_report(&optimum.simulation, (optimum.backend, true), drop));
@@ -62,7 +69,7 @@ impl Flags {
             .fold(record, |record, (run, histories)| record.run("", run).histories(histories));
         let levels = record.chosen_levels().map(|levels| format!("\nlevels chosen: {levels}"));
         let summary = format!("{optimum}{}", levels.unwrap_or_default());
-        let page = Page::new(D::NAME).subtitle(D::DOC.trim());
+        let page = Page::new(info.name).subtitle(info.doc.trim());
         let finished = output.finish(summary, &record.json(serde_json::Map::new())?, || {
             (record.traces(), record.report(page))
         });
@@ -71,8 +78,9 @@ impl Flags {
 }
 
 /// Each pulse as one line that is a pulse file, and each varied parameter as `--set` takes it.
-fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
-    let (mut text, units) = (String::new(), Units::of::<D>());
+fn best_point(optimum: &Optimum<AnyDevice>) -> Result<String> {
+    let DeviceInfo { units, parameters, .. } = optimum.device().device_info();
+    let mut text = String::new();
     for (what, pulses) in
         [("The best pulse of", &optimum.pulses), ("What to send into the line of", &optimum.sent)]
     {
@@ -80,7 +88,7 @@ fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
             text += &format!("{what} `{drive}`, as a pulse file:\n{file}\n");
         }
     }
-    for (parameter, value) in D::PARAMETERS.iter().zip(optimum.device().values()) {
+    for (parameter, value) in parameters.iter().zip(optimum.device().values()) {
         if optimum.varied.iter().any(|name| name == parameter.name) {
             let value = units.quote(value, parameter.dimension);
             text += &format!("The best `{}`: {value}\n", parameter.name);
@@ -100,6 +108,10 @@ fn best_point<D: Device>(optimum: &Optimum<D>) -> Result<String> {
 ///
 /// If a file cannot be written, or `rate` does not suit the duration.
 pub fn save_pulses<D: Device>(output: &Output, optimum: &Optimum<D>, rate: f64) -> Result<()> {
+    write_pulses(output, &optimum.untyped(), rate)
+}
+
+fn write_pulses(output: &Output, optimum: &Optimum<AnyDevice>, rate: f64) -> Result<()> {
     let Some(folder) = output.folder() else { return Ok(()) };
     let duration = optimum.simulation.duration();
     let arriving = optimum.pulses.iter().enumerate().map(|(index, (drive, shape))| {

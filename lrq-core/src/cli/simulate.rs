@@ -4,11 +4,9 @@ use std::time::Instant;
 
 use super::correlation::{CorrelationArgs, Curves};
 use super::record::{object, run_for_report};
-use super::{
-    AnyDevice, DeviceArgs, InitialArgs, OutputArgs, PulseArgs, Record, SolverArgs, TimeArgs,
-};
+use super::{DeviceArgs, InitialArgs, OutputArgs, PulseArgs, Record, SolverArgs, TimeArgs};
 use crate::error::Result;
-use crate::model::{Device, DeviceInfo};
+use crate::model::{AnyDevice, Device, DeviceInfo};
 use crate::progress;
 use crate::report::Page;
 use crate::solve::{LowRank, Run, Simulate as _, Simulation};

@@ -5,10 +5,10 @@ use serde_json::json;
 
 use super::correlation::{CorrelationArgs, Curves};
 use super::record::{object, parameters, quoted_parameters, wigner_map};
-use super::{AnyDevice, DeviceArgs, OutputArgs, PulseArgs, SolverArgs};
+use super::{DeviceArgs, OutputArgs, PulseArgs, SolverArgs};
 use crate::error::Result;
 use crate::input::{STEADY_FORMAT, Units};
-use crate::model::{Device, DeviceInfo};
+use crate::model::{AnyDevice, Device, DeviceInfo};
 use crate::optimize::Score;
 use crate::report::{Page, Plot, Series, json_document};
 use crate::solve::{Backend, LowRank, Relaxation, Simulate, Simulation, SteadyState, Warning};

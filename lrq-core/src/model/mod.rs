@@ -1,5 +1,6 @@
 //! From a device's declaration to its operators: normal modes, the frame, the RWA, dressed states.
 
+mod any_device;
 mod banded;
 mod bath;
 mod branches;
@@ -31,6 +32,7 @@ mod sparse;
 mod transitions;
 mod varying_modes;
 
+pub(crate) use any_device::AnyDevice;
 pub use bath::Bath;
 pub use branches::{Branch, BranchAnalysis, Branches, Crossing};
 pub(crate) use chain::Chain;

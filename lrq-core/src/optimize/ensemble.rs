@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::Evaluation;
 use crate::error::{Error, Result, require};
-use crate::model::Device;
+use crate::model::{AnyDevice, Device};
 
 /// The most members: each costs all the runs of an evaluation.
 const MOST_MEMBERS: usize = 10_000;
@@ -73,7 +73,7 @@ impl Ensemble {
     }
 
     /// The members of the search, and those that it does not see.
-    pub(super) fn members<D: Device>(&self, device: &D) -> Result<[Vec<Member>; 2]> {
+    pub(super) fn members(&self, device: &AnyDevice) -> Result<[Vec<Member>; 2]> {
         for (k, (name, _)) in self.axes.iter().enumerate() {
             let is_new = self.names().take(k).all(|other| other != name);
             require(is_new, format_args!("`{name}` in the ensemble"), "given twice", "given once")?;
@@ -95,7 +95,7 @@ impl Ensemble {
     }
 }
 
-fn grid<D: Device>(device: &D, axes: &Axes) -> Result<Vec<Member>> {
+fn grid(device: &AnyDevice, axes: &Axes) -> Result<Vec<Member>> {
     let (info, mut members) = (device.device_info(), vec![Member::default()]);
     for (name, values) in axes {
         let (dimension, count) = (info.dimension(name)?, members.len() * values.len());

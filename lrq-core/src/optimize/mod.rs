@@ -4,6 +4,7 @@
 //! [`Optimizer`] turns that into an [`Optimum`], which has been checked at higher accuracy.
 
 mod adam;
+mod any_problem;
 mod cache;
 mod control;
 mod derivatives;
@@ -39,6 +40,8 @@ mod validation;
 mod variables;
 mod wolfe;
 
+#[cfg(feature = "cli")]
+pub(crate) use any_problem::AnyProblem;
 pub use control::Control;
 pub use ensemble::Ensemble;
 pub use goals::{Gate, PopulationPenalty, PowerPenalty, Reset, SlopePenalty, StateTransfer};

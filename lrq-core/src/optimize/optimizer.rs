@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::any_problem::AnyProblem;
 use super::cache::{EvaluationCache, StoppingCriteria};
 use super::ensemble::Member;
 use super::loss::{Loss, Watched};
@@ -16,12 +17,15 @@ use super::{Optimum, Problem};
 use crate::batch::{Execution, Header, Job};
 use crate::error::{Result, non_negative, positive, require};
 use crate::limits::check_memory;
-use crate::model::Device;
+use crate::model::{AnyDevice, Device};
 
 /// The most particles of a swarm, and the most starts.
 const MOST_POINTS: usize = 4000;
 /// What a swarm or a simplex holds for each variable of each of its points: its copies, and its text.
 const BYTES_PER_NUMBER: f64 = 100.0;
+
+/// What is shown a result before its validation.
+type Keep<'a> = Box<dyn FnOnce(&Optimum<AnyDevice>) -> Result<()> + 'a>;
 
 /// A method of search with its settings. The result depends on the seed, never on the thread count.
 ///
@@ -151,7 +155,7 @@ impl Optimizer {
     /// If a setting, the problem, its start or the checkpoint is invalid, or the search would not
     /// fit in memory. Evaluations that fail later are counted and passed over.
     pub fn run<D: Device>(&self, problem: &Problem<D>) -> Result<Optimum<D>> {
-        self.run_with(problem, |_| ())
+        self.run_on(&problem.untyped, Box::new(|_| Ok(())))?.typed()
     }
 
     /// Like [`run`](Self::run), but shows the result to `keep` before the validation, which can be
@@ -176,6 +180,11 @@ impl Optimizer {
         problem: &Problem<D>,
         keep: impl FnOnce(&Optimum<D>),
     ) -> Result<Optimum<D>> {
+        let keep = |found: &Optimum<AnyDevice>| found.typed().map(|found| keep(&found));
+        self.run_on(&problem.untyped, Box::new(keep))?.typed()
+    }
+
+    pub(crate) fn run_on(&self, problem: &AnyProblem, keep: Keep) -> Result<Optimum<AnyDevice>> {
         self.check()?;
         let loss = problem.loss()?;
         let (cache, start, (stop, doubt)) = self.search(&loss, || self.header(problem))?;
@@ -193,7 +202,7 @@ impl Optimizer {
             varied: variables.parameters(&candidate.values).map(|(name, _)| name.into()).collect(),
             duration: variables
                 .has_duration
-                .then(|| candidate.stretch * problem.simulation().duration()),
+                .then(|| candidate.stretch * problem.simulation.duration()),
             backend: loss.backend,
             validation_backend: problem.validation_backend(),
             start: start.evaluation,
@@ -207,7 +216,7 @@ impl Optimizer {
             stop,
             warnings: doubt.into_iter().chain(cache.warnings()).collect(),
         };
-        crate::progress::above(|| keep(&optimum));
+        crate::progress::above(|| keep(&optimum))?;
         cache.job.bar.set_message("validating the best pulse");
         let best = (&candidate.values[..], &record.best);
         let Validation { validated, unseen, warnings } =
@@ -248,7 +257,7 @@ impl Optimizer {
         Ok((cache, start, verdict))
     }
 
-    fn header<D: Device>(&self, problem: &Problem<D>) -> Header {
+    fn header(&self, problem: &AnyProblem) -> Header {
         let mut job = problem.identity();
         job["optimizer"] = json!(self.method);
         job["seed"] = json!(self.seed);

@@ -5,7 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Differentiation, Evaluation};
-use crate::model::{Device, DriveName};
+use crate::error::Result;
+use crate::model::{AnyDevice, Device, DriveName};
 use crate::pulse::PulseShape;
 use crate::solve::{Backend, Simulation};
 
@@ -68,6 +69,41 @@ impl<D: Device> Optimum<D> {
     /// The device with the best parameters.
     pub fn device(&self) -> &D {
         self.simulation.device()
+    }
+
+    /// A copy that hides the device's type.
+    #[cfg(feature = "cli")]
+    pub(crate) fn untyped(&self) -> Optimum<AnyDevice> {
+        self.with_simulation(self.simulation.untyped())
+    }
+
+    fn with_simulation<E>(&self, simulation: Simulation<E>) -> Optimum<E> {
+        Optimum {
+            simulation,
+            pulses: self.pulses.clone(),
+            sent: self.sent.clone(),
+            duration: self.duration,
+            #[cfg(feature = "cli")]
+            varied: self.varied.clone(),
+            backend: self.backend,
+            validation_backend: self.validation_backend,
+            start: self.start.clone(),
+            best: self.best.clone(),
+            validated: self.validated.clone(),
+            unseen: self.unseen.clone(),
+            history: self.history.clone(),
+            evaluations: self.evaluations,
+            failures: self.failures,
+            gradient: self.gradient.clone(),
+            stop: self.stop,
+            warnings: self.warnings.clone(),
+        }
+    }
+}
+
+impl Optimum<AnyDevice> {
+    pub(super) fn typed<D: Device>(&self) -> Result<Optimum<D>> {
+        Ok(self.with_simulation(self.simulation.clone().typed()?))
     }
 }
 

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::interval::Interval;
 use crate::error::{Result, positive, require};
 use crate::input::Units;
-use crate::model::Device;
+use crate::model::{AnyDevice, Device};
 use crate::units::Dimension;
 
 /// The natural size of a change of the duration, as a share of it.
@@ -29,23 +29,24 @@ pub(super) struct Varied {
 
 impl Varied {
     /// The parameter `name` of `device`, in a run to `end`.
-    pub fn parameter<D: Device>(
-        device: &D,
+    pub fn parameter(
+        device: &AnyDevice,
         (name, bounds): &(String, RangeInclusive<f64>),
         end: f64,
     ) -> Result<Self> {
-        let dimension = device.device_info().dimension(name)?;
+        let (dimension, units) =
+            (device.device_info().dimension(name)?, device.device_info().units);
         let is_continuous = dimension != Dimension::Count;
         require(is_continuous, format_args!("the variable `{name}`"), "a count", "continuous")?;
         let start = device.parameter(name)?;
         let size = match dimension {
             // Without units there is no telling a frequency from a plain number.
-            _ if D::DIMENSIONLESS => start.abs().max(1.0).min(half_turn(end)),
+            _ if units == Units::Dimensionless => start.abs().max(1.0).min(half_turn(end)),
             Dimension::Frequency => half_turn(end),
             _ => start.abs().max(1.0),
         };
         let bounds = Interval { low: *bounds.start(), high: *bounds.end() };
-        Self { name: name.clone(), bounds, start, size }.checked(dimension, Units::of::<D>())
+        Self { name: name.clone(), bounds, start, size }.checked(dimension, units)
     }
 
     /// The duration of a run to `end`.

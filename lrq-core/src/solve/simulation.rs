@@ -16,7 +16,7 @@ use super::settings::Settings;
 use super::tuning::checks::SLOW_RUN;
 use crate::error::Result;
 use crate::limits::MAX_SAMPLES;
-use crate::model::{Device, DriveName, ModeName, Model, blueprint, isolation};
+use crate::model::{AnyDevice, Device, DriveName, ModeName, Model, blueprint, isolation};
 use crate::pulse::Envelope;
 use crate::state::{Snapshot, State, StateSpec};
 
@@ -256,9 +256,12 @@ impl<D: Device> Simulation<D> {
         (own.has_operators_of(&near) && own.has_operators_of(&far)).then_some(slopes)
     }
 
-    /// The same simulation of `device`, which is its own under another type.
-    #[cfg(feature = "cli")]
-    pub(crate) fn retyped<E>(self, device: E) -> Simulation<E> {
+    /// A copy that hides the device's type.
+    pub(crate) fn untyped(&self) -> Simulation<AnyDevice> {
+        self.clone().retyped(AnyDevice::new(self.device.clone()))
+    }
+
+    fn retyped<E>(self, device: E) -> Simulation<E> {
         Simulation {
             device,
             levels: self.levels,
@@ -410,5 +413,13 @@ impl<D: Device> Simulation<D> {
             alarm: self.alarm.clone().map(when_slow),
             log: self.log.clone(),
         }
+    }
+}
+
+impl Simulation<AnyDevice> {
+    /// The reverse of [`untyped`](Simulation::untyped).
+    pub(crate) fn typed<D: Device>(self) -> Result<Simulation<D>> {
+        let device = self.device.typed()?;
+        Ok(self.retyped(device))
     }
 }

@@ -4,10 +4,10 @@ mod present;
 
 use super::args::{assignments, refusal};
 use super::sweep::Axis;
-use super::{AnyDevice, DeviceArgs, OutputArgs};
+use super::{DeviceArgs, OutputArgs};
 use crate::error::{Result, require};
 use crate::input::parse_quantity;
-use crate::model::{BranchAnalysis, Device, DeviceInfo, Model};
+use crate::model::{AnyDevice, BranchAnalysis, Device, DeviceInfo, Model};
 use crate::solve::Simulate;
 use crate::units::Dimension;
 use present::Findings;

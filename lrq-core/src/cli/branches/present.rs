@@ -2,12 +2,12 @@
 
 use serde_json::{Value, json};
 
+use crate::cli::Output;
 use crate::cli::record::{object, parameters, quoted_parameters};
 use crate::cli::sweep::Axis;
-use crate::cli::{AnyDevice, Output};
 use crate::error::Result;
 use crate::input::{BRANCHES_FORMAT, Units};
-use crate::model::{Branches, Crossing, Device};
+use crate::model::{AnyDevice, Branches, Crossing, Device};
 use crate::report::{Page, Plot, Series, Table, json_document};
 use crate::units::to_mhz;
 

@@ -1,25 +1,15 @@
 //! The format `lrq-run`.
 
-use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Record, im, object, parameters, re};
+use super::{AnyRecord, im, object, parameters, re};
 use crate::error::Result;
-use crate::input::RUN_FORMAT;
-use crate::model::Device;
-use crate::report::json_document;
+use crate::model::AnyDevice;
 use crate::solve::Run;
 
-impl<D: Device> Record<'_, D> {
-    /// An `lrq-run` document: the caller's `fields` (a struct or a map), the settings and the runs.
-    ///
-    /// A run with no label puts its results at the top level, and the others go under `runs`.
-    /// Where the caller's `fields` have a name that is used here, they win.
-    ///
-    /// # Errors
-    ///
-    /// If `fields` is no struct or map.
-    pub fn json(&self, fields: impl Serialize) -> Result<Value> {
+impl AnyRecord {
+    /// `document` with the members that it lacks.
+    pub fn json(&self, mut document: Value) -> Result<Value> {
         let mut members = vec![
             ("device", json!(self.info().name)),
             ("parameters", object(parameters(self.simulation.device()))),
@@ -41,7 +31,6 @@ impl<D: Device> Record<'_, D> {
         if !labelled.is_empty() {
             members.push(("runs", object(labelled)));
         }
-        let mut document = json_document(RUN_FORMAT.0, RUN_FORMAT.1, fields)?;
         for (name, value) in members {
             if document.get(name).is_none() {
                 document[name] = value;
@@ -51,7 +40,7 @@ impl<D: Device> Record<'_, D> {
     }
 }
 
-fn results<D>(run: &Run<D>) -> [(&'static str, Value); 3] {
+fn results(run: &Run<AnyDevice>) -> [(&'static str, Value); 3] {
     let parts = |values| {
         object([("re", Value::from_iter(re(values))), ("im", Value::from_iter(im(values)))])
     };

@@ -6,6 +6,7 @@ mod page;
 mod states;
 mod summary;
 mod traces;
+mod typed;
 
 use num_complex::Complex64 as C64;
 use serde_json::Value;
@@ -13,54 +14,37 @@ use serde_json::Value;
 use crate::error::Result;
 use crate::input::{Units, format_quantity};
 use crate::limits::check_memory;
-use crate::model::{Device, DeviceInfo};
+use crate::model::{AnyDevice, Device, DeviceInfo};
 use crate::optimize::Optimum;
 use crate::solve::{Backend, Run, Simulation};
 use crate::units::Dimension;
 pub(super) use optimum::documents;
 use states::Populations;
 pub(super) use states::{run_for_report, wigner_map};
+pub use typed::Record;
 
 /// The times and the diagnostics.
 const SHARED_SERIES: usize = 5;
 /// What one number takes as a JSON value, as text and in the traces together.
 const BYTES_PER_NUMBER: f64 = 160.0;
 
-/// Any number of runs that share one simulation's device, pulses and output times.
-///
-/// ```
-/// # use lrq_core::prelude::*;
-/// # device! { Spin {
-/// #     params { w = 0.0; } modes { q: Qubit(frequency = w); }
-/// #     drives { x: q.sx(); } observables { up = q.num(); }
-/// # } }
-/// let simulation = Spin::default().simulation().times([0.0, 1.0]);
-/// let record = lrq_core::cli::Record::new(&simulation, Full::default().into(), 0)?;
-/// let run = simulation.run(Full::default())?;
-/// assert!(record.run("", &run).traces().to_csv()?.starts_with("time,up_re,up_im,"));
-/// # Ok::<(), lrq_core::Error>(())
-/// ```
-pub struct Record<'a, D> {
-    simulation: &'a Simulation<D>,
+/// What a [`Record`] holds, without the device's type.
+struct AnyRecord {
+    simulation: Simulation<AnyDevice>,
     backend: Backend,
     seed: u64,
     /// Each mode's levels, or none if they are automatic.
     levels: Option<Vec<(String, usize)>>,
     settings: Vec<(String, String)>,
-    runs: Vec<(String, &'a Run<D>)>,
+    runs: Vec<(String, Run<AnyDevice>)>,
     populations: Vec<Populations>,
     further_traces: Vec<(String, Vec<f64>)>,
     further_warnings: Vec<String>,
-    optimum: Option<&'a Optimum<D>>,
+    optimum: Option<Optimum<AnyDevice>>,
 }
 
-impl<'a, D: Device> Record<'a, D> {
-    /// The settings alone. Call this before computing.
-    ///
-    /// # Errors
-    ///
-    /// If the device is invalid, a drive is unknown, or the output would not fit in memory.
-    pub fn new(simulation: &'a Simulation<D>, backend: Backend, seed: u64) -> Result<Self> {
+impl AnyRecord {
+    pub fn new(simulation: Simulation<AnyDevice>, backend: Backend, seed: u64) -> Result<Self> {
         let model = simulation.model()?;
         simulation.pulses().try_for_each(|(drive, _)| model.drive_index(drive).map(drop))?;
         let series = SHARED_SERIES + 2 * model.observables.len() + model.modes.len();
@@ -83,30 +67,6 @@ impl<'a, D: Device> Record<'a, D> {
         })
     }
 
-    /// Notes a further setting, for the JSON and the report.
-    pub fn setting(mut self, name: impl ToString, value: impl ToString) -> Self {
-        self.settings.push((name.to_string(), value.to_string()));
-        self
-    }
-
-    /// Adds a run. Its `label` tells it from the others, and is empty for a run that stands alone.
-    pub fn run(mut self, label: impl Into<String>, run: &'a Run<D>) -> Self {
-        self.runs.push((label.into(), run));
-        self
-    }
-
-    /// Adds a column to the traces, with one of `values` for each output time.
-    pub fn trace(mut self, name: impl ToString, values: impl IntoIterator<Item = f64>) -> Self {
-        self.further_traces.push((name.to_string(), values.into_iter().collect()));
-        self
-    }
-
-    /// Adds warnings beside those of the runs.
-    pub fn warnings(mut self, warnings: impl IntoIterator<Item = impl ToString>) -> Self {
-        self.further_warnings.extend(warnings.into_iter().map(|warning| warning.to_string()));
-        self
-    }
-
     fn info(&self) -> DeviceInfo {
         self.simulation.device().device_info()
     }
@@ -116,12 +76,12 @@ impl<'a, D: Device> Record<'a, D> {
     }
 
     fn all_warnings(&self) -> Vec<String> {
-        let of_run = |(label, run): &(String, &Run<D>)| -> Vec<String> {
+        let of_run = |(label, run): &(String, Run<AnyDevice>)| -> Vec<String> {
             let prefix = if label.is_empty() { String::new() } else { format!("run {label}: ") };
             run.warnings().iter().map(|warning| format!("{prefix}{warning}")).collect()
         };
         // An optimisation's own warnings include those of its validation runs.
-        let own = match self.optimum {
+        let own = match &self.optimum {
             Some(optimum) => optimum.warnings.clone(),
             None => self.runs.iter().flat_map(of_run).collect(),
         };

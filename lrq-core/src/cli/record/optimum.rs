@@ -2,21 +2,15 @@
 
 use serde_json::{Value, json};
 
-use super::{Record, object};
+use super::{AnyRecord, object};
 use crate::error::Result;
-use crate::model::Device;
-use crate::optimize::Optimum;
+use crate::model::AnyDevice;
 use crate::pulse::PulseShape;
 use crate::report::{Amplitudes, Page, Plot, Series, signal_json};
 
-impl<'a, D: Device> Record<'a, D> {
-    /// Adds an optimisation's pulses, figures, history and warnings, which replace those of the runs.
-    pub fn optimum(self, optimum: &'a Optimum<D>) -> Self {
-        Self { optimum: Some(optimum), ..self }
-    }
-
+impl AnyRecord {
     pub(super) fn optimum_members(&self) -> Result<Vec<(&'static str, Value)>> {
-        let Some(optimum) = self.optimum else { return Ok(Vec::new()) };
+        let Some(optimum) = &self.optimum else { return Ok(Vec::new()) };
         let pulses = documents(optimum.device(), &optimum.pulses)?;
         let first = pulses.first().map(|(_, document)| document.clone());
         let mut members = vec![("pulse", json!(first)), ("pulses", object(pulses))];
@@ -28,7 +22,7 @@ impl<'a, D: Device> Record<'a, D> {
     }
 
     pub(super) fn optimum_section(&self, page: Page) -> Page {
-        let Some(optimum) = self.optimum else { return page };
+        let Some(optimum) = &self.optimum else { return page };
         let counts = || optimum.history.iter().map(|(count, _)| *count as f64);
         let losses = || optimum.history.iter().map(|(_, loss)| *loss);
         let best = losses().scan(f64::INFINITY, |best, loss| {
@@ -65,8 +59,8 @@ impl<'a, D: Device> Record<'a, D> {
 }
 
 /// Each of `pulses` as its pulse file.
-pub(in crate::cli) fn documents<'a, D: Device>(
-    device: &D,
+pub(in crate::cli) fn documents<'a>(
+    device: &AnyDevice,
     pulses: &'a [(String, PulseShape)],
 ) -> Result<Vec<(&'a String, Value)>> {
     let document = |(drive, shape): &'a (String, PulseShape)| {

@@ -2,8 +2,8 @@
 
 use num_complex::Complex64 as C64;
 
-use super::{Record, im, is_complex, labelled, quoted_parameters, re};
-use crate::model::Device;
+use super::{AnyRecord, im, is_complex, labelled, quoted_parameters, re};
+use crate::model::AnyDevice;
 use crate::pulse::Envelope;
 use crate::report::{Amplitudes, Page, Plot, Series};
 use crate::solve::Run;
@@ -13,10 +13,7 @@ use crate::units::linspace;
 const MAX_PLOTS: usize = 24;
 const PULSE_POINTS: usize = 800;
 
-impl<D: Device> Record<'_, D> {
-    /// `page`, which holds the caller's title, figures and own sections, followed by the warnings,
-    /// pulses, observables, mean levels, populations, final Wigner functions, diagnostics and settings.
-    /// What stays constant is named and not plotted.
+impl AnyRecord {
     pub fn report(&self, page: Page) -> Page {
         let mut page = self.optimum_section(page.warnings(self.all_warnings()));
         let pulses =
@@ -94,9 +91,9 @@ impl<D: Device> Record<'_, D> {
         &self,
         title: &str,
         y_label: &str,
-        values: impl Fn(&Run<D>) -> Option<Vec<f64>>,
+        values: impl Fn(&Run<AnyDevice>) -> Option<Vec<f64>>,
     ) -> Option<Plot> {
-        let curve = |(label, run): &(String, &Run<D>)| {
+        let curve = |(label, run): &(String, Run<AnyDevice>)| {
             Some(Series::line(label, run.times().to_vec(), values(run)?))
         };
         let mut curves = self.runs.iter().filter_map(curve).peekable();
@@ -108,7 +105,7 @@ impl<D: Device> Record<'_, D> {
         let on_log_axis = |values: &Option<Vec<f64>>| {
             values.clone().filter(|values| values.iter().any(|&value| value > 0.0))
         };
-        let ranks = |run: &Run<D>| {
+        let ranks = |run: &Run<AnyDevice>| {
             Some(run.diagnostics().rank.as_ref()?.iter().map(|&rank| rank as f64).collect())
         };
         [

@@ -2,7 +2,7 @@
 
 use std::f64::consts::SQRT_2;
 
-use super::{Record, labelled};
+use super::{AnyRecord, labelled};
 use crate::error::Result;
 use crate::limits::MAX_DENSE_LEVELS;
 use crate::model::{Device, ModeInfo, Model};
@@ -70,10 +70,8 @@ fn few_levelled(model: &Model, is_automatic: bool) -> Vec<String> {
     model.modes.iter().filter(is_shown).map(|mode| mode.name.clone()).collect()
 }
 
-impl<D: Device> Record<'_, D> {
-    /// Adds the populations of `mode` at each output time of the run with this `label`, to the report
-    /// and the traces. The twelve fullest levels are kept, of those that reach 1e-6.
-    pub fn populations(mut self, label: &str, mode: impl ToString, by_time: &[Vec<f64>]) -> Self {
+impl AnyRecord {
+    pub fn add_populations(&mut self, label: &str, mode: String, by_time: &[Vec<f64>]) {
         let series = |level: usize| {
             Vec::from_iter(by_time.iter().map(|now| now.get(level).copied().unwrap_or(0.0)))
         };
@@ -84,12 +82,7 @@ impl<D: Device> Record<'_, D> {
         levels.sort_by(|a, b| peak(&b.1).total_cmp(&peak(&a.1)));
         levels.truncate(MOST_LEVELS);
         levels.sort_by_key(|(level, _)| *level);
-        self.populations.push(Populations { label: label.into(), mode: mode.to_string(), levels });
-        self
-    }
-
-    pub(in crate::cli) fn histories(self, histories: &Histories) -> Self {
-        histories.iter().fold(self, |record, (mode, by_time)| record.populations("", mode, by_time))
+        self.populations.push(Populations { label: label.into(), mode, levels });
     }
 
     pub(super) fn population_plots(&self) -> impl Iterator<Item = Plot> {

@@ -1,14 +1,12 @@
 //! A few numbers for the terminal.
 
-use super::{Record, im, is_complex, labelled, re};
-use crate::model::Device;
+use super::{AnyRecord, im, is_complex, labelled, re};
 use crate::solve::ModeReport;
 
 /// How many output times are shown. They run across, as a device may have any number of rows.
 const COLUMNS: usize = 5;
 
-impl<D: Device> Record<'_, D> {
-    /// The solver and any automatic levels, then the observables, mean levels and purity at a few output times.
+impl AnyRecord {
     pub fn summary(&self) -> String {
         let times = self.simulation.output_times();
         let mut shown: Vec<usize> =
@@ -42,7 +40,6 @@ impl<D: Device> Record<'_, D> {
         format!("{}: {}{}\n{rows}", self.info().name, self.backend, levels.unwrap_or_default())
     }
 
-    /// If levels are automatic, the most that each mode held in any run, as in `q=12, a=31 (displaced)`.
     pub fn chosen_levels(&self) -> Option<String> {
         let (_, first) = self.runs.first().filter(|_| self.levels.is_none())?;
         let mode = |(k, own): (usize, &ModeReport)| {

@@ -1,19 +1,11 @@
 //! Everything that varies in time, as one table.
 
 use super::states::Populations;
-use super::{Record, im, re};
-use crate::model::Device;
+use super::{AnyRecord, im, re};
 use crate::report::{Amplitudes, Table};
 use crate::solve::Diagnostics;
 
-impl<D: Device> Record<'_, D> {
-    /// The columns `time_ns` (`time` if dimensionless), `NAME_re` and `NAME_im` for each
-    /// observable, `MODE_level` for each mode, `purity` and, at low rank, `rank`.
-    /// Those of a run with a label start with `LABEL_`.
-    ///
-    /// After them comes all else that the report plots against time: `weakest_ratio` and
-    /// `discarded_weight` at low rank, `MODE_pK` for the level K, `DRIVE_I` and `DRIVE_Q` in MHz
-    /// (as they are if dimensionless, or of a signal that is no frequency), and the caller's own.
+impl AnyRecord {
     pub fn traces(&self) -> Table {
         let time = if self.info().is_dimensionless() { "time" } else { "time_ns" };
         let mut table = Table::new().column(time, self.simulation.output_times().to_vec());

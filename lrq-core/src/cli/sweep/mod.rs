@@ -12,13 +12,12 @@ use serde_json::json;
 use super::args::assignments;
 use super::record::{object, parameters};
 use super::{
-    AnyDevice, DeviceArgs, InitialArgs, JobArgs, OutputArgs, PulseArgs, SolverArgs, TimeArgs,
-    steady,
+    DeviceArgs, InitialArgs, JobArgs, OutputArgs, PulseArgs, SolverArgs, TimeArgs, steady,
 };
 use crate::digest::{Fingerprint, digest};
 use crate::error::{Error, Result};
 use crate::limits::check_samples;
-use crate::model::Device;
+use crate::model::{AnyDevice, Device};
 use crate::optimize::{Label, Score, Sweep, SweepPoint};
 use crate::pulse::GOLDEN;
 use crate::solve::{Backend, LowRank, Simulate, Simulation};
@@ -67,10 +66,8 @@ impl SweepArgs {
         settings: impl Serialize,
         measure: impl Fn(Simulation<D>, Backend) -> Result<Score> + Sync,
     ) -> Result<()> {
-        let typed = |simulation: Simulation<AnyDevice>, backend| {
-            let device = simulation.device().typed()?;
-            measure(simulation.retyped(device), backend)
-        };
+        let typed =
+            |simulation: Simulation<AnyDevice>, backend| measure(simulation.typed()?, backend);
         self.run_on(&AnyDevice::new(D::default()), duration, backend, Label::new(settings)?, &typed)
     }
 

@@ -2,10 +2,11 @@
 
 use serde_json::{Value, json};
 
+use crate::cli::Output;
 use crate::cli::record::{object, quoted_parameters};
-use crate::cli::{AnyDevice, Output};
 use crate::error::{Error, Result};
 use crate::input::SWEEP_TABLE_FORMAT;
+use crate::model::AnyDevice;
 use crate::optimize::SweepResult;
 use crate::report::{HeatMap, Page, Plot, Series, json_document};
 

@@ -1,14 +1,15 @@
-//! A device without its type, so that the runner is compiled once, here, and not in every program.
+//! A device without its type, so that the runner and the optimiser are compiled once, and not in every program.
 
 use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
+use super::declaration::Declaration;
+use super::device::{Device, DeviceInfo, Parameter};
 use crate::error::{Error, Result};
-use crate::model::{Declaration, Device, DeviceInfo, Parameter};
 
 #[derive(Clone, Default)]
-pub(super) struct AnyDevice(Option<Arc<dyn Erased>>);
+pub(crate) struct AnyDevice(Option<Arc<dyn Erased>>);
 
 trait Erased: Any + fmt::Debug + Send + Sync {
     fn info(&self) -> DeviceInfo;
@@ -52,7 +53,7 @@ impl AnyDevice {
 }
 
 fn absent() -> Error {
-    Error::InvalidDevice("the runner was given no device".into())
+    Error::InvalidDevice("no device was given".into())
 }
 
 /// Checkpoints know a device by this text.
