@@ -64,36 +64,31 @@ impl<D: Device> Gate<D> {
         Self { has_virtual_z: true, ..self }
     }
 
-    fn dimension(&self) -> Result<usize> {
-        let count = self.qubits.len();
-        require(
-            (1..=MOST_QUBITS).contains(&count),
-            "the number of qubits in a gate",
-            count,
-            format_args!("1 to {MOST_QUBITS}"),
-        )?;
-        let (d, (rows, columns)) = (1 << count, self.unitary.shape());
-        require(
-            rows == d && columns == d,
-            "the gate's size",
-            format_args!("{rows} × {columns}"),
-            format_args!("{d} × {d}"),
-        )?;
-        let defect = (self.unitary.adjoint() * &self.unitary - DMatrix::identity(d, d)).norm();
-        require(
-            defect < 1e-6,
-            "the norm of U†U − 1 for the gate",
-            defect,
-            "zero: a gate is unitary",
-        )?;
-        Ok(d)
-    }
-
     fn basis_state(&self, index: usize) -> State<D> {
         let levels =
             self.qubits.iter().rev().enumerate().map(|(bit, mode)| (mode, index >> bit & 1));
         if self.is_dressed { State::dressed(levels) } else { State::bare(levels) }
     }
+}
+
+/// That of `count` qubits, if `unitary` is a gate on them.
+fn dimension(count: usize, unitary: &DMatrix<C64>) -> Result<usize> {
+    require(
+        (1..=MOST_QUBITS).contains(&count),
+        "the number of qubits in a gate",
+        count,
+        format_args!("1 to {MOST_QUBITS}"),
+    )?;
+    let (d, (rows, columns)) = (1 << count, unitary.shape());
+    require(
+        rows == d && columns == d,
+        "the gate's size",
+        format_args!("{rows} × {columns}"),
+        format_args!("{d} × {d}"),
+    )?;
+    let defect = (unitary.adjoint() * unitary - DMatrix::identity(d, d)).norm();
+    require(defect < 1e-6, "the norm of U†U − 1 for the gate", defect, "zero: a gate is unitary")?;
+    Ok(d)
 }
 
 /// The state in which each [`input`] ends, from runs of either the inputs or the basis.
@@ -125,7 +120,7 @@ fn subspace(query: &Query, view: &View, d: usize) -> Result<(Vec<usize>, usize)>
 
 impl<D: Device> Objective<D> for Gate<D> {
     fn score(&self, trial: &Trial<D>) -> Result<Score> {
-        let d = self.dimension()?;
+        let d = dimension(self.qubits.len(), &self.unitary)?;
         let basis: Vec<_> = (0..d).map(|index| self.basis_state(index)).collect();
         let superposed = |index: usize| {
             State::superposition(input(index, d).into_iter().map(|(j, c)| (c, basis[j].clone())))
