@@ -34,8 +34,8 @@ impl Varied {
         (name, bounds): &(String, RangeInclusive<f64>),
         end: f64,
     ) -> Result<Self> {
-        let (dimension, units) =
-            (device.device_info().dimension(name)?, device.device_info().units);
+        let info = device.device_info();
+        let (dimension, units) = (info.dimension(name)?, info.units);
         let is_continuous = dimension != Dimension::Count;
         require(is_continuous, format_args!("the variable `{name}`"), "a count", "continuous")?;
         let start = device.parameter(name)?;

@@ -90,17 +90,17 @@ impl AnyRecord {
 }
 
 /// Each parameter's name, and its value as `--set` reads it back to the last bit.
-pub(super) fn parameters<D: Device>(device: &D) -> Vec<(&'static str, String)> {
+pub(super) fn parameters(device: &AnyDevice) -> Vec<(&'static str, String)> {
     written(device, |units, value, dimension| format_quantity(value, dimension, units))
 }
 
 /// The same as people write it.
-pub(super) fn quoted_parameters<D: Device>(device: &D) -> Vec<(&'static str, String)> {
+pub(super) fn quoted_parameters(device: &AnyDevice) -> Vec<(&'static str, String)> {
     written(device, Units::quote)
 }
 
-fn written<D: Device>(
-    device: &D,
+fn written(
+    device: &AnyDevice,
     write: fn(Units, f64, Dimension) -> String,
 ) -> Vec<(&'static str, String)> {
     let info = device.device_info();

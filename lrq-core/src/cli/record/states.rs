@@ -5,7 +5,7 @@ use std::f64::consts::SQRT_2;
 use super::{AnyRecord, labelled};
 use crate::error::Result;
 use crate::limits::MAX_DENSE_LEVELS;
-use crate::model::{Device, ModeInfo, Model};
+use crate::model::{AnyDevice, ModeInfo, Model};
 use crate::report::{HeatMap, Plot, Series};
 use crate::solve::{Backend, Run, Simulation};
 use crate::state::Snapshot;
@@ -41,11 +41,11 @@ pub(in crate::cli) type Histories = Vec<(String, Vec<Vec<f64>>)>;
 
 /// Runs `simulation`, and calls `progress` with each output time. If `has_report`, it also keeps
 /// the populations of each mode that has a few levels.
-pub(in crate::cli) fn run_for_report<D: Device>(
-    simulation: &Simulation<D>,
+pub(in crate::cli) fn run_for_report(
+    simulation: &Simulation<AnyDevice>,
     (backend, has_report): (Backend, bool),
     progress: impl Fn(f64) + Sync,
-) -> Result<(Run<D>, Histories)> {
+) -> Result<(Run<AnyDevice>, Histories)> {
     let mut modes = if has_report {
         few_levelled(&simulation.model()?, simulation.has_auto_levels())
     } else {
@@ -113,8 +113,8 @@ impl AnyRecord {
     }
 }
 
-pub(in crate::cli) fn wigner_map<D>(
-    state: &Snapshot<D>,
+pub(in crate::cli) fn wigner_map(
+    state: &Snapshot<AnyDevice>,
     mode: &str,
     title: String,
 ) -> Option<HeatMap> {
